@@ -1,0 +1,22 @@
+"""Build the C core and its binding. All else is in pyproject.toml."""
+
+import sys
+from pathlib import Path
+
+import numpy
+from Cython.Build import cythonize
+from setuptools import Extension, setup
+
+CORE = Path("src/strapdown/core")
+# Without fused multiply-adds, a result does not depend on how the compiler inlined a function.
+FLAGS = [] if sys.platform == "win32" else ["-O3", "-g0", "-ffp-contract=off", "-fno-math-errno"]
+
+binding = Extension(
+    "strapdown.core.binding",
+    [str(CORE / "binding.pyx")],
+    include_dirs=[str(CORE), numpy.get_include()],
+    depends=[str(path) for path in sorted(CORE.glob("*.[ch]"))],
+    define_macros=[("NPY_NO_DEPRECATED_API", "NPY_2_0_API_VERSION")],
+    extra_compile_args=FLAGS,
+)
+setup(ext_modules=cythonize([binding], build_dir="build"))

@@ -1,0 +1,18 @@
+"""Attitude from an IMU, straight from the serial port or the log file."""
+
+from strapdown.attitudes import Attitudes
+from strapdown.errors import DeviceError, InputError, InputWarning, StrapdownError
+from strapdown.samples import Samples
+from strapdown.settings import Settings
+from strapdown.status import Status
+
+__all__ = [
+    "Attitudes",
+    "DeviceError",
+    "InputError",
+    "InputWarning",
+    "Samples",
+    "Settings",
+    "Status",
+    "StrapdownError",
+]

@@ -1,0 +1,38 @@
+"""Array types, and the check that turns what a caller gave into one of them."""
+
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from strapdown.errors import InputError
+
+Floats: TypeAlias = NDArray[np.float64]
+Bools: TypeAlias = NDArray[np.bool_]
+Flags: TypeAlias = NDArray[np.uint16]
+Rows: TypeAlias = slice | Bools | NDArray[np.intp]
+
+
+def as_floats(name: str, values: ArrayLike, shape: tuple[int, ...] | None = None) -> Floats:
+    """Return values as C-ordered float64, copied only if need be, after checking their shape."""
+    try:
+        given = np.asarray(values)
+        if given.dtype.kind in "cmM":
+            raise TypeError(f"it holds {given.dtype}")
+        array = np.asarray(given, dtype=np.float64, order="C")
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name} must be an array of real numbers: {error}") from None
+    if shape is None or array.shape == shape:
+        return array
+    if array.size == 0 and 0 in shape:
+        return array.reshape(shape)
+    hint = "; transpose it" if array.shape == shape[::-1] else ""
+    raise InputError(f"{name} must have shape {shape}, not {array.shape}{hint}")
+
+
+def as_flags(name: str, values: ArrayLike, shape: tuple[int, ...]) -> Flags:
+    """Return status words as C-ordered uint16, after checking their shape."""
+    array = np.asarray(values, dtype=np.uint16, order="C")
+    if array.shape != shape:
+        raise InputError(f"{name} must have shape {shape}, not {array.shape}")
+    return array

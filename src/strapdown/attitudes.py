@@ -1,0 +1,235 @@
+"""Attitudes: what the estimator yields."""
+
+from collections.abc import Iterable, Iterator
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from strapdown.arrays import Flags, Floats, Rows, as_flags, as_floats
+from strapdown.core import binding
+from strapdown.errors import InputError
+
+if TYPE_CHECKING:
+    from scipy.spatial.transform import Rotation
+
+_OPTIONAL = ("heading_sigma_deg", "tilt_sigma_deg", "gyro_bias", "disagreement")
+_HALF = np.sqrt(0.5)
+
+
+class Attitudes:
+    """One attitude or n of them: the rotation from body axes (FRD) to north, east, down.
+
+    The shapes below are for n; a single attitude, such as ``attitudes[-1]``, lacks the first axis.
+    A row of NaN means that the attitude is not known, as in the gaps of a reference.
+
+    Attributes
+    ----------
+    time : (n,)
+        Seconds.
+    quaternion : (n, 4)
+        Hamilton, scalar first, body to reference.
+    status : (n,)
+        `Status` bits.
+    heading_sigma_deg, tilt_sigma_deg : (n,) or None
+        Expected RMS of the heading error and of the tilt error (both level axes together).
+    gyro_bias : (n, 3) or None
+        In rad/s. Like the sigmas, it is None where no aiding filter ran.
+    disagreement : (n,) or None
+        The angle between the two propagators' attitudes in rad, if both ran.
+    """
+
+    def __init__(
+        self,
+        time: ArrayLike,
+        quaternion: ArrayLike,
+        status: ArrayLike | None = None,
+        *,
+        dcm: ArrayLike | None = None,
+        heading_sigma_deg: ArrayLike | None = None,
+        tilt_sigma_deg: ArrayLike | None = None,
+        gyro_bias: ArrayLike | None = None,
+        disagreement: ArrayLike | None = None,
+    ) -> None:
+        self.time: Floats = as_floats("time", time)
+        shape = self.time.shape
+        if len(shape) > 1:
+            raise InputError(f"time must be a number or have shape (n,), not {shape}")
+
+        def optional(name: str, values: ArrayLike | None, *row: int) -> Floats | None:
+            return None if values is None else as_floats(name, values, (*shape, *row))
+
+        self.quaternion: Floats = as_floats("quaternion", quaternion, (*shape, 4))
+        self.status: Flags = as_flags("status", np.zeros(shape) if status is None else status, shape)
+        self.heading_sigma_deg = optional("heading_sigma_deg", heading_sigma_deg)
+        self.tilt_sigma_deg = optional("tilt_sigma_deg", tilt_sigma_deg)
+        self.gyro_bias = optional("gyro_bias", gyro_bias, 3)
+        self.disagreement = optional("disagreement", disagreement)
+        self._propagated_dcm = optional("dcm", dcm, 3, 3)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """(n,), or () for a single attitude."""
+        return np.shape(self.time)
+
+    @cached_property
+    def dcm(self) -> Floats:
+        """(n, 3, 3): body to reference. If the DCM propagator ran, this is its own state."""
+        return binding.dcm(self.quaternion) if self._propagated_dcm is None else self._propagated_dcm
+
+    @property
+    def rotation(self) -> "Rotation":
+        """The same rotations as a scipy `Rotation`, which cannot hold unknown rows."""
+        from scipy.spatial.transform import Rotation
+
+        if not np.isfinite(self.quaternion).all():
+            raise InputError("some attitudes are unknown (NaN); take attitudes[attitudes.known] first")
+        return Rotation.from_quat(self.quaternion, scalar_first=True)
+
+    @property
+    def known(self) -> Any:
+        """(n,) of bool: the rows that hold an attitude."""
+        return np.isfinite(self.quaternion).all(axis=-1)
+
+    @property
+    def heading_deg(self) -> Floats:
+        """(n,) in [0°, 360°), clockwise from north. At the vertical it carries the whole turn."""
+        return self._angles_deg[0]
+
+    @property
+    def elevation_deg(self) -> Floats:
+        """(n,) in [−90°, 90°], nose up."""
+        return self._angles_deg[1]
+
+    @property
+    def bank_deg(self) -> Floats:
+        """(n,) in (−180°, 180°], right side down. At the vertical it is 0."""
+        return self._angles_deg[2]
+
+    @cached_property
+    def _angles_deg(self) -> tuple[Floats, Floats, Floats]:
+        return binding.angles_deg(self.quaternion)
+
+    def angles_deg(self, sequence: str = "zyx", *, axes: Literal["body", "fixed"] = "body") -> Floats:
+        """Return (n, 3) Euler angles in any of the 12 sequences, such as "zxz" or "Z-Y-X".
+
+        The turns are about the moving `"body"` axes or the `"fixed"` ones; letter case means nothing.
+        At a singularity the third angle is 0 and the first carries the turn.
+        """
+        letters = sequence.lower().replace("-", "")
+        if len(letters) != 3 or set(letters) - set("xyz") or letters[1] in letters[::2]:
+            raise InputError(f"{sequence!r} is no Euler sequence: give three axes, as in 'zyx' or 'zxz'")
+        if axes not in ("body", "fixed"):
+            raise InputError(f"axes must be 'body' or 'fixed', not {axes!r}")
+        rows = self._many()
+        angles = np.full((len(rows), 3), np.nan)
+        if rows.known.any():
+            angles[rows.known] = rows[rows.known].rotation.as_euler(
+                letters.upper() if axes == "body" else letters, degrees=True, suppress_warnings=True
+            )
+        return angles.reshape(*self.shape, 3)
+
+    def at(self, time: ArrayLike) -> "Attitudes":
+        """Return the attitudes at other times, by SLERP between the known rows; NaN outside their span."""
+        from scipy.spatial.transform import Slerp
+
+        rows = self._many()
+        rows = rows[rows.known]
+        if len(rows) < 2 or not (np.diff(rows.time) > 0).all():
+            raise InputError("interpolation needs two or more known attitudes at rising times")
+        wanted = as_floats("time", time)
+        inside = (wanted >= rows.time[0]) & (wanted <= rows.time[-1])
+        quaternion = np.full((*wanted.shape, 4), np.nan)
+        status = np.zeros(wanted.shape, np.uint16)
+        if inside.any():
+            between = Slerp(rows.time, rows.rotation)(wanted[inside]).as_quat(scalar_first=True)
+            before = np.searchsorted(rows.time, wanted[inside], side="right") - 1
+            same_sign = np.sum(between * rows.quaternion[before], axis=-1, keepdims=True) >= 0
+            quaternion[inside] = np.where(same_sign, between, -between)
+            status[inside] = rows.status[before]
+        return Attitudes(wanted, quaternion, status)
+
+    def angle_to(self, other: "Attitudes") -> Floats:
+        """Return (n,) in [0, π]: the angle in rad of the one turn between the two attitudes."""
+        w, x, y, z = self._difference(other)
+        return np.asarray(2 * np.arctan2(np.sqrt(x * x + y * y + z * z), np.abs(w)))[()]
+
+    def tilt_to(self, other: "Attitudes") -> Floats:
+        """Return (n,) in [0, π]: the angle in rad between the two verticals, whatever the headings."""
+        w, x, y, z = self._difference(other)
+        return np.asarray(2 * np.arctan2(np.hypot(x, y), np.hypot(w, z)))[()]
+
+    def heading_from(self, other: "Attitudes") -> Floats:
+        """Return (n,) in [−π, π]: the turn in rad about the vertical from `other` to these, in any pose."""
+        w, _, _, z = self._difference(other)
+        return np.asarray(2 * np.arctan2(np.where(w < 0, -z, z), np.abs(w)))[()]
+
+    def _difference(self, other: "Attitudes") -> Floats:
+        """Return the components of self ⊗ other⁻¹, the difference in reference axes."""
+        if self.shape and other.shape and self.shape != other.shape:
+            raise InputError(f"cannot compare {len(self)} attitudes with {len(other)}; use other.at(time)")
+        return np.moveaxis(binding.product(self.quaternion, other.quaternion * [1, -1, -1, -1]), -1, 0)
+
+    @property
+    def quaternion_enu(self) -> Floats:
+        """(n, 4) in the ROS convention, from forward-left-up to east-north-up; still scalar first."""
+        w, x, y, z = np.moveaxis(self.quaternion, -1, 0)
+        return _HALF * np.stack([w + z, x + y, x - y, w - z], axis=-1)
+
+    @classmethod
+    def from_enu(cls, time: ArrayLike, quaternion: ArrayLike) -> "Attitudes":
+        """Return attitudes from scalar-first quaternions that turn forward-left-up into east-north-up."""
+        return Attitudes(time, Attitudes(time, quaternion).quaternion_enu)  # the change is its own inverse
+
+    @classmethod
+    def concatenate(cls, blocks: Iterable["Attitudes"]) -> "Attitudes":
+        """Join blocks, or single attitudes, end to end. A field that only some have is NaN in the others."""
+        parts = [block._many()._fields() for block in blocks]
+        if not parts:
+            raise InputError("there are no attitudes to join")
+        rows = {name: values.shape[1:] for part in parts for name, values in part.items()}
+        if not all("dcm" in part for part in parts):
+            rows.pop("dcm", None)
+
+        def filled(part: dict[str, Any], name: str) -> Any:
+            return part[name] if name in part else np.full((len(part["time"]), *rows[name]), np.nan)
+
+        return Attitudes(**{name: np.concatenate([filled(part, name) for part in parts]) for name in rows})
+
+    def _fields(self) -> dict[str, Any]:
+        fields = {name: getattr(self, name) for name in ("time", "quaternion", "status", *_OPTIONAL)}
+        fields["dcm"] = self._propagated_dcm
+        return {name: np.asarray(values) for name, values in fields.items() if values is not None}
+
+    def _many(self) -> "Attitudes":
+        return self if self.shape else Attitudes(**{k: v[np.newaxis] for k, v in self._fields().items()})
+
+    def __len__(self) -> int:
+        if not self.shape:
+            raise TypeError("a single attitude has no length")
+        return len(self.time)
+
+    def __bool__(self) -> bool:
+        return self.shape != (0,)
+
+    def __iter__(self) -> Iterator["Attitudes"]:
+        return (self[row] for row in range(len(self)))
+
+    def __getitem__(self, rows: int | Rows) -> "Attitudes":
+        if not self.shape:
+            raise TypeError("a single attitude has no rows")
+        picked = Attitudes(**{name: values[rows] for name, values in self._fields().items()})
+        for name, values in vars(picked).items():
+            if values is not None and values.ndim == 0:
+                setattr(picked, name, values[()])
+        return picked
+
+    def __repr__(self) -> str:
+        if self.shape:
+            span = f" from {self.time[0]:g} s to {self.time[-1]:g} s" if len(self) else ""
+            return f"<Attitudes: {len(self)}{span}>"
+        return (
+            f"<Attitude at {self.time:g} s: heading {self.heading_deg:.2f}°, "
+            f"elevation {self.elevation_deg:.2f}°, bank {self.bank_deg:.2f}°>"
+        )

@@ -1,0 +1,120 @@
+"""The flags that several commands share, declared once.
+
+A command takes a whole group through one parameter annotated `InputFlags` or `EstimatorFlags`, and
+receives the flags that were given as a dictionary of library keywords.
+"""
+
+import functools
+import inspect
+from collections.abc import Callable
+from typing import Annotated, Any, NamedTuple, NewType
+
+import typer
+
+from strapdown.errors import InputError
+
+InputFlags = NewType("InputFlags", dict[str, Any])
+EstimatorFlags = NewType("EstimatorFlags", dict[str, Any])
+
+
+class _Flag(NamedTuple):
+    keyword: str
+    spelling: str
+    kind: type
+    metavar: str | None
+    help: str
+
+
+# fmt: off
+_INPUT = (
+    _Flag("axes", "--axes", str, "XYZ", "Where the sensor's x, y and z point: FRD, FLU, RFU, ..."),
+    _Flag("mag_axes", "--mag-axes", str, "XYZ", "The same for the magnetometer, if it differs."),
+    _Flag("gyro_unit", "--gyro-unit", str, "UNIT", "rad/s, deg/s, ...; for counts, '2000/32768 deg/s'."),
+    _Flag("accel_unit", "--accel-unit", str, "UNIT", "m/s^2, g, mg, ...; for counts, '16/32768 g'."),
+    _Flag("time_unit", "--time-unit", str, "UNIT", "s, ms, us or ns."),
+    _Flag("rate", "--rate", float, "HZ", "Sample rate, for an input with no clock."),
+    _Flag("columns", "--columns", str, "LIST", "Columns in order (t,gx,gy,gz,-,ax,...) or by name (gx=p)."),
+    _Flag("gyro_kind", "--gyro-kind", str, "KIND", "mean (default), instant or increment."),
+    _Flag("imu", "--imu", str, "NAME", "Which of several IMUs: an instance, message or topic."),
+    _Flag("protocol", "--protocol", str, "NAME", "Wire protocol of a port or capture; detected if not given."),
+    _Flag("calibration", "--calibration", str, "FILE", "Apply a file written by 'strapdown calibrate'."),
+)
+_ESTIMATOR = (
+    _Flag("gyro_only", "--gyro-only/--aided", bool, None, "Integrate the gyro alone, or use every sensor."),
+    _Flag("no_mag", "--no-mag/--mag", bool, None, "Leave the magnetometer out, or use it."),
+    _Flag("propagator", "--propagator", str, "NAME", "quaternion (default), dcm or both."),
+    _Flag("initial_deg", "--initial", str, "H,E,B", "Starting heading, elevation and bank in degrees."),
+    _Flag("latitude_deg", "--latitude", float, "DEG", "Take out Earth rate and transport rate."),
+    _Flag("declination_deg", "--declination", float, "DEG", "Magnetic declination, east positive."),
+    _Flag("gyrocompass_s", "--gyrocompass", float, "S", "Find north from S seconds at rest."),
+    _Flag("latency_s", "--latency", float, "S", "The sensor's known delay (default 0)."),
+    _Flag("rest_detection", "--rest-detection/--no-rest-detection", bool, None, "Measure bias at rest."),
+    _Flag("attitude_every", "--attitude-every", int, "N", "Samples to an attitude (default 1)."),
+    _Flag("slow_rate_hz", "--slow-rate", float, "HZ", "Rate of the slow loop (default 20)."),
+    _Flag("max_gap_s", "--max-gap", float, "S", "Longest gap to integrate across (default 2)."),
+)
+_DATASHEET = (
+    _Flag("grade", "--grade", str, "NAME", "consumer (default), industrial, tactical or navigation."),
+    _Flag("gyro_range_dps", "--gyro-range", float, "DEG/S", "Full scale, to know clipping by."),
+    _Flag("accel_range_g", "--accel-range", float, "G", "Full scale, to know clipping by."),
+    _Flag("gyro_noise_deg_rt_h", "--gyro-noise", float, "DEG/√H", "Angle random walk."),
+    _Flag("gyro_bias_dps", "--gyro-bias", float, "DEG/S", "Bias at turn-on, one sigma."),
+    _Flag("gyro_instability_deg_h", "--gyro-instability", float, "DEG/H", "Bias instability."),
+    _Flag("gyro_walk_deg_h_rt_h", "--gyro-walk", float, "DEG/H/√H", "Rate random walk."),
+    _Flag("gyro_scale_percent", "--gyro-scale", float, "PERCENT", "Scale error, one sigma."),
+    _Flag("accel_noise_ug_rt_hz", "--accel-noise", float, "µG/√HZ", "Noise density."),
+    _Flag("accel_bias_mg", "--accel-bias", float, "MG", "Bias at turn-on, one sigma."),
+)
+# fmt: on
+_GROUPS: dict[object, dict[str, tuple[_Flag, ...]]] = {
+    InputFlags: {"Input": _INPUT},
+    EstimatorFlags: {"Estimator": _ESTIMATOR, "Sensor datasheet": _DATASHEET},
+}
+
+
+def with_flag_groups(command: Callable[..., None]) -> Callable[..., None]:
+    """Return the command with each group parameter spread into the flags it stands for."""
+    own: list[inspect.Parameter] = []
+    spread: list[inspect.Parameter] = []
+    members: dict[str, list[str]] = {}
+    for parameter in inspect.signature(command, eval_str=True).parameters.values():
+        if parameter.annotation is InputFlags or parameter.annotation is EstimatorFlags:
+            panels = _GROUPS[parameter.annotation]
+            flags = [_parameter(flag, panel) for panel, group in panels.items() for flag in group]
+            members[parameter.name] = [flag.name for flag in flags]
+            spread += flags
+        else:
+            own.append(parameter)
+
+    @functools.wraps(command)
+    def gathered(**arguments: Any) -> None:
+        for group, keywords in members.items():
+            given = {key: value for key in keywords if (value := arguments.pop(key)) is not None}
+            if "initial_deg" in given:
+                given["initial_deg"] = _three_angles(given["initial_deg"])
+            arguments[group] = given
+        command(**arguments)
+
+    gathered.__signature__ = inspect.Signature(own + spread)  # type: ignore[attr-defined]
+    gathered.__annotations__ = {parameter.name: parameter.annotation for parameter in own + spread}
+    return gathered
+
+
+def _parameter(flag: _Flag, panel: str) -> inspect.Parameter:
+    option = typer.Option(
+        flag.spelling, metavar=flag.metavar, help=flag.help, rich_help_panel=panel, show_default=False
+    )
+    annotation = Annotated[flag.kind | None, option]  # type: ignore[name-defined]
+    return inspect.Parameter(
+        flag.keyword, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation
+    )
+
+
+def _three_angles(text: str) -> tuple[float, float, float]:
+    try:
+        heading, elevation, bank = map(float, text.split(","))
+    except ValueError:
+        raise InputError(
+            f"--initial takes heading,elevation,bank in degrees (90,0,0), not {text!r}"
+        ) from None
+    return heading, elevation, bank

@@ -1,0 +1,42 @@
+"""Summaries, warnings and errors, all on standard error. Text from a file is never read as markup."""
+
+from collections.abc import Iterable
+
+from rich.console import Console
+from rich.text import Text
+
+from strapdown.report import Report, printable
+
+
+def console() -> Console:
+    """Return a console on standard error that prints text as it is."""
+    return Console(stderr=True, markup=False, emoji=False, highlight=False, soft_wrap=True)
+
+
+def _print_labelled(label: str, style: str, text: str) -> None:
+    console().print(Text.assemble((label, style), "\n".join(map(printable, text.split("\n")))))
+
+
+def print_error(text: str) -> None:
+    """Print why a command cannot go on."""
+    _print_labelled("error: ", "bold red", text)
+
+
+def print_warning(text: str) -> None:
+    """Print something that looks wrong."""
+    _print_labelled("warning: ", "bold yellow", text)
+
+
+def print_rows(rows: Iterable[tuple[str, str]]) -> None:
+    """Print the lines of a summary: a short label, then its text."""
+    for label, text in rows:
+        _print_labelled(f"{label:<12} ", "bold", text)
+
+
+def print_report(report: Report) -> None:
+    """Print what a source had to say."""
+    print_rows(("note", note) for note in report.notes)
+    if counts := +report.counts:
+        print_rows([("input faults", ", ".join(f"{name}: {count:,}" for name, count in counts.items()))])
+    for warning in report.warnings:
+        print_warning(warning)

@@ -1,0 +1,1 @@
+"""The per-sample loops in C99, and the one binding to them."""

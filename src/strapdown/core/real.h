@@ -1,0 +1,38 @@
+/* The core's one number type: double, or float if SD_SINGLE is defined. */
+#ifndef SD_REAL_H
+#define SD_REAL_H
+
+#include <math.h>
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+#ifdef SD_SINGLE
+typedef float sd_real;
+#define SD_MATH(name) name##f
+#else
+typedef double sd_real;
+#define SD_MATH(name) name
+#endif
+
+/* A constant in the working precision, so that no double reaches a single-precision build. */
+#define SD(constant) ((sd_real)(constant))
+
+#define sd_abs SD_MATH(fabs)
+#define sd_atan2 SD_MATH(atan2)
+#define sd_cos SD_MATH(cos)
+#define sd_sin SD_MATH(sin)
+#define sd_sqrt SD_MATH(sqrt)
+
+#define SD_PI SD(3.14159265358979323846)
+#define SD_DEGREES(angle) SD((angle) * 3.14159265358979323846 / 180)
+#define SD_GRAVITY SD(9.80665)
+
+static inline sd_real sd_square(sd_real x) { return x * x; }
+static inline sd_real sd_min(sd_real a, sd_real b) { return a < b ? a : b; }
+static inline sd_real sd_max(sd_real a, sd_real b) { return a > b ? a : b; }
+
+/* The share of a new value that a first-order lag of time constant tau takes in after dt. */
+static inline sd_real sd_lag(sd_real dt, sd_real tau) { return dt / (tau + dt); }
+
+#endif

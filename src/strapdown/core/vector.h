@@ -1,0 +1,31 @@
+/* Three-vectors, passed by value. */
+#ifndef SD_VECTOR_H
+#define SD_VECTOR_H
+
+#include "real.h"
+
+typedef struct {
+    sd_real x, y, z;
+} sd_vec;
+
+static inline sd_vec sd_vector(sd_real x, sd_real y, sd_real z) { return (sd_vec){x, y, z}; }
+static inline sd_vec sd_zero(void) { return sd_vector(0, 0, 0); }
+static inline sd_vec sd_add(sd_vec a, sd_vec b) { return sd_vector(a.x + b.x, a.y + b.y, a.z + b.z); }
+static inline sd_vec sd_sub(sd_vec a, sd_vec b) { return sd_vector(a.x - b.x, a.y - b.y, a.z - b.z); }
+static inline sd_vec sd_scale(sd_real k, sd_vec a) { return sd_vector(k * a.x, k * a.y, k * a.z); }
+static inline sd_real sd_dot(sd_vec a, sd_vec b) { return a.x * b.x + a.y * b.y + a.z * b.z; }
+static inline sd_real sd_norm2(sd_vec a) { return sd_dot(a, a); }
+static inline sd_real sd_norm(sd_vec a) { return sd_sqrt(sd_norm2(a)); }
+
+/* a + k b */
+static inline sd_vec sd_add_scaled(sd_vec a, sd_real k, sd_vec b) { return sd_add(a, sd_scale(k, b)); }
+
+/* a, moved a share of the way to b */
+static inline sd_vec sd_towards(sd_vec a, sd_real share, sd_vec b) { return sd_add_scaled(a, share, sd_sub(b, a)); }
+
+static inline sd_vec sd_cross(sd_vec a, sd_vec b)
+{
+    return sd_vector(a.y * b.z - a.z * b.y, a.z * b.x - a.x * b.z, a.x * b.y - a.y * b.x);
+}
+
+#endif

@@ -1,0 +1,37 @@
+"""What a source has to say about the data it yields."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+
+
+@dataclass
+class Report:
+    """Filled in by a reader or a decoder as it goes, and shown in the summary."""
+
+    format: str = ""
+    """The format or protocol, in the user's words: "PX4 ULog"."""
+    notes: list[str] = field(default_factory=list)
+    """How the input was understood: "gyro in deg/s, inferred from the accelerometer's turns"."""
+    warnings: list[str] = field(default_factory=list)
+    """What looks wrong, each with the flag that mends it."""
+    counts: Counter[str] = field(default_factory=Counter)
+    """How often things went wrong, by plural noun: "bad checksums"."""
+    progress: float | None = None
+    """The share of the input read so far, from 0 to 1, if its size is known."""
+
+    def note(self, text: str) -> None:
+        """Add a note, once."""
+        if text not in self.notes:
+            self.notes.append(text)
+
+    def warn(self, text: str) -> None:
+        """Add a warning, once."""
+        if text not in self.warnings:
+            self.warnings.append(text)
+
+
+def printable(text: str, limit: int | None = None) -> str:
+    """Return text from a file or a device with its control characters escaped, cut to a length."""
+    if limit is not None and len(text) > limit:
+        text = text[: limit - 1] + "…"
+    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)

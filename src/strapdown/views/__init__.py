@@ -1,0 +1,1 @@
+"""Plots, the terminal panel and the attitude indicator."""
