@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from scipy.spatial.transform import Rotation
 
 _OPTIONAL = ("heading_sigma_deg", "tilt_sigma_deg", "gyro_bias", "disagreement")
-_HALF = np.sqrt(0.5)
+_HALF = 0.5**0.5
 
 
 class Attitudes:
@@ -125,9 +125,9 @@ class Attitudes:
         rows = self._many()
         angles = np.full((len(rows), 3), np.nan)
         if rows.known.any():
-            angles[rows.known] = rows[rows.known].rotation.as_euler(
-                letters.upper() if axes == "body" else letters, degrees=True, suppress_warnings=True
-            )
+            spelling: Any = letters.upper() if axes == "body" else letters
+            rotation = rows[rows.known].rotation
+            angles[rows.known] = rotation.as_euler(spelling, degrees=True, suppress_warnings=True)
         return angles.reshape(*self.shape, 3)
 
     def at(self, time: ArrayLike) -> "Attitudes":
@@ -175,7 +175,8 @@ class Attitudes:
     def quaternion_enu(self) -> Floats:
         """(n, 4) in the ROS convention, from forward-left-up to east-north-up; still scalar first."""
         w, x, y, z = np.moveaxis(self.quaternion, -1, 0)
-        return _HALF * np.stack([w + z, x + y, x - y, w - z], axis=-1)
+        turned: Floats = np.stack([w + z, x + y, x - y, w - z], axis=-1) * _HALF
+        return turned
 
     @classmethod
     def from_enu(cls, time: ArrayLike, quaternion: ArrayLike) -> "Attitudes":

@@ -36,7 +36,7 @@ _INPUT = (
     _Flag("columns", "--columns", str, "LIST", "Columns in order (t,gx,gy,gz,-,ax,...) or by name (gx=p)."),
     _Flag("gyro_kind", "--gyro-kind", str, "KIND", "mean (default), instant or increment."),
     _Flag("imu", "--imu", str, "NAME", "Which of several IMUs: an instance, message or topic."),
-    _Flag("protocol", "--protocol", str, "NAME", "Wire protocol of a port or capture; detected if not given."),
+    _Flag("protocol", "--protocol", str, "NAME", "Wire protocol of a port or capture, if not detected."),
     _Flag("calibration", "--calibration", str, "FILE", "Apply a file written by 'strapdown calibrate'."),
 )
 _ESTIMATOR = (
