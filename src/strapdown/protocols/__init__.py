@@ -1,0 +1,1 @@
+"""Wire protocols: bytes in, readings out, and no I/O."""

@@ -1,0 +1,155 @@
+"""Finding frames in a byte stream, and getting back in step after damage."""
+
+import re
+from abc import abstractmethod
+from typing import ClassVar, Final
+
+from strapdown.protocols.base import Decoder, Reading
+from strapdown.report import Report
+from strapdown.sensor.options import InputOptions
+
+NO_FRAME: Final = 0
+"""From `FrameDecoder.measure`: the sync bytes were chance."""
+
+
+class FrameDecoder(Decoder):
+    """A decoder of frames that start with sync bytes and end with a check.
+
+    A protocol gives `sync`, `measure`, `verify` and `decode`. Sync bytes also occur in data, so after
+    any failure the scan moves on by one byte, never by a frame.
+    """
+
+    sync: ClassVar[re.Pattern[bytes]]
+    """Matches where a frame may start."""
+    sync_size: ClassVar[int]
+    """The most bytes that `sync` needs to see."""
+    proof: ClassVar[int] = 2
+    """So many good frames back to back do not come about by chance."""
+    weak_check: ClassVar[bool] = False
+    """Whether a cut frame, filled up from the next, passes often enough to matter (an 8-bit sum)."""
+
+    def __init__(self, options: InputOptions | None = None, report: Report | None = None) -> None:
+        super().__init__(options, report)
+        self.skipped = 0
+        """Bytes of damage between the last good frame and the one being decoded."""
+        self._buffer = b""
+        self._run = 0
+        self._longest_run = 0
+        self._last_count: dict[object, int] = {}
+
+    @abstractmethod
+    def measure(self, data: bytes, start: int) -> int:
+        """Return the size of the frame that starts here, which must be bounded, or `NO_FRAME`.
+
+        While the header is incomplete, return any size that reaches beyond the data.
+        """
+
+    @abstractmethod
+    def verify(self, frame: bytes) -> bool:
+        """Return whether a whole frame passes its check."""
+
+    @abstractmethod
+    def decode(self, frame: bytes) -> Reading | None:
+        """Return the reading that a good frame completes, if any."""
+
+    def feed(self, data: bytes) -> list[Reading]:
+        return self._scan(self._buffer + data, ended=False)
+
+    def finish(self) -> list[Reading]:
+        readings = self._scan(self._buffer, ended=True)
+        self._last_count.clear()
+        self._run = self.skipped = 0
+        return readings
+
+    @property
+    def convinced(self) -> bool:
+        return self._longest_run >= self.proof
+
+    @property
+    def held(self) -> int:
+        return len(self._buffer)
+
+    def count_lost(self, count: int, modulus: int, sender: object = None) -> int:
+        """Return and report how many frames a sequence number says were lost before this one."""
+        lost = (count - self._last_count.get(sender, count - 1) - 1) % modulus
+        self._last_count[sender] = count
+        if lost:
+            self.report.counts["lost frames"] += lost
+        return lost
+
+    def restart_count(self) -> None:
+        """Forget the sequence numbers, because the device has started again."""
+        self._last_count.clear()
+
+    def judge(self, data: bytes, start: int, end: int, ended: bool) -> bool | None:
+        """Return whether the bytes from start to end are a frame, or None until more have come."""
+        if not self.verify(data[start:end]):
+            return False
+        if not self.weak_check:
+            return True
+        overlapped = self._overlapped(data, start, end, ended)
+        if overlapped is None:
+            return None
+        return self.followed_by_sync(data, end, ended) if overlapped else True
+
+    def followed_by_sync(self, data: bytes, end: int, ended: bool) -> bool | None:
+        """Return whether another frame seems to start here, or the stream ends; None until that is known."""
+        if len(data) < end + self.sync_size and not ended:
+            return None
+        return end == len(data) or self.sync.match(data, end) is not None
+
+    def could_start(self, tail: bytes) -> bool:
+        """Return whether these last few bytes might grow into sync bytes. Only weak checks ask."""
+        return True
+
+    def _overlapped(self, data: bytes, start: int, end: int, ended: bool) -> bool | None:
+        """Return whether another frame that passes starts inside this one; None until that is known."""
+        position = start + 1
+        while (match := self.sync.search(data, position, end + self.sync_size - 1)) and match.start() < end:
+            inner = match.start()
+            inner_end = inner + self.measure(data, inner)
+            if inner_end > len(data):
+                if not ended:
+                    return None
+            elif inner_end > inner and self.verify(data[inner:inner_end]):
+                return True
+            position = inner + 1
+        unseen = range(len(data) - self.sync_size + 1, end)
+        return None if not ended and any(self.could_start(data[i:]) for i in unseen) else False
+
+    def _scan(self, data: bytes, ended: bool) -> list[Reading]:
+        readings = []
+        used = position = 0
+        while match := self.sync.search(data, position):
+            start = match.start()
+            end = start + self.measure(data, start)
+            if end > len(data):
+                good = False if ended else None
+            else:
+                good = end > start and self.judge(data, start, end, ended)
+            if good is None:
+                keep = start
+                break
+            if not good:
+                position = start + 1
+                continue
+            self._count_frame(start - used)
+            if (reading := self.decode(data[start:end])) is not None:
+                readings.append(reading)
+            self.skipped = 0
+            used = position = end
+        else:
+            keep = len(data) if ended else max(position, len(data) - self.sync_size + 1)
+        self.skipped += keep - used
+        self._buffer = data[keep:]
+        return readings
+
+    def _count_frame(self, skipped: int) -> None:
+        """Note a good frame. What comes before the first is no damage: streams are joined mid-frame."""
+        self.skipped = self.skipped + skipped if self._run else 0
+        if self.skipped:
+            self.report.counts["damaged frames"] += 1
+            self._run = 0
+        self._run += 1
+        if self._run > self._longest_run:
+            self._longest_run = self._run
