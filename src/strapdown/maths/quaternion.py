@@ -1,0 +1,101 @@
+"""Hamilton's algebra on quaternions of any length: (..., 4), scalar first. Leading axes broadcast."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from strapdown.arrays import Floats
+from strapdown.maths.vectors import SingularityError, components, matrix, shaped, vector
+
+
+def product(p: ArrayLike, q: ArrayLike) -> Floats:
+    """Return p ⊗ q. As rotations, q acts first in fixed axes, or last in moving ones."""
+    (a, b, c, d), (w, x, y, z) = components("p", p, 4), components("q", q, 4)
+    return vector(
+        a * w - b * x - c * y - d * z,
+        a * x + b * w + c * z - d * y,
+        a * y - b * z + c * w + d * x,
+        a * z + b * y - c * x + d * w,
+    )
+
+
+def conjugate(q: ArrayLike) -> Floats:
+    """Return q*, with the vector part negated."""
+    return shaped("q", q, 4) * np.array([1.0, -1.0, -1.0, -1.0])
+
+
+def norm(q: ArrayLike) -> Floats:
+    """Return (...): the length |q|, the root of q ⊗ q*, without overflow or underflow."""
+    length: Floats = np.hypot.reduce(shaped("q", q, 4), axis=-1)
+    return length
+
+
+def inverse(q: ArrayLike) -> Floats:
+    """Return q⁻¹ = q* / |q|². Zero raises SingularityError."""
+    length = _nonzero_norm(q, "inverse")[..., np.newaxis]
+    return conjugate(q) / length / length
+
+
+def divide_left(p: ArrayLike, q: ArrayLike) -> Floats:
+    """Return q⁻¹ ⊗ p: the x for which q ⊗ x = p."""
+    return product(inverse(q), p)
+
+
+def divide_right(p: ArrayLike, q: ArrayLike) -> Floats:
+    """Return p ⊗ q⁻¹: the x for which x ⊗ q = p."""
+    return product(p, inverse(q))
+
+
+def pure(v: ArrayLike) -> Floats:
+    """Return (0, v) from (..., 3)."""
+    return vector(0.0, *components("v", v, 3))
+
+
+def exp(q: ArrayLike) -> Floats:
+    """Return e^w (cos |v|, sin |v| v / |v|). The rotation by the vector φ is ``exp(pure(φ / 2))``."""
+    w, x, y, z = components("q", q, 4)
+    angle, length = np.hypot(x, np.hypot(y, z)), np.exp(w)
+    scale = length * np.sinc(angle / np.pi)
+    return vector(length * np.cos(angle), scale * x, scale * y, scale * z)
+
+
+def log(q: ArrayLike) -> Floats:
+    """Return the logarithm whose vector part is no longer than π.
+
+    A negative real number has one for every axis, and x is taken. Zero raises SingularityError.
+    """
+    length = _nonzero_norm(q, "logarithm")
+    w, x, y, z = components("q", q, 4)
+    sine = np.hypot(x, np.hypot(y, z))
+    angle, real = np.arctan2(sine, w), sine == 0
+    x, sine = np.where(real, 1.0, x), np.where(real, 1.0, sine)
+    return vector(np.log(length), x / sine * angle, y / sine * angle, z / sine * angle)
+
+
+def left_matrix(q: ArrayLike) -> Floats:
+    """Return (..., 4, 4): the L for which L p = q ⊗ p."""
+    w, x, y, z = components("q", q, 4)
+    return matrix(vector(w, -x, -y, -z), vector(x, w, -z, y), vector(y, z, w, -x), vector(z, -y, x, w))
+
+
+def right_matrix(q: ArrayLike) -> Floats:
+    """Return (..., 4, 4): the R for which R p = p ⊗ q."""
+    w, x, y, z = components("q", q, 4)
+    return matrix(vector(w, -x, -y, -z), vector(x, w, z, -y), vector(y, -z, w, x), vector(z, y, -x, w))
+
+
+def rotate(q: ArrayLike, v: ArrayLike) -> Floats:
+    """Return (..., 3): q ⊗ v ⊗ q*, which turns v and stretches it by |q|²."""
+    (w, a, b, c), (x, y, z) = components("q", q, 4), components("v", v, 3)
+    kept, along, across = w * w - a * a - b * b - c * c, 2 * (a * x + b * y + c * z), 2 * w
+    return vector(
+        kept * x + along * a + across * (b * z - c * y),
+        kept * y + along * b + across * (c * x - a * z),
+        kept * z + along * c + across * (a * y - b * x),
+    )
+
+
+def _nonzero_norm(q: ArrayLike, result: str) -> Floats:
+    length = norm(q)
+    if (length == 0).any():
+        raise SingularityError(f"the zero quaternion has no {result}")
+    return length
