@@ -35,6 +35,8 @@ class Layout:
     gyro_unit: str | None = "rad/s"
     accel_unit: str | None = "m/s^2"
     time_unit: str | None = "s"
+    wrap: float | None = None
+    """The count at which the clock goes back to zero, if that is not a power of two."""
     gyro_kind: GyroKind = "mean"
     axes: str | None = "FRD"
     """The mounting of a device that lies level as its maker draws it; None if nothing says."""

@@ -32,6 +32,10 @@ class FrameDecoder(Decoder):
         super().__init__(options, report)
         self.skipped = 0
         """Bytes of damage between the last good frame and the one being decoded."""
+        self.rejected = 0
+        """Frames among those bytes that began well and then failed."""
+        self.ready: list[Reading] = []
+        """The readings that `feed` will return. A frame that completes several adds them here."""
         self._buffer = b""
         self._run = 0
         self._longest_run = 0
@@ -53,13 +57,20 @@ class FrameDecoder(Decoder):
         """Return the reading that a good frame completes, if any."""
 
     def feed(self, data: bytes) -> list[Reading]:
-        return self._scan(self._buffer + data, ended=False)
+        self._scan(self._buffer + data, ended=False)
+        readings, self.ready = self.ready, []
+        return readings
 
     def finish(self) -> list[Reading]:
-        readings = self._scan(self._buffer, ended=True)
-        self._last_count.clear()
-        self._run = self.skipped = 0
+        self._scan(self._buffer, ended=True)
+        self.flush()
+        self.restart_count()
+        self._run = 0
+        readings, self.ready = self.ready, []
         return readings
+
+    def flush(self) -> None:
+        """Add to `ready` any reading that waits for a further frame."""
 
     @property
     def convinced(self) -> bool:
@@ -77,6 +88,11 @@ class FrameDecoder(Decoder):
             self.report.counts["lost frames"] += lost
         return lost
 
+    def missed_in_damage(self, frame_size: int) -> int:
+        """Return how many frames the damage before this one took, where no sequence number tells."""
+        whole, rest = divmod(self.skipped, frame_size)
+        return whole if rest == 0 else min(self.rejected, whole + 1)
+
     def restart_count(self) -> None:
         """Forget the sequence numbers, because the device has started again."""
         self._last_count.clear()
@@ -87,7 +103,7 @@ class FrameDecoder(Decoder):
             return False
         if not self.weak_check:
             return True
-        overlapped = self._overlapped(data, start, end, ended)
+        overlapped = self.overlapped(data, start, end, ended)
         if overlapped is None:
             return None
         return self.followed_by_sync(data, end, ended) if overlapped else True
@@ -102,7 +118,7 @@ class FrameDecoder(Decoder):
         """Return whether these last few bytes might grow into sync bytes. Only weak checks ask."""
         return True
 
-    def _overlapped(self, data: bytes, start: int, end: int, ended: bool) -> bool | None:
+    def overlapped(self, data: bytes, start: int, end: int, ended: bool) -> bool | None:
         """Return whether another frame that passes starts inside this one; None until that is known."""
         position = start + 1
         while (match := self.sync.search(data, position, end + self.sync_size - 1)) and match.start() < end:
@@ -117,8 +133,7 @@ class FrameDecoder(Decoder):
         unseen = range(len(data) - self.sync_size + 1, end)
         return None if not ended and any(self.could_start(data[i:]) for i in unseen) else False
 
-    def _scan(self, data: bytes, ended: bool) -> list[Reading]:
-        readings = []
+    def _scan(self, data: bytes, ended: bool) -> None:
         used = position = 0
         while match := self.sync.search(data, position):
             start = match.start()
@@ -131,18 +146,18 @@ class FrameDecoder(Decoder):
                 keep = start
                 break
             if not good:
+                self.rejected += end > start
                 position = start + 1
                 continue
             self._count_frame(start - used)
             if (reading := self.decode(data[start:end])) is not None:
-                readings.append(reading)
-            self.skipped = 0
+                self.ready.append(reading)
+            self.skipped = self.rejected = 0
             used = position = end
         else:
             keep = len(data) if ended else max(position, len(data) - self.sync_size + 1)
         self.skipped += keep - used
         self._buffer = data[keep:]
-        return readings
 
     def _count_frame(self, skipped: int) -> None:
         """Note a good frame. What comes before the first is no damage: streams are joined mid-frame."""

@@ -1,0 +1,39 @@
+"""KVH 1750 and 1775, format A."""
+
+import math
+import re
+import struct
+import zlib
+
+from strapdown.protocols.base import Layout, Reading
+from strapdown.protocols.framing import FrameDecoder
+
+_FRAME = struct.Struct(">4x6fBB6x")
+_GYROS_VALID, _ACCELS_VALID = 0x07, 0x70
+_MIRRORED = bytes(int(f"{byte:08b}"[::-1], 2) for byte in range(256))
+
+
+class KvhDecoder(FrameDecoder):
+    """The frames state neither units nor rate; the layout is the factory's setting."""
+
+    title = "KVH format A"
+    bauds = (921600, 460800, 115200)
+    layout = Layout(gyro_unit="rad", accel_unit="g", gyro_kind="increment", axes=None)
+    sync = re.compile(b"\xfe\x81\xff\x55")
+    sync_size = 4
+    proof = 1
+
+    def measure(self, data: bytes, start: int) -> int:
+        return _FRAME.size
+
+    def verify(self, frame: bytes) -> bool:
+        # CRC-32/MPEG-2 is zlib's CRC with the bits of each byte mirrored and no final inversion.
+        return zlib.crc32(frame.translate(_MIRRORED)) == 0xFFFFFFFF
+
+    def decode(self, frame: bytes) -> Reading:
+        *values, status, sequence = _FRAME.unpack(frame)
+        gyro = values[:3] if status & _GYROS_VALID == _GYROS_VALID else [math.nan] * 3
+        accel = values[3:] if status & _ACCELS_VALID == _ACCELS_VALID else None
+        if status & (_GYROS_VALID | _ACCELS_VALID) != _GYROS_VALID | _ACCELS_VALID:
+            self.report.counts["frames the device marked invalid"] += 1
+        return Reading(gyro, accel, missed=self.count_lost(sequence, 128))

@@ -1,0 +1,235 @@
+"""MAVLink 1 and 2: an autopilot's IMU messages, parsed by pymavlink."""
+
+import math
+import re
+from dataclasses import replace
+from functools import cache, lru_cache
+from typing import Any
+
+from strapdown.errors import InputError, suggest
+from strapdown.protocols.base import Layout, Reading
+from strapdown.protocols.choice import ChoosingDecoder, Source
+from strapdown.report import Report
+from strapdown.sensor.options import InputOptions
+from strapdown.status import Status
+
+_SI = Layout(time_unit="us")
+_MILLI = Layout(gyro_unit="mrad/s", accel_unit="mg", time_unit="ms")
+_MESSAGES = {
+    "HIGHRES_IMU": _SI,
+    "HIL_SENSOR": _SI,
+    "RAW_IMU": replace(_MILLI, time_unit="us"),
+    "SCALED_IMU": _MILLI,
+    "SCALED_IMU2": _MILLI,
+    "SCALED_IMU3": _MILLI,
+}
+_INSTANCES = {"SCALED_IMU2": 1, "SCALED_IMU3": 2}
+_ACCEL_NEW, _GYRO_NEW, _MAG_NEW, _RESET = 0o7, 0o70, 0o700, 1 << 31
+_ARDUPILOT, _NOT_AN_AUTOPILOT = 3, 8
+_SET_MESSAGE_INTERVAL, _RAW_SENSORS = 511, 1
+_VERSION_2, _SIGNATURE_SIZE = 0xFD, 13
+
+_DEFAULT_RATE_HZ = 100.0
+_MOST_REQUESTS = 3
+_FRESH_ATTITUDE_MS = 25
+
+
+@cache
+def _dialect() -> Any:
+    try:
+        from pymavlink.dialects.v20 import ardupilotmega
+    except ImportError:
+        raise InputError("reading MAVLink needs pymavlink: pip install 'strapdown[mavlink]'") from None
+    return ardupilotmega
+
+
+def _frame_size(data: bytes, start: int) -> int:
+    if data[start] != _VERSION_2:
+        return data[start + 1] + 8
+    return data[start + 1] + 12 + _SIGNATURE_SIZE * data[start + 2]
+
+
+class MavlinkDecoder(ChoosingDecoder):
+    """Keeps to one IMU message of one sender: the one `--imu` names, or else the best of the first IMU.
+
+    pymavlink's own scanner skips a whole frame after a false start, and with it the good ones inside,
+    so frames are found here and only parsed there.
+    """
+
+    title = "MAVLink"
+    bauds = (57600, 115200, 921600)
+    sync = re.compile(rb"\xfd.[\x00\x01]|\xfe..", re.DOTALL)
+    sync_size = 3
+    proof = 3
+
+    def __init__(self, options: InputOptions | None = None, report: Report | None = None) -> None:
+        super().__init__(options, report)
+        self._parser = _dialect().MAVLink(None, srcSystem=255, srcComponent=191)
+        self._name, self._instance = _wanted(self.options.imu)
+        self._message: Any = None
+        self._seen: set[str] = set()
+        self._attitude: Any = None
+        self._autopilot: int | None = None
+        self._requests_left = _MOST_REQUESTS
+        self._outgoing = b""
+        self._lost = False
+        self._last_time, self._last_step = 0, 0
+
+    @classmethod
+    def recognises(cls, data: bytes) -> bool:
+        def chained(start: int, frames: int) -> bool:
+            found = cls.sync.match(data, start) is not None
+            return found and (frames == 1 or chained(start + _frame_size(data, start), frames - 1))
+
+        # Lengths that lead from header to header come first, so that other devices need no pymavlink.
+        if not any(chained(match.start(), 5) for match in cls.sync.finditer(data)):
+            return False
+        try:
+            return super().recognises(data)
+        except InputError:
+            return b"\xfd\x09\x00" in data or b"\xfe\x09" in data  # the start of a heartbeat
+
+    def measure(self, data: bytes, start: int) -> int:
+        return _frame_size(data, start)
+
+    def verify(self, frame: bytes) -> bool:
+        try:
+            self._message = self._parser.decode(bytearray(frame))
+        except _dialect().MAVError:
+            return False
+        return not isinstance(self._message, _dialect().MAVLink_unknown)
+
+    def judge(self, data: bytes, start: int, end: int, ended: bool) -> bool | None:
+        if data[start] != _VERSION_2 or int.from_bytes(data[start + 7 : start + 10], "little") in _known():
+            return self.verify(data[start:end])
+        # The check of a message from another dialect cannot be computed, yet it is no damage.
+        if not (followed := self.followed_by_sync(data, end, ended)):
+            return followed
+        overlapped = self.overlapped(data, start, end, ended)
+        self._message = None
+        return None if overlapped is None else not overlapped
+
+    def decode(self, frame: bytes) -> None:
+        sequence, *sender = frame[4:7] if frame[0] == _VERSION_2 else frame[2:5]
+        self._lost |= self.count_lost(sequence, 256, tuple(sender)) > 0
+        if self._message is not None:
+            self.take(self._message)
+
+    def flush(self) -> None:
+        super().flush()
+        self._requests_left = _MOST_REQUESTS
+
+    def request(self) -> bytes:
+        outgoing, self._outgoing = self._outgoing, b""
+        return outgoing
+
+    def why_no_readings(self) -> str:
+        if self._seen:
+            return (
+                f"no MAVLink message comes from that IMU; give --imu one of {', '.join(sorted(self._seen))}"
+            )
+        return "the MAVLink data hold no IMU messages (HIGHRES_IMU, RAW_IMU or SCALED_IMU)"
+
+    def take(self, message: Any) -> None:
+        """Take a message that pymavlink has parsed; `feed` or `finish` returns the readings it completes."""
+        name = message.get_type()
+        if name == "HEARTBEAT" and message.autopilot != _NOT_AN_AUTOPILOT:
+            self._autopilot = message.autopilot
+            self._ask_for_rate(message)
+        elif name == "COMMAND_ACK" and message.command == _SET_MESSAGE_INTERVAL and message.result == 0:
+            self._requests_left = min(self._requests_left, 0 if self.source else 1)
+        elif name == "ATTITUDE":
+            self._attitude = message
+        elif name in _MESSAGES:
+            self._take_imu(name, message)
+
+    def _take_imu(self, name: str, message: Any) -> None:
+        self._seen.add(name)
+        instance = _INSTANCES.get(name, getattr(message, "id", 0))
+        if self._name not in (None, name) or self._instance not in (None, instance):
+            return
+        source = _source(name, instance, message.get_srcSystem(), message.get_srcComponent())
+        new = getattr(message, "fields_updated", 0) or ~_RESET
+        if not self.wants(source) or not new & _GYRO_NEW:
+            return
+        if name == "RAW_IMU" and self._autopilot not in (None, _ARDUPILOT):
+            self.report.warn(
+                "RAW_IMU was taken as mrad/s and milli-g, which only ArduPilot promises; "
+                "if it holds counts, give --gyro-unit and --accel-unit"
+            )
+        in_ms = source.layout.time_unit == "ms"
+        time = message.time_boot_ms if in_ms else message.time_usec
+        mag = (message.xmag, message.ymag, message.zmag)
+        reading = Reading(
+            gyro=(message.xgyro, message.ygyro, message.zgyro),
+            accel=(message.xacc, message.yacc, message.zacc) if new & _ACCEL_NEW else None,
+            mag=mag if new & _MAG_NEW and any(mag) else None,
+            time=time,
+            flags=Status.GAP if self._after_gap(time) or new & _RESET else 0,
+            attitude=self._attitude_deg(message, time if in_ms else time / 1000),
+        )
+        self.offer(source, reading)
+
+    def _after_gap(self, time: int) -> bool:
+        """Return whether a lost frame was one of ours: all of a sender's messages share one count."""
+        step, self._last_time = time - self._last_time, time
+        if step < 0:
+            self._requests_left = _MOST_REQUESTS  # the autopilot has restarted, and forgotten them
+        gap = self._lost and self.source is not None and step > 1.5 * self._last_step
+        self._lost, self._last_step = False, self._last_step if gap else step
+        return gap
+
+    def _attitude_deg(self, message: Any, time_ms: float) -> tuple[float, ...] | None:
+        known = self._attitude
+        if known is None or known.get_srcSystem() != message.get_srcSystem():
+            return None
+        if abs(time_ms - known.time_boot_ms) > _FRESH_ATTITUDE_MS:
+            return None
+        return math.degrees(known.yaw), math.degrees(known.pitch), math.degrees(known.roll)
+
+    def _ask_for_rate(self, heartbeat: Any) -> None:
+        """Ask at a heartbeat, until it is granted. The autopilot forgets it when it restarts."""
+        if self._requests_left <= 0:
+            return
+        self._requests_left -= 1
+        system, component = heartbeat.get_srcSystem(), heartbeat.get_srcComponent()
+        rate = self.options.rate or _DEFAULT_RATE_HZ
+        name = self.source.name.split()[0] if self.source else self._name or self._likely_message()
+        identifier = getattr(_dialect(), f"MAVLINK_MSG_ID_{name}")
+        interval = (_SET_MESSAGE_INTERVAL, 0, identifier, 1e6 / rate, 0, 0, 0, 0, 0)
+        messages = [self._parser.command_long_encode(system, component, *interval)]
+        if self._autopilot == _ARDUPILOT and self._requests_left == 0:  # before 4.0 it knows only this
+            stream = (_RAW_SENSORS, min(round(rate), 0xFFFF), 1)
+            messages.append(self._parser.request_data_stream_encode(system, component, *stream))
+        version_1 = heartbeat.get_msgbuf()[0] != _VERSION_2
+        for message in messages:
+            self._outgoing += message.pack(self._parser, force_mavlink1=version_1)
+            self._parser.seq = (self._parser.seq + 1) % 256
+
+    def _likely_message(self) -> str:
+        others = {instance: name for name, instance in _INSTANCES.items()}
+        return others.get(self._instance or 0, "RAW_IMU" if self._autopilot == _ARDUPILOT else "HIGHRES_IMU")
+
+
+@cache
+def _known() -> frozenset[int]:
+    return frozenset(_dialect().mavlink_map)
+
+
+def _wanted(imu: str | None) -> tuple[str | None, int | None]:
+    """Return the message and the instance that `--imu` asks for; None is any."""
+    if imu is None:
+        return None, 0
+    if (text := str(imu).strip().upper()).isdecimal():
+        return None, int(text)
+    if text not in _MESSAGES:
+        raise InputError(
+            f"--imu {imu!r} is no instance number or MAVLink message; {suggest(text, _MESSAGES)}"
+        )
+    return text, None
+
+
+@lru_cache(maxsize=64)
+def _source(name: str, instance: int, system: int, component: int) -> Source:
+    title = f"{name} {instance} of system {system}, component {component}"
+    return Source(list(_MESSAGES).index(name), title, _MESSAGES[name])
