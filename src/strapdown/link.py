@@ -1,0 +1,178 @@
+"""The link to a device: a thread that does nothing but read the port, and open it again if it is lost."""
+
+import contextlib
+import select
+import sys
+import threading
+import time
+from collections import deque
+from typing import NamedTuple, Self
+
+import serial
+
+from strapdown.errors import InputError
+from strapdown.ports import can_return, open_port
+
+if sys.platform == "win32":
+    _PORT_ERRORS: tuple[type[Exception], ...] = (OSError,)
+else:
+    import termios
+
+    _PORT_ERRORS = (OSError, termios.error)
+
+_POLL_S = 0.05
+_READ_SIZE = 1 << 16
+_NEARLY_FULL = 2048  # half of the smallest buffer that a driver keeps
+_TAKE_SIZE = 1 << 18
+_CHUNK_COST = 128  # what a chunk takes in memory beside its bytes
+
+
+class Chunk(NamedTuple):
+    """Bytes as one read returned them. No bytes at all mark a break, where some may be missing."""
+
+    data: bytes
+    arrival: float
+    """On the clock of `time.monotonic`."""
+
+
+class Link:
+    """An open port whose bytes wait in a queue, so that nothing downstream can hold up the reading.
+
+    Parameters
+    ----------
+    name, baud
+        A device path or pyserial URL, and its rate.
+    reconnect_s
+        How long to try to open a lost port again.
+    capacity
+        Bytes of memory for the queue. What does not fit is dropped and counted.
+    """
+
+    def __init__(self, name: str, baud: int, reconnect_s: float = 0.0, capacity: int = 1 << 25) -> None:
+        self.name = name
+        self.baud = baud
+        """May be set; the port follows within a moment."""
+        self.pause_s = 0.0
+        """May be set, to gather a fast device's bytes into fewer chunks."""
+        self.connected = True
+        self.reconnections = 0
+        self.dropped_bytes = 0
+        self._reconnect_s = reconnect_s if can_return(name) else 0.0
+        self._capacity = capacity
+        self._chunks: deque[Chunk] = deque()
+        self._cost_put = self._cost_taken = 0  # each is written by one thread only
+        self._outgoing: deque[bytes] = deque()
+        self._overflowing = self._reading_ended = False
+        self._arrived = threading.Event()
+        self._closing = threading.Event()
+        port = open_port(name, baud)
+        self._thread = threading.Thread(target=self._run, args=(port,), name=f"read {name}", daemon=True)
+        self._thread.start()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    @property
+    def ended(self) -> bool:
+        """Whether the port is closed or gone for good, and all that it sent has been taken."""
+        return self._reading_ended and not self._chunks
+
+    def take(self, timeout_s: float) -> list[Chunk]:
+        """Return the oldest chunks, after waiting this long at most for the first."""
+        if not self._chunks and not self._reading_ended:
+            self._arrived.wait(timeout_s)
+        self._arrived.clear()
+        chunks: list[Chunk] = []
+        limit = self._cost_taken + _TAKE_SIZE
+        while self._chunks and self._cost_taken < limit:
+            chunks.append(self._chunks.popleft())
+            self._cost_taken += len(chunks[-1].data) + _CHUNK_COST
+        return chunks
+
+    def send(self, data: bytes) -> None:
+        """Write a short message to the device within a moment, without waiting."""
+        self._outgoing.append(data)
+
+    def close(self) -> None:
+        """Close the port. What it had received can still be taken."""
+        self._closing.set()
+        self._thread.join()
+
+    def _run(self, first: serial.Serial) -> None:
+        port: serial.Serial | None = first
+        try:
+            while port is not None:
+                try:
+                    self._read_until_closed(port)
+                    return
+                except _PORT_ERRORS:
+                    self.connected = False
+                    self._put(Chunk(b"", time.monotonic()))
+                finally:
+                    with contextlib.suppress(*_PORT_ERRORS):
+                        port.close()  # first, or the device comes back under another name
+                port = self._reopen()
+        finally:
+            self._reading_ended = True
+            self._arrived.set()
+
+    def _reopen(self) -> serial.Serial | None:
+        deadline = time.monotonic() + self._reconnect_s
+        while time.monotonic() < deadline and not self._closing.wait(_POLL_S):
+            with contextlib.suppress(InputError, *_PORT_ERRORS):
+                port = open_port(self.name, self.baud)
+                self.reconnections += 1
+                self.connected = True
+                return port
+        return None
+
+    def _read_until_closed(self, port: serial.Serial) -> None:
+        selectable = _has_descriptor(port)
+        if not selectable:
+            port.timeout = _POLL_S
+        while not self._closing.is_set():
+            self._do_errands(port)
+            data = _read_selected(port, _POLL_S) if selectable else port.read(port.in_waiting or 1)
+            self._receive(data)
+            if self.pause_s and len(data) < _NEARLY_FULL:
+                time.sleep(self.pause_s)
+        with contextlib.suppress(*_PORT_ERRORS):
+            self._receive(_read_selected(port, 0) if selectable else port.read(port.in_waiting))
+
+    def _do_errands(self, port: serial.Serial) -> None:
+        if port.baudrate != self.baud:
+            with contextlib.suppress(ValueError):  # not every adapter has every rate
+                port.baudrate = self.baud
+        while self._outgoing:
+            port.write(self._outgoing.popleft())
+
+    def _receive(self, data: bytes) -> None:
+        if not data:
+            return
+        overflowing = self._cost_put - self._cost_taken + len(data) > self._capacity
+        if overflowing:
+            self.dropped_bytes += len(data)
+        if not (overflowing and self._overflowing):
+            self._put(Chunk(b"" if overflowing else data, time.monotonic()))
+        self._overflowing = overflowing
+
+    def _put(self, chunk: Chunk) -> None:
+        self._cost_put += len(chunk.data) + _CHUNK_COST
+        self._chunks.append(chunk)
+        self._arrived.set()
+
+
+def _has_descriptor(port: serial.Serial) -> bool:
+    try:
+        port.fileno()
+    except OSError:
+        return False
+    return True
+
+
+def _read_selected(port: serial.Serial, timeout_s: float) -> bytes:
+    """Return all that is there. A read that itself waits loses what it has gathered if the port fails."""
+    return port.read(_READ_SIZE) if select.select([port], [], [], timeout_s)[0] else b""
