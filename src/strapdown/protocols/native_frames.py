@@ -2,7 +2,6 @@
 
 import struct
 import zlib
-from collections.abc import Sequence
 from enum import IntEnum
 from typing import NamedTuple
 
@@ -148,12 +147,9 @@ def sample_payloads(samples: Samples) -> list[bytes]:
     ]
 
 
-def encode_samples(
-    samples: Samples, first_sequence: int = 0, times_ns: Sequence[int] | None = None
-) -> list[bytes]:
-    """Return one SAMPLE frame a row, numbered on from `first_sequence`, stamped with its time if not given."""
-    times = nanoseconds(samples.time) if times_ns is None else times_ns
-    rows = enumerate(zip(times, sample_payloads(samples), strict=True), first_sequence)
+def encode_samples(samples: Samples, first_sequence: int = 0) -> list[bytes]:
+    """Return one SAMPLE frame a row, numbered on from `first_sequence`."""
+    rows = enumerate(zip(nanoseconds(samples.time), sample_payloads(samples), strict=True), first_sequence)
     return [bytes(Frame(Type.SAMPLE, sequence, time, payload)) for sequence, (time, payload) in rows]
 
 
