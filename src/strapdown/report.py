@@ -16,6 +16,8 @@ class Report:
     """What looks wrong, each with the flag that mends it."""
     counts: Counter[str] = field(default_factory=Counter)
     """How often things went wrong, by plural noun: "bad checksums"."""
+    units: dict[str, str] = field(default_factory=dict)
+    """The unit in effect for each sensor, as a flag would spell it."""
     progress: float | None = None
     """The share of the input read so far, from 0 to 1, if its size is known."""
 

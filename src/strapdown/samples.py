@@ -48,6 +48,9 @@ class Samples:
         The rows that count in that comparison, if not all do.
     settings : mapping, optional
         Estimator keywords that the source knows, such as `latitude_deg`. The caller's own win.
+    mounting : three mountings, optional
+        The axes that the gyro's, accelerometer's and magnetometer's readings have been turned from.
+        It changes nothing here; a calibration, which belongs to the sensor's own axes, needs it.
     """
 
     def __init__(
@@ -64,6 +67,7 @@ class Samples:
         reference: Attitudes | None = None,
         scored: ArrayLike | None = None,
         settings: Mapping[str, Any] | None = None,
+        mounting: tuple[str, str, str] = ("FRD", "FRD", "FRD"),
     ) -> None:
         self.time: Floats = as_floats("time", time)
         if self.time.ndim != 1:
@@ -90,6 +94,7 @@ class Samples:
         self.reference = reference
         self.scored: Bools | None = None if scored is None else as_floats("scored", scored, (n,)) != 0
         self.settings: Mapping[str, Any] = dict(settings or {})
+        self.mounting = mounting
 
     def __len__(self) -> int:
         return len(self.time)

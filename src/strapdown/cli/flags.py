@@ -29,6 +29,7 @@ class _Flag(NamedTuple):
 _INPUT = (
     _Flag("axes", "--axes", str, "XYZ", "Where the sensor's x, y and z point: FRD, FLU, RFU, ..."),
     _Flag("mag_axes", "--mag-axes", str, "XYZ", "The same for the magnetometer, if it differs."),
+    _Flag("gyro_axes", "--gyro-axes", str, "XYZ", "The same for the gyro, if it differs."),
     _Flag("gyro_unit", "--gyro-unit", str, "UNIT", "rad/s, deg/s, ...; for counts, '2000/32768 deg/s'."),
     _Flag("accel_unit", "--accel-unit", str, "UNIT", "m/s^2, g, mg, ...; for counts, '16/32768 g'."),
     _Flag("time_unit", "--time-unit", str, "UNIT", "s, ms, us or ns."),

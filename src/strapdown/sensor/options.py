@@ -19,7 +19,9 @@ class InputOptions:
     axes: str | None = None
     """Where the sensor's x, y and z point, such as "FLU"."""
     mag_axes: str | None = None
-    """The same for the magnetometer, if it differs from the gyro."""
+    """The same for the magnetometer, if it differs from the accelerometer."""
+    gyro_axes: str | None = None
+    """The same for the gyro, if it differs from the accelerometer."""
     gyro_unit: str | None = None
     """A unit, with a factor or divisor for raw counts: "deg/s", "0.07 deg/s", "2000/32768 deg/s"."""
     accel_unit: str | None = None
@@ -44,6 +46,8 @@ class InputOptions:
             mounting_matrix(self.axes)
         if self.mag_axes is not None:
             mounting_matrix(self.mag_axes, flag="--mag-axes", mirrored=True)
+        if self.gyro_axes is not None:
+            mounting_matrix(self.gyro_axes, flag="--gyro-axes", mirrored=True)
         if self.rate is not None and not (isinstance(self.rate, Real) and 0 < self.rate < math.inf):
             raise InputError(f"--rate must be a positive number of hertz, not {self.rate!r}")
         if self.gyro_kind is not None and self.gyro_kind not in GYRO_KINDS:
