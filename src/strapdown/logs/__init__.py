@@ -1,0 +1,1 @@
+"""Recorded logs: one module a format, and the table that recognises them."""
