@@ -1,32 +1,97 @@
 # cython: language_level=3, boundscheck=False, wraparound=False, initializedcheck=False
-"""The one binding to the C core."""
+"""The one binding to the C core. It moves arrays in and out; `Estimator` checks and explains."""
+
+cimport numpy as cnp
+from libc.math cimport isnan
+from libc.stdint cimport uint16_t, uint32_t
+from libc.stdlib cimport free, realloc
 
 import numpy as np
 
-cdef extern from "rotation.c" nogil:
+from strapdown.arrays import as_floats
+
+cnp.import_array()
+
+cdef extern from "strapdown.c" nogil:
+    ctypedef struct sd_vec:
+        double x, y, z
     ctypedef struct sd_quat:
         double w, x, y, z
     ctypedef struct sd_dcm:
         pass
     ctypedef struct sd_angles_deg:
         double heading, elevation, bank
+    ctypedef struct sd_settings:
+        int gyro_kind, propagator
+        uint32_t attitude_every
+        bint gyro_only, no_mag, rest_detection, has_initial, has_latitude, has_declination
+        double initial[3]
+        double latitude, declination, slow_period, max_gap, latency, gyro_range, accel_range
+        double gyro_noise, gyro_bias, gyro_instability, gyro_walk, gyro_scale, accel_noise, accel_bias
+    ctypedef struct sd_quality:
+        double tilt_sigma
+    ctypedef struct sd_tape:
+        unsigned char *bytes
+        size_t used, capacity
+    ctypedef struct sd_estimator:
+        sd_settings settings
+        uint32_t countdown
+        sd_tape *tape "aiding.filter.tape"
+    enum:
+        SD_QUATERNION, SD_BOTH, SD_TAPE_MARGIN
+
     sd_angles_deg sd_angles(sd_quat q)
     sd_dcm sd_dcm_from_quat(sd_quat q)
     sd_quat sd_product(sd_quat a, sd_quat b)
+    sd_settings sd_default_settings()
+    void sd_init(sd_estimator *estimator, const sd_settings *settings)
+    sd_quality sd_get_quality(const sd_estimator *estimator)
+    void sd_set_attitude(sd_estimator *estimator, sd_quat attitude, double heading_sigma, double tilt_sigma)
+
+cdef extern from "batch.c" nogil:
+    ctypedef struct sd_inputs:
+        const double *time
+        const sd_vec *gyro
+        const sd_vec *accel
+        const sd_vec *mag
+        const sd_vec *velocity
+        const sd_vec *frame_rate
+        const uint16_t *flags
+    ctypedef struct sd_outputs:
+        sd_quat *quaternion
+        uint16_t *status
+        sd_dcm *dcm
+        double *disagreement
+        double *heading_sigma_deg
+        double *tilt_sigma_deg
+        sd_vec *gyro_bias
+        size_t rows
+    size_t sd_run(sd_estimator *, double *last_time, const sd_inputs *, size_t first, size_t end, sd_outputs *)
+
+cdef extern from "smoother.c" nogil:
+    void sd_smooth(sd_tape *tape, const sd_outputs *rows)
+
+
+def default_settings():
+    """Return the settings that firmware starts with."""
+    return sd_default_settings()
 
 
 def angles_deg(quaternion):
+    """Return heading, elevation and bank of (n, 4) or (4,) quaternions."""
     cdef const double[:, ::1] q = quaternion.reshape(-1, 4)
     result = np.empty((3, q.shape[0]))
     cdef double[:, ::1] out = result
     cdef sd_angles_deg a
-    for i in range(q.shape[0]):
-        a = sd_angles((<const sd_quat *> &q[i, 0])[0])
-        out[0, i], out[1, i], out[2, i] = a.heading, a.elevation, a.bank
+    with nogil:
+        for i in range(q.shape[0]):
+            a = sd_angles((<const sd_quat *> &q[i, 0])[0])
+            out[0, i], out[1, i], out[2, i] = a.heading, a.elevation, a.bank
     return tuple(result if quaternion.ndim > 1 else result[:, 0])
 
 
 def dcm(quaternion):
+    """Return the DCMs of (n, 4) or (4,) unit quaternions."""
     cdef const double[:, ::1] q = quaternion.reshape(-1, 4)
     result = np.empty((q.shape[0], 3, 3))
     cdef double[:, :, ::1] out = result
@@ -36,6 +101,7 @@ def dcm(quaternion):
 
 
 def product(left, right):
+    """Return the quaternion products, with broadcasting."""
     left, right = np.broadcast_arrays(left, right)
     result = np.array(left, order="C")
     cdef double[:, ::1] a = result.reshape(-1, 4)
@@ -43,3 +109,187 @@ def product(left, right):
     for i in range(a.shape[0]):
         (<sd_quat *> &a[i, 0])[0] = sd_product((<sd_quat *> &a[i, 0])[0], (<const sd_quat *> &b[i, 0])[0])
     return result
+
+
+cdef void *address(array):
+    return NULL if array is None else cnp.PyArray_DATA(<cnp.ndarray> array)
+
+
+cdef const sd_vec *vector(str name, value, sd_vec *copy) except? NULL:
+    """Copy one reading. The usual kinds of argument take no detour through numpy."""
+    if value is None:
+        return NULL
+    if type(value) is tuple or type(value) is list:
+        try:
+            copy.x, copy.y, copy.z = value
+            return copy
+        except (TypeError, ValueError):
+            pass
+    if not (
+        cnp.PyArray_CheckExact(value)
+        and cnp.PyArray_TYPE(<cnp.ndarray> value) == cnp.NPY_DOUBLE
+        and cnp.PyArray_ISCARRAY_RO(<cnp.ndarray> value)
+        and cnp.PyArray_NDIM(<cnp.ndarray> value) == 1
+        and cnp.PyArray_DIM(<cnp.ndarray> value, 0) == 3
+    ):
+        value = as_floats(name, value, (3,))
+    copy[0] = (<sd_vec *> address(value))[0]
+    return copy
+
+
+cdef doubles(const void *source, shape):
+    array = np.empty(shape)
+    for i in range(cnp.PyArray_SIZE(<cnp.ndarray> array)):
+        (<double *> address(array))[i] = (<const double *> source)[i]
+    return array
+
+
+cdef class Row:
+    """The fields of one attitude. Arrays are made only when asked for, which keeps `update` quick."""
+
+    cdef readonly double time
+    cdef readonly uint16_t status
+    cdef sd_quat q
+    cdef sd_dcm d
+    cdef sd_vec bias
+    cdef double heading_sigma, tilt_sigma, apart
+    cdef int propagator
+
+    @property
+    def quaternion(self):
+        return doubles(&self.q, 4)
+
+    @property
+    def heading_sigma_deg(self):
+        return None if isnan(self.tilt_sigma) else self.heading_sigma
+
+    @property
+    def tilt_sigma_deg(self):
+        return None if isnan(self.tilt_sigma) else self.tilt_sigma
+
+    @property
+    def gyro_bias(self):
+        return None if isnan(self.tilt_sigma) else doubles(&self.bias, 3)
+
+    @property
+    def disagreement(self):
+        return self.apart if self.propagator == SD_BOTH else None
+
+    @property
+    def _propagated_dcm(self):
+        return None if self.propagator == SD_QUATERNION else doubles(&self.d, (3, 3))
+
+    @property
+    def _angles_deg(self):
+        cdef sd_angles_deg a = sd_angles(self.q)
+        return a.heading, a.elevation, a.bank
+
+
+cdef class Core:
+    """One `sd_estimator`. While `_direct` is false, `update` goes through the subclass's `_update_as_block`."""
+
+    cdef sd_estimator state
+    cdef double last_time
+    cdef type row_type
+    cdef public bint _direct
+    cdef public object _latest
+
+    def _start(self, dict settings, type row_type):
+        cdef sd_settings converted = settings
+        sd_init(&self.state, &converted)
+        self.last_time = 0
+        self.row_type = row_type
+
+    def _set_attitude(self, quaternion, double heading_sigma, double tilt_sigma):
+        cdef sd_quat q
+        q.w, q.x, q.y, q.z = quaternion
+        sd_set_attitude(&self.state, q, heading_sigma, tilt_sigma)
+
+    def update(self, double time, gyro, accel=None, mag=None, *, velocity=None, frame_rate=None):
+        """Take in one sample, with the units and axes of `Samples`, and return the current attitude."""
+        if not self._direct:
+            return self._update_as_block(time, gyro, accel, mag, velocity, frame_rate)
+        cdef sd_vec copies[5]
+        cdef sd_inputs inputs = sd_inputs(
+            &time,
+            vector("gyro", () if gyro is None else gyro, &copies[0]),
+            vector("accel", accel, &copies[1]),
+            vector("mag", mag, &copies[2]),
+            vector("velocity", velocity, &copies[3]),
+            vector("frame_rate", frame_rate, &copies[4]),
+            NULL,
+        )
+        cdef Row row = Row.__new__(self.row_type)
+        row.time = time
+        row.propagator = self.state.settings.propagator
+        cdef sd_outputs outputs = sd_outputs(
+            &row.q, &row.status, &row.d, &row.apart, &row.heading_sigma, &row.tilt_sigma, &row.bias, 0
+        )
+        if row.propagator == SD_QUATERNION:
+            outputs.dcm = NULL
+        if row.propagator != SD_BOTH:
+            outputs.disagreement = NULL
+        sd_run(&self.state, &self.last_time, &inputs, 0, 1, &outputs)
+        if outputs.rows:
+            self._latest = row
+        return self._latest
+
+    def _run(self, samples, bint smooth):
+        """Return the fields of `Attitudes` for a block whose arrays have been checked."""
+        cdef sd_settings *settings = &self.state.settings
+        time = samples.time[self.state.countdown - 1 :: settings.attitude_every]
+        n = len(time)
+        fields = {"time": time, "quaternion": np.empty((n, 4)), "status": np.empty(n, np.uint16)}
+        if settings.propagator != SD_QUATERNION:
+            fields["dcm"] = np.empty((n, 3, 3))
+        if settings.propagator == SD_BOTH:
+            fields["disagreement"] = np.empty(n)
+        aided = not isnan(sd_get_quality(&self.state).tilt_sigma) or samples.accel is not None
+        if aided and not settings.gyro_only:
+            fields.update(heading_sigma_deg=np.empty(n), tilt_sigma_deg=np.empty(n), gyro_bias=np.empty((n, 3)))
+
+        cdef sd_inputs inputs = sd_inputs(
+            <double *> address(samples.time),
+            <sd_vec *> address(samples.gyro),
+            <sd_vec *> address(samples.accel),
+            <sd_vec *> address(samples.mag),
+            <sd_vec *> address(samples.velocity),
+            <sd_vec *> address(samples.frame_rate),
+            <uint16_t *> address(samples.flags),
+        )
+        cdef sd_outputs outputs = sd_outputs(
+            <sd_quat *> address(fields["quaternion"]),
+            <uint16_t *> address(fields["status"]),
+            <sd_dcm *> address(fields.get("dcm")),
+            <double *> address(fields.get("disagreement")),
+            <double *> address(fields.get("heading_sigma_deg")),
+            <double *> address(fields.get("tilt_sigma_deg")),
+            <sd_vec *> address(fields.get("gyro_bias")),
+            0,
+        )
+        cdef size_t count = len(samples)
+        if smooth and outputs.gyro_bias:
+            self.run_both_ways(&inputs, count, &outputs)
+        else:
+            with nogil:
+                sd_run(&self.state, &self.last_time, &inputs, 0, count, &outputs)
+        return fields
+
+    cdef run_both_ways(self, const sd_inputs *inputs, size_t count, sd_outputs *outputs):
+        cdef sd_tape tape = sd_tape(NULL, 0, 0)
+        cdef size_t done = 0
+        cdef void *grown
+        self.state.tape = &tape
+        try:
+            with nogil:
+                while done < count:
+                    tape.capacity += tape.capacity // 2 + 64 * SD_TAPE_MARGIN
+                    grown = realloc(tape.bytes, tape.capacity)
+                    if not grown:
+                        raise MemoryError("the log is too long to smooth in this machine's memory")
+                    tape.bytes = <unsigned char *> grown
+                    done = sd_run(&self.state, &self.last_time, inputs, done, count, outputs)
+                sd_smooth(&tape, outputs)
+        finally:
+            self.state.tape = NULL
+            free(tape.bytes)

@@ -22,6 +22,11 @@ enum {
     SD_FREE_FALL = 1 << 13
 };
 
+static inline uint16_t sd_vertical_status(sd_quat q)
+{
+    return 2 * sd_abs(q.w * q.y - q.x * q.z) > SD(0.99619469809174553) /* sin 85° */ ? SD_NEAR_VERTICAL : 0;
+}
+
 typedef enum { SD_MEAN, SD_INSTANT, SD_INCREMENT } sd_gyro_kind;
 typedef enum { SD_QUATERNION, SD_DCM, SD_BOTH } sd_propagator;
 

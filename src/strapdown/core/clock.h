@@ -1,0 +1,44 @@
+/* Turns the differences of a sensor's timestamps, whatever they are, into steps that can be integrated. */
+#ifndef SD_CLOCK_H
+#define SD_CLOCK_H
+
+#include "types.h"
+
+typedef struct {
+    sd_real typical;  /* s: running mean of the steps; 0 before the first */
+    sd_real offset;   /* s from the last sample that was used to the last that was seen */
+    sd_real last_gap; /* s, if the last step was a gap; else 0 */
+    bool started;
+} sd_clock;
+
+typedef enum {
+    SD_STEP,    /* integrate over `length` */
+    SD_BRIDGE,  /* the same, but what came before says nothing about this step */
+    SD_BEGIN,   /* the first sample, which only starts the clock */
+    SD_SKIP,    /* no time has passed, as far as can be told */
+    SD_HOLD,    /* too long a gap to integrate across */
+    SD_RETRACT  /* the gap just before was one wrong timestamp: `length` is negative */
+} sd_verdict;
+
+typedef struct {
+    sd_verdict verdict;
+    sd_real length; /* s */
+    uint16_t status;
+} sd_step;
+
+#define SD_GAP_STEPS SD(4.5)      /* a gap is a step of more typical steps than this */
+#define SD_SHORTEST_STEP SD(1e-9) /* s */
+#define SD_LONGEST_STEP SD(3600)  /* s */
+
+sd_step sd_clock_unusual(sd_clock *clock, sd_real dt, sd_real max_gap);
+
+static inline sd_step sd_clock_advance(sd_clock *clock, sd_real dt, sd_real max_gap)
+{
+    sd_real longest = sd_min(SD_GAP_STEPS * clock->typical, SD_LONGEST_STEP);
+    if (!(clock->offset == 0 && dt >= SD_SHORTEST_STEP && dt <= longest)) return sd_clock_unusual(clock, dt, max_gap);
+    clock->typical += SD(1. / 16) * (dt - clock->typical);
+    clock->last_gap = 0;
+    return (sd_step){SD_STEP, dt, 0};
+}
+
+#endif
