@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import MISSING, dataclass, fields
 from numbers import Integral, Real
 from types import NoneType, UnionType
-from typing import Annotated, Any, Literal, Self, TypeAlias, Union, get_args, get_origin, get_type_hints
+from typing import Annotated, Any, Literal, Self, TypeAlias, Union, cast, get_args, get_origin, get_type_hints
 
 import numpy as np
 
@@ -43,7 +43,7 @@ class Parameters:
     """
 
     def __post_init__(self) -> None:
-        for name, kind in _annotations(type(self)).items():
+        for name, kind in _annotations(cast(Any, type(self))).items():
             object.__setattr__(self, name, checked(name, getattr(self, name), kind))
 
     @classmethod
@@ -60,7 +60,7 @@ class Parameters:
 
 
 @functools.cache
-def _annotations(cls: type[Parameters]) -> dict[str, Any]:
+def _annotations(cls: Any) -> dict[str, Any]:
     hints = get_type_hints(cls, include_extras=True)
     return {field.name: hints[field.name] for field in fields(cls)}
 

@@ -20,7 +20,8 @@ def product(p: ArrayLike, q: ArrayLike) -> Floats:
 
 def conjugate(q: ArrayLike) -> Floats:
     """Return q*, with the vector part negated."""
-    return shaped("q", q, 4) * np.array([1.0, -1.0, -1.0, -1.0])
+    w, x, y, z = components("q", q, 4)
+    return vector(w, -x, -y, -z)
 
 
 def norm(q: ArrayLike) -> Floats:

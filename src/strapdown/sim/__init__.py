@@ -1,5 +1,6 @@
 """An IMU simulator. Its truth is closed forms and scipy's solvers, and never the estimator's code."""
 
+from strapdown.sim.device import LinkFaults, VirtualImu
 from strapdown.sim.freehand import Handheld, Waypoint, Waypoints
 from strapdown.sim.laboratory import Coning, FreeBody, RateTable, Rest
 from strapdown.sim.motion import Motion
@@ -15,6 +16,7 @@ __all__ = [
     "Coning",
     "FreeBody",
     "Handheld",
+    "LinkFaults",
     "Magnet",
     "Motion",
     "Orbit",
@@ -23,6 +25,7 @@ __all__ = [
     "Scenario",
     "Sensor",
     "Turn",
+    "VirtualImu",
     "Waypoint",
     "Waypoints",
     "load_scenario",

@@ -26,7 +26,7 @@ _TO_POWERS = np.array(  # of the place in a panel, from 0 to 1
 
 def running_integral(
     signal: Callable[[Floats], Floats], start: float, stop: float, knots: ArrayLike, tolerance: float
-) -> Callable[[ArrayLike], Floats]:
+) -> Callable[[Floats | float], Floats]:
     """Return a function of time: the integral of a signal from `start`, good as far as `stop`.
 
     The signal maps (n,) times to (n, k) values, and is smooth between the knots. It is fitted with a

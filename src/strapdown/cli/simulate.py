@@ -1,0 +1,129 @@
+"""strapdown simulate: write a scenario as a recording, or serve it as a virtual IMU."""
+
+import contextlib
+import signal
+import sys
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from strapdown.cli.terminal import print_rows
+from strapdown.errors import InputError
+from strapdown.files import check_outputs, replacing
+
+if TYPE_CHECKING:
+    from strapdown.samples import Samples
+    from strapdown.sim import Scenario
+
+
+def _option(flag: str, metavar: str | None, text: str, panel: str = "Scenario") -> Any:
+    return typer.Option(flag, metavar=metavar, help=text, rich_help_panel=panel, show_default=False)
+
+
+def _serving(flag: str, metavar: str | None, text: str) -> Any:
+    return _option(flag, metavar, text, "Virtual IMU")
+
+
+def simulate(
+    scenario: Annotated[
+        str | None, typer.Argument(help="A TOML file or a name; without one, list the names.")
+    ] = None,
+    output: Annotated[
+        Path | None, typer.Option("-o", "--output", help="The recording; - is standard output.")
+    ] = None,
+    duration: Annotated[float | None, _option("--duration", "S", "Length in seconds.")] = None,
+    rate: Annotated[float | None, _option("--rate", "HZ", "Sample rate.")] = None,
+    seed: Annotated[int | None, _option("--seed", "N", "Picks the errors and the faults.")] = None,
+    sensor: Annotated[
+        str | None, _option("--sensor", "GRADE", "ideal, consumer, industrial, tactical or navigation.")
+    ] = None,
+    gyro_kind: Annotated[str | None, _option("--gyro-kind", "KIND", "mean, instant or increment.")] = None,
+    serve: Annotated[bool, _serving("--serve", None, "Be a device, and print the name of its port.")] = False,
+    protocol: Annotated[
+        str | None, _serving("--protocol", "NAME", "strapdown (default), text or witmotion.")
+    ] = None,
+    speed: Annotated[
+        float | None, _serving("--speed", "X", "Times real time; 0 is as fast as it is read.")
+    ] = None,
+    socket: Annotated[
+        bool | None, _serving("--socket", None, "A loopback socket, not a pseudo-terminal.")
+    ] = None,
+    corrupt: Annotated[
+        float | None, _serving("--corrupt", "PERCENT", "Damage this share of messages.")
+    ] = None,
+    drop: Annotated[float | None, _serving("--drop", "PERCENT", "Lose this share of messages.")] = None,
+    reset_at: Annotated[
+        list[float] | None, _serving("--reset-at", "S", "Restart then; may be repeated.")
+    ] = None,
+    unplug_at: Annotated[
+        list[float] | None, _serving("--unplug-at", "S", "Vanish then; may be repeated.")
+    ] = None,
+    unplugged: Annotated[float | None, _serving("--unplugged", "S", "For how long (default 1).")] = None,
+) -> None:
+    """Make IMU data with known truth: a recording, or a virtual device on a port."""
+    from strapdown.sim.scenario import load_scenario, scenario_names, scenario_path
+
+    if scenario is None:
+        print_rows((name, load_scenario(name).description) for name in scenario_names())
+        if output or serve:
+            raise InputError("name a scenario: one of those above, or a TOML file")
+        return
+    device = _given(protocol=protocol, speed=speed, socket=socket)
+    faults = _given(corrupt_percent=corrupt, drop_percent=drop, unplugged_s=unplugged)
+    faults |= _given(reset_at_s=reset_at, unplug_at_s=unplug_at)
+    if serve and output:
+        raise InputError("give -o or --serve, not both")
+    if not serve and (device or faults):
+        raise InputError("the flags of the virtual IMU need --serve")
+    if not (serve or output) and sys.stdout.isatty():
+        raise InputError("say where the samples go: -o FILE, or --serve")
+    check_outputs([output], [scenario_path(scenario)])
+
+    plan = load_scenario(scenario)
+    plan = replace(plan, **_given(duration_s=duration, rate_hz=rate, seed=seed, gyro_kind=gyro_kind))
+    plan = replace(plan, sensor=replace(plan.sensor, **_given(grade=sensor)))
+    samples = plan.samples()
+    if serve:
+        _serve(samples, _describe(scenario, plan, samples), device, faults | {"seed": plan.seed})
+    else:
+        _write(samples, _describe(scenario, plan, samples), output or Path("-"))
+
+
+def _given(**flags: Any) -> dict[str, Any]:
+    return {name: value for name, value in flags.items() if value is not None}
+
+
+def _describe(name: str, plan: "Scenario", samples: "Samples") -> str:
+    return (
+        f"{Path(name).name}, {samples.time[-1]:g} s at {plan.rate_hz:g} Hz ({len(samples):,} samples), "
+        f"{plan.sensor.grade} sensor, seed {plan.seed}"
+    )
+
+
+def _write(samples: "Samples", description: str, output: Path) -> None:
+    from strapdown.logs.recording import RecordingWriter
+
+    place = contextlib.nullcontext(output) if str(output) == "-" else replacing(output)
+    with place as path, RecordingWriter(path, comment=f"simulated, not measured: {description}") as writer:
+        writer.write(samples)
+    print_rows([("simulated", description), ("wrote", str(output))])
+
+
+def _serve(samples: "Samples", description: str, device: dict[str, Any], faults: dict[str, Any]) -> None:
+    from strapdown.sim import LinkFaults, VirtualImu
+
+    imu = VirtualImu(samples, **device, faults=LinkFaults(**faults))
+    before = signal.signal(signal.SIGTERM, signal.default_int_handler)  # either way, tidy up and exit with 0
+    try:
+        with contextlib.suppress(KeyboardInterrupt), imu:
+            print(imu.port, flush=True)
+            print_rows([("simulated", description), ("read it", f"strapdown stream {imu.port}")])
+            while not imu.wait(0.5):  # on Windows, Ctrl-C does not end an endless wait
+                pass
+    finally:
+        signal.signal(signal.SIGTERM, before)
+    print_rows(
+        [("sent", f"{imu.sent:,} samples, of which faults spoiled {(~imu.intact[: imu.sent]).sum():,}")]
+    )
