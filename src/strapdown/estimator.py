@@ -1,6 +1,7 @@
 """Samples in, attitudes out: `estimate` for a whole log, `Estimator` for samples as they come."""
 
-from typing import Any
+import math
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,6 +12,10 @@ from strapdown.core import binding
 from strapdown.errors import InputError
 from strapdown.samples import VECTORS, Samples
 from strapdown.settings import Settings, core_settings
+from strapdown.status import Status
+
+if TYPE_CHECKING:
+    from strapdown.gyrocompass import North
 
 
 class _Current(binding.Row, Attitudes):
@@ -21,7 +26,7 @@ class _Current(binding.Row, Attitudes):
 
 
 class Estimator(binding.Core):
-    """An attitude estimator that keeps its state from call to call.
+    """An attitude estimator that keeps its state from call to call. Use each from one thread at a time.
 
     The keywords are the fields of `Settings`. Those left out are taken from the first block's
     `Samples.settings`, if it has them. How samples are cut into blocks never changes a bit of the result.
@@ -31,6 +36,7 @@ class Estimator(binding.Core):
         self._given = settings
         self._settings = Settings.from_keywords(settings)
         self._started = False
+        self._rest: _Rest | None = None
         if self._settings.smooth:
             raise InputError("smoothing needs the whole log at once: use estimate(samples, smooth=True)")
 
@@ -48,7 +54,7 @@ class Estimator(binding.Core):
             self._begin(_settings_for(samples, self._given | {"smooth": False}))
         elif len(samples) and samples.gyro_kind != self._settings.gyro_kind:
             raise InputError(f"gyro samples changed from {self._settings.gyro_kind} to {samples.gyro_kind}")
-        attitudes = Attitudes(**self._run(samples, False))
+        attitudes = self._gyrocompass(self._rest, samples) if self._rest else Attitudes(**self._run(samples))
         if self._settings.attitude_every > 1 and len(attitudes):
             self._latest = attitudes[-1]
         return attitudes
@@ -56,7 +62,21 @@ class Estimator(binding.Core):
     def _begin(self, settings: Settings) -> None:
         self._settings = settings
         self._start(core_settings(settings), _Current)
-        self._started = self._direct = True
+        self._rest = _Rest(settings) if settings.gyrocompass_s else None
+        self._started = True
+        self._direct = self._rest is None
+
+    def _gyrocompass(self, rest: "_Rest", samples: Samples) -> Attitudes:
+        """Run a block that starts within the rest, and turn to north where that ends."""
+        taken = rest.take(samples)
+        early = Attitudes(**self._run(samples[:taken]))
+        early.status |= Status.ALIGNING.value
+        if not rest.complete:
+            return early
+        north = rest.north()
+        self._set_attitude(north.last, north.sigma)
+        self._rest, self._direct = None, True
+        return Attitudes.concatenate([early, Attitudes(**self._run(samples[taken:]))])
 
     def _update_as_block(self, time: float, *readings: ArrayLike | None) -> Attitudes:
         rows: dict[str, Any] = {
@@ -68,19 +88,70 @@ class Estimator(binding.Core):
         return attitudes[0] if len(attitudes) else self._latest
 
 
+class _Rest:
+    """Holds the samples of the gyrocompass's rest until it is over."""
+
+    def __init__(self, settings: Settings) -> None:
+        if settings.latitude_deg is None:
+            raise InputError("--gyrocompass needs --latitude")
+        self.complete = False
+        self._settings = settings
+        self._blocks: list[Samples] = []
+        self._end = math.nan
+
+    def take(self, samples: Samples) -> int:
+        """Keep a copy of the rows that belong to the rest, and return how many they are."""
+        if self.complete:  # north was refused, and stays so
+            return 0
+        timed = np.isfinite(samples.time)
+        if math.isnan(self._end) and timed.any():
+            self._end = samples.time[timed][0] + (self._settings.gyrocompass_s or 0) - 1e-9
+        over = timed & (samples.time >= self._end)
+        self.complete = bool(over.any())
+        taken = int(over.argmax()) + 1 if self.complete else len(samples)
+        self._blocks.append(samples[np.arange(taken)])
+        return taken
+
+    def north(self) -> "North":
+        """Return the alignment, or say why there is none."""
+        from strapdown.gyrocompass import find_north
+
+        if not self.complete:
+            raise InputError(f"the samples end within the {self._settings.gyrocompass_s:g} s of --gyrocompass")
+        samples = Samples.concatenate(self._blocks).replace(settings=None, frame_rate=None)
+        return find_north(samples, estimate(samples, gyro_only=True, initial_deg=(0, 0, 0)), self._settings)
+
+
 def estimate(samples: Samples, **settings: Any) -> Attitudes:
     """Return the attitude at each sample of a whole log. The keywords are the fields of `Settings`."""
     samples = _checked(samples)
     chosen = _settings_for(samples, settings)
-    if not chosen.smooth:
-        return Estimator(**settings).process(samples)
-    if chosen.gyro_only or samples.accel is None:
-        raise InputError(
-            "smoothing needs the accelerometer, so it cannot go with --gyro-only or a log without one"
-        )
+    if chosen.smooth:
+        return _smoothed(samples, chosen)
+    estimator = Estimator(**settings)
+    attitudes = estimator.process(samples)
+    check_finished(estimator)
+    return attitudes
+
+
+def check_finished(estimator: Estimator) -> None:
+    """At the end of the input, refuse a run whose gyrocompass never had its time."""
+    if estimator._rest:
+        estimator._rest.north()
+
+
+def _smoothed(samples: Samples, settings: Settings) -> Attitudes:
+    if settings.gyro_only or samples.accel is None:
+        lack = "--gyro-only leaves it out" if settings.gyro_only else "these samples have none"
+        raise InputError(f"--smooth needs the accelerometer, and {lack}")
     core = binding.Core()
-    core._start(core_settings(chosen), _Current)
-    return Attitudes(**core._run(samples, True))
+    core._start(core_settings(settings), _Current)
+    if settings.gyrocompass_s:
+        rest = _Rest(settings)
+        rest.take(samples)
+        north = rest.north()
+        core._set_attitude(north.first, north.sigma)
+    return Attitudes(**core._run(samples, smooth=True))
 
 
 def _checked(samples: Samples) -> Samples:
@@ -91,7 +162,10 @@ def _checked(samples: Samples) -> Samples:
 
 
 def _settings_for(samples: Samples, given: dict[str, Any]) -> Settings:
-    settings = Settings.from_keywords({**samples.settings, "gyro_kind": samples.gyro_kind, **given})
+    keywords = {**samples.settings, "gyro_kind": samples.gyro_kind, **given}
+    if keywords.get("gyrocompass_s"):
+        keywords.setdefault("grade", "tactical")  # no lesser gyro could do it
+    settings = Settings.from_keywords(keywords)
     if settings.gyro_kind != samples.gyro_kind:
         raise InputError(
             f"gyro_kind is {settings.gyro_kind!r}, but the samples say {samples.gyro_kind!r}; "

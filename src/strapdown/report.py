@@ -31,6 +31,10 @@ class Report:
         if text not in self.warnings:
             self.warnings.append(text)
 
+    def doubts(self) -> list[str]:
+        """Return what the user must see even without a summary: warnings, and all that was not stated."""
+        return [note for note in self.notes if "assumed" in note or "inferred" in note] + self.warnings
+
 
 def printable(text: str, limit: int | None = None) -> str:
     """Return text from a file or a device with its control characters escaped, cut to a length."""

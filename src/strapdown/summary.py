@@ -51,7 +51,7 @@ class Summary:
         self._last_time = times[-1:].copy()
         if not len(attitudes):
             return None
-        self._last_block = attitudes
+        self._last_block = attitudes[np.array([-1])]
         seen = int(np.bitwise_or.reduce(attitudes.status))
         for bit in Status(seen):
             self.counts[bit] += int(np.count_nonzero(attitudes.status & bit.value))

@@ -8,13 +8,13 @@ from rich.text import Text
 from strapdown.report import Report, printable
 
 
-def console() -> Console:
-    """Return a console on standard error that prints text as it is."""
-    return Console(stderr=True, markup=False, emoji=False, highlight=False, soft_wrap=True)
+def console(*, stdout: bool = False) -> Console:
+    """Return a console, on standard error unless told, that prints text as it is."""
+    return Console(stderr=not stdout, markup=False, emoji=False, highlight=False, soft_wrap=True)
 
 
-def _print_labelled(label: str, style: str, text: str) -> None:
-    console().print(Text.assemble((label, style), "\n".join(map(printable, text.split("\n")))))
+def _print_labelled(label: str, style: str, text: str, stdout: bool = False) -> None:
+    console(stdout=stdout).print(Text.assemble((label, style), "\n".join(map(printable, text.split("\n")))))
 
 
 def print_error(text: str) -> None:
@@ -27,10 +27,10 @@ def print_warning(text: str) -> None:
     _print_labelled("warning: ", "bold yellow", text)
 
 
-def print_rows(rows: Iterable[tuple[str, str]]) -> None:
+def print_rows(rows: Iterable[tuple[str, str]], *, stdout: bool = False) -> None:
     """Print the lines of a summary: a short label, then its text."""
     for label, text in rows:
-        _print_labelled(f"{label:<12} ", "bold", text)
+        _print_labelled(f"{label:<12} ", "bold", text, stdout)
 
 
 def print_report(report: Report) -> None:

@@ -66,10 +66,10 @@ static void start_levelling(sd_aiding *aiding)
     aiding->phase = SD_LEVELLING;
 }
 
-void sd_aiding_restart(sd_aiding *aiding, const sd_settings *settings, sd_real heading_sigma, sd_real tilt_sigma)
+void sd_aiding_restart(sd_aiding *aiding, const sd_settings *settings, sd_real heading_sigma)
 {
     reset_sensor_states(aiding, settings);
-    start_filter(aiding, tilt_sigma);
+    start_filter(aiding, SD_DEGREES(0.1));
     sd_kalman_forget(&aiding->filter, SD_ATTITUDE + 2, 1, sd_square(heading_sigma));
     aiding->compass = (sd_compass){0};
     aiding->rest = (sd_rest){0};

@@ -49,7 +49,7 @@ sd_vec sd_aiding_update(sd_aiding *aiding, const sd_settings *settings, const sd
                         sd_vec frame_turn);
 
 /* Go on from an attitude that is known to these sigmas from true north. */
-void sd_aiding_restart(sd_aiding *aiding, const sd_settings *settings, sd_real heading_sigma, sd_real tilt_sigma);
+void sd_aiding_restart(sd_aiding *aiding, const sd_settings *settings, sd_real heading_sigma);
 
 /* The angle, in rad, that may be lost over a gap or with a bad or clipped reading. */
 static inline sd_real sd_gap_doubt(sd_vec rate, sd_real gap) { return gap * gap * (1 + 2 * sd_norm(rate)); }

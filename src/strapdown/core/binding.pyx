@@ -12,7 +12,7 @@ from strapdown.arrays import as_floats
 
 cnp.import_array()
 
-cdef extern from "strapdown.c" nogil:
+cdef extern from "host.c" nogil:
     ctypedef struct sd_vec:
         double x, y, z
     ctypedef struct sd_quat:
@@ -46,9 +46,9 @@ cdef extern from "strapdown.c" nogil:
     sd_settings sd_default_settings()
     void sd_init(sd_estimator *estimator, const sd_settings *settings)
     sd_quality sd_get_quality(const sd_estimator *estimator)
-    void sd_set_attitude(sd_estimator *estimator, sd_quat attitude, double heading_sigma, double tilt_sigma)
+    void sd_set_attitude(sd_estimator *estimator, sd_quat attitude, double heading_sigma)
 
-cdef extern from "batch.c" nogil:
+cdef extern from "batch.h" nogil:
     ctypedef struct sd_inputs:
         const double *time
         const sd_vec *gyro
@@ -68,7 +68,7 @@ cdef extern from "batch.c" nogil:
         size_t rows
     size_t sd_run(sd_estimator *, double *last_time, const sd_inputs *, size_t first, size_t end, sd_outputs *)
 
-cdef extern from "smoother.c" nogil:
+cdef extern from "smoother.h" nogil:
     void sd_smooth(sd_tape *tape, const sd_outputs *rows)
 
 
@@ -200,10 +200,10 @@ cdef class Core:
         self.last_time = 0
         self.row_type = row_type
 
-    def _set_attitude(self, quaternion, double heading_sigma, double tilt_sigma):
+    def _set_attitude(self, quaternion, double heading_sigma):
         cdef sd_quat q
         q.w, q.x, q.y, q.z = quaternion
-        sd_set_attitude(&self.state, q, heading_sigma, tilt_sigma)
+        sd_set_attitude(&self.state, q, heading_sigma)
 
     def update(self, double time, gyro, accel=None, mag=None, *, velocity=None, frame_rate=None):
         """Take in one sample, with the units and axes of `Samples`, and return the current attitude."""
@@ -234,7 +234,7 @@ cdef class Core:
             self._latest = row
         return self._latest
 
-    def _run(self, samples, bint smooth):
+    def _run(self, samples, bint smooth=False):
         """Return the fields of `Attitudes` for a block whose arrays have been checked."""
         cdef sd_settings *settings = &self.state.settings
         time = samples.time[self.state.countdown - 1 :: settings.attitude_every]

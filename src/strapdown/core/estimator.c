@@ -216,11 +216,11 @@ bool sd_update(sd_estimator *e, const sd_sample *sample, sd_attitude *attitude)
 
 sd_dcm sd_get_dcm(const sd_estimator *e) { return present_pose(e).dcm; }
 
-void sd_set_attitude(sd_estimator *e, sd_quat attitude, sd_real heading_sigma, sd_real tilt_sigma)
+void sd_set_attitude(sd_estimator *e, sd_quat attitude, sd_real heading_sigma)
 {
     set_pose(e, sd_quat_dot(attitude, e->pose.quaternion) < 0 ? sd_quat_scale(-1, attitude) : attitude);
     e->rotation_pending = false;
     e->frame.turn = sd_zero();
     e->window = (sd_window){0};
-    sd_aiding_restart(&e->aiding, &e->settings, heading_sigma, tilt_sigma);
+    sd_aiding_restart(&e->aiding, &e->settings, heading_sigma);
 }

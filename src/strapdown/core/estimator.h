@@ -53,7 +53,7 @@ static inline sd_quality sd_get_quality(const sd_estimator *estimator) { return 
 /* The DCM propagator's own counterpart of the last attitude. Not for SD_QUATERNION. */
 sd_dcm sd_get_dcm(const sd_estimator *estimator);
 
-/* Replace the attitude with one found by other means, good to these sigmas (rad) from true north. */
-void sd_set_attitude(sd_estimator *estimator, sd_quat attitude, sd_real heading_sigma, sd_real tilt_sigma);
+/* Replace the attitude with one found by other means, at rest, whose heading is good to this sigma (rad). */
+void sd_set_attitude(sd_estimator *estimator, sd_quat attitude, sd_real heading_sigma);
 
 #endif

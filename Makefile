@@ -1,0 +1,42 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+CORE := src/strapdown/core
+WARNINGS := -std=c99 -O2 -Wall -Wextra -Wpedantic -Wshadow -Wconversion -Wdouble-promotion -Werror
+
+.PHONY: demo test lint firmware bench clean
+
+demo: $(VENV)/core
+	mkdir -p build
+	$(BIN)/strapdown replay recordings/aerobatics.csv --propagator both -o build/demo.csv --plot build/demo.png
+
+test: $(VENV)/dev
+	$(BIN)/python -m pytest -n auto
+
+lint: $(VENV)/dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/python -m mypy
+	$(CC) $(WARNINGS) -c $(CORE)/host.c -o /dev/null
+	$(CC) $(WARNINGS) -c $(CORE)/strapdown.c -o /dev/null -DSD_SINGLE
+
+firmware:
+	$(MAKE) -C firmware_sim
+
+bench: $(VENV)/bench
+	$(BIN)/python benchmarks/all.py
+
+clean:
+	rm -rf build dist $(VENV) $(CORE)/*.so src/*.egg-info
+
+# Each stamp stands for an install into the virtual environment.
+$(VENV)/core: pyproject.toml setup.py $(wildcard $(CORE)/*.c $(CORE)/*.h $(CORE)/*.pyx)
+	test -x $(BIN)/python || $(PYTHON) -m venv $(VENV)
+	$(BIN)/python -m pip install --quiet --editable .
+	touch $@
+
+$(VENV)/dev $(VENV)/bench: pyproject.toml | $(VENV)/core
+	$(BIN)/python -m pip install --quiet --editable '.[$(@F)]'
+	touch $@
+
+test lint bench: $(VENV)/core

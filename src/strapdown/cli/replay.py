@@ -1,0 +1,132 @@
+"""strapdown replay"""
+
+import math
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from strapdown.attitudes import Attitudes
+from strapdown.cli.flags import EstimatorFlags, InputFlags
+from strapdown.cli.terminal import console, print_error, print_report, print_rows, print_warning
+from strapdown.errors import InputError
+from strapdown.report import Report, printable
+
+if TYPE_CHECKING:
+    from strapdown.replaying import Replayed
+
+
+def replay(
+    logs: Annotated[list[str], typer.Argument(metavar="LOG...", help="Files, folders or zips; - is standard input.")],
+    inputs: InputFlags,
+    settings: EstimatorFlags,
+    output: Annotated[
+        str | None,
+        typer.Option("-o", "--output", metavar="FILE", help="CSV, .parquet or -; for several logs, a folder."),
+    ] = None,
+    plot: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Draw the run; for several logs, a folder.")
+    ] = None,
+    smooth: Annotated[bool, typer.Option("--smooth", help="Add a backward pass over the whole log.")] = False,
+    frame: Annotated[str, typer.Option(metavar="NAME", help="ned, or enu for ROS's FLU to ENU.")] = "ned",
+    view: Annotated[bool, typer.Option("--view", help="Play the log in an attitude indicator.")] = False,
+    jobs: Annotated[int, typer.Option(min=1, metavar="N", help="Logs to replay at once.")] = 1,
+    parquet: Annotated[bool, typer.Option("--parquet", help="Fill the folder with Parquet, not CSV.")] = False,
+) -> None:
+    """Estimate the attitude in recorded logs."""
+    keywords = inputs | settings | {"smooth": smooth}
+    if len(logs) > 1 or (output is not None and (output.endswith("/") or Path(output).is_dir())):
+        if view:
+            raise InputError("--view plays one log at a time")
+        _replay_many(logs, output, jobs, keywords | {"plots": plot, "frame": frame, "parquet": parquet})
+    elif parquet:
+        raise InputError("--parquet is for a folder of results; for one log, end the name after -o in .parquet")
+    else:
+        _replay_one(logs[0], keywords, output, plot, frame, view)
+
+
+def _replay_one(
+    log: str, keywords: dict[str, Any], output: str | None, plot: Path | None, frame: str, view: bool
+) -> None:
+    from strapdown.replaying import replay_log
+
+    report = Report()
+    with ExitStack() as stack:
+        window = None
+        if view:
+            from strapdown.views.window import Window
+
+            window = stack.enter_context(Window(Path(log).name))
+        show_progress = stack.enter_context(_progress_bar(Path(log).name))
+
+        def on_block(attitudes: Attitudes) -> None:
+            show_progress(report.progress, len(attitudes))
+            if window:
+                window.play(attitudes)
+
+        summary = replay_log(log, keywords, report, output=output, plot=plot, frame=frame, on_block=on_block)
+    print_rows([("log", f"{log} ({report.format})"), *summary.rows()])
+    print_report(report)
+    written = [str(path) for path in (output, plot) if path not in (None, "-")]
+    if written:
+        print_rows([("wrote", ", ".join(written))])
+
+
+@contextmanager
+def _progress_bar(name: str) -> Iterator[Any]:
+    """Yield a function that takes the share done and the rows added. Only a terminal shows the bar."""
+    from rich.progress import BarColumn, Progress, TextColumn, TimeRemainingColumn
+
+    screen = console()
+    label = TextColumn("{task.description}", markup=False)
+    columns = label, BarColumn(), TextColumn("{task.fields[rows]:,} rows"), TimeRemainingColumn()
+    with Progress(
+        *columns, console=screen, transient=True, redirect_stdout=False, disable=not screen.is_terminal
+    ) as bar:
+        task = bar.add_task(printable(name, 40), total=None, rows=0)
+
+        def show(share: float | None, rows: int) -> None:
+            total = None if share is None else 1
+            bar.update(task, total=total, completed=share, rows=bar.tasks[0].fields["rows"] + rows)
+
+        yield show
+
+
+def _replay_many(logs: list[str], folder: str | None, jobs: int, keywords: dict[str, Any]) -> None:
+    from concurrent.futures import ProcessPoolExecutor
+    from multiprocessing import get_context
+
+    from strapdown.replaying import replay_many
+
+    with ExitStack() as stack:
+        # Spawned, because a forked child would inherit polars' locks without its threads.
+        pool = stack.enter_context(ProcessPoolExecutor(jobs, get_context("spawn"))) if jobs > 1 else None
+        stack.enter_context(console().status(f"replaying {len(logs)} logs"))
+        results = replay_many(logs, folder, executor=pool, **keywords)
+    for result in results:
+        for text in result._report.doubts():
+            print_warning(f"{result.log}: {text}")
+        if result.error:
+            print_error(result.error if result.log.name in result.error else f"{result.log}: {result.error}")
+    _print_table(results)
+    if any(result.error for result in results):
+        raise typer.Exit(2)
+
+
+def _print_table(results: "list[Replayed]") -> None:
+    from rich.table import Column, Table
+
+    numbers = (Column(name, justify="right") for name in ("samples", "s", "Hz", "faults", "tilt error"))
+    table = Table(Column("log", overflow="fold"), *numbers, "result", box=None, pad_edge=False)
+    for result in results:
+        name, summary = printable(str(result.log)), result._summary
+        if result.error:
+            table.add_row(name, *[""] * 5, "refused", style="red")
+            continue
+        tilt = summary.score.rms_deg[2]
+        figures = f"{summary.samples:,}", f"{summary.duration_s:.1f}", f"{summary.rate_hz:.4g}", f"{summary.faults:,}"
+        table.add_row(name, *figures, "" if math.isnan(tilt) else f"{tilt:.2f}°", "warned" if result.warnings else "ok")
+    screen = console()
+    screen.print(table, width=None if screen.is_terminal else 200, soft_wrap=False)

@@ -1,0 +1,5 @@
+/* What the Python binding is built from: the core, and the two parts that only a host needs. */
+#include "strapdown.c"
+
+#include "batch.c"
+#include "smoother.c"
