@@ -124,6 +124,7 @@ def _serve(samples: "Samples", description: str, device: dict[str, Any], faults:
                 pass
     finally:
         signal.signal(signal.SIGTERM, before)
+    spoiled = imu.sent - imu.intact[: imu.sent].sum()
     print_rows(
-        [("sent", f"{imu.sent:,} samples, of which faults spoiled {(~imu.intact[: imu.sent]).sum():,}")]
+        [("sent", f"{imu.sent:,} samples, {spoiled:,} spoiled, at worst {imu.worst_lag_s:.3f} s late")]
     )
