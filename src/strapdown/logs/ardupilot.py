@@ -1,0 +1,165 @@
+"""ArduPilot's on-board log (.bin), of any firmware from 3.1 on."""
+
+import math
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+
+from strapdown.arrays import Floats
+from strapdown.errors import InputError
+from strapdown.logs.dataflash import FORMAT_TYPE, HEADER, DataFlash
+from strapdown.logs.vehicle import (
+    Series,
+    choose_imu,
+    clipping_flags,
+    columns,
+    in_blocks,
+    merged,
+    place,
+    timed,
+)
+from strapdown.maths.quaternion import exp, product, pure
+from strapdown.report import Report
+from strapdown.samples import Samples
+from strapdown.sensor.convert import Converter
+from strapdown.sensor.options import InputOptions
+
+_Message: TypeAlias = Mapping[str, Any]
+
+FIX_3D = 3
+_GYRO, _ACCEL = ("GyrX", "GyrY", "GyrZ"), ("AccX", "AccY", "AccZ")
+_MOST_INSTANCES = 8
+_HAS_VELOCITY, _HOLDS_POSITION = 0b110, 1 << 7  # bits of the filter's status
+
+
+class _Imu(NamedTuple):
+    instance: int
+    gyro: Series
+    accel: Series | None
+
+
+def recognises(path: Path, head: bytes) -> bool:
+    """Return whether this is a DataFlash log: they start by describing their messages."""
+    return head[:4096].count(HEADER + bytes([FORMAT_TYPE])) >= 2 and b"Type,Length,Name" in head
+
+
+def read(path: Path, options: InputOptions, report: Report) -> Iterator[Samples]:
+    """Yield the first IMU, or the one that `options.imu` names."""
+    report.format = "ArduPilot log"
+    log = DataFlash(path)
+    if log.damaged:
+        report.counts["damaged records"] += log.damaged
+    if not (imus := _imus(log)):
+        raise InputError("this ArduPilot log holds no IMU messages; set the IMU bit of LOG_BITMASK")
+    aliases = {str(imu.instance): name for name, imu in reversed(imus.items())}
+    aliases |= {name: f"IMU:{index}" for index, name in enumerate(("imu", "imu2", "imu3"))}
+    imu = imus[
+        choose_imu({name: len(imu.gyro.time) for name, imu in imus.items()}, options.imu, report, aliases)
+    ]
+    parameters, gnss = _parameters(log), _instance(log["GPS"], "I", 0)
+    angles = _series(log["ATT"], "Yaw", "Pitch", "Roll")
+    raw = merged(
+        imu.gyro,
+        imu.accel,
+        mag=_mag(log),
+        velocity=_velocity(log, gnss, report),
+        attitude=angles and imu_attitude(Series(angles.time, np.radians(angles.values)), parameters),
+        flags=clipping_flags(imu.gyro.time, _clip_count(log["VIBE"], imu.instance)),
+        settings=place(_latitudes(gnss), math.degrees(parameters.get("COMPASS_DEC", 0)), report),
+    )
+    converter = Converter(options, report, gyro_unit="rad/s", accel_unit="m/s^2", axes="FRD")
+    report.units["mag"] = "milligauss"
+    yield from in_blocks(timed(raw, options, report), converter, report)
+
+
+def imu_attitude(angles: Series, parameters: Mapping[str, float]) -> Series:
+    """Return the IMU's quaternions from the vehicle's yaw, pitch and roll in rad.
+
+    ArduPilot reports the attitude of the vehicle, from which the IMU's axes differ by the level trim.
+    """
+    trim = np.array([[0, parameters.get("AHRS_TRIM_Y", 0), parameters.get("AHRS_TRIM_X", 0)]])
+    quaternion = np.array([1.0, 0, 0, 0])
+    with np.errstate(invalid="ignore", over="ignore"):
+        for turns in (angles.values, trim):
+            for angle, axis in zip(turns.T, np.eye(3)[::-1], strict=True):
+                quaternion = product(quaternion, exp(pure(np.outer(angle / 2, axis))))
+    return Series(angles.time, quaternion)
+
+
+def _series(message: _Message, *names: str) -> Series | None:
+    """Return some fields on the boot clock. In old GPS messages that is T, and TimeMS is of the week."""
+    clocks = {"SampleUS": 1e6, "TimeUS": 1e6, "T" if "Week" in message else "TimeMS": 1e3}
+    clock = next((name for name in clocks if name in message), None)
+    if clock is None or not all(name in message for name in names) or not len(message[clock]):
+        return None
+    return Series(message[clock] / clocks[clock], columns(*(message[name] for name in names)))
+
+
+def _instance(message: _Message, field: str, number: int) -> _Message:
+    """Return one instance's rows. A message without the field is of the first."""
+    if field not in message:
+        return message if number == 0 else {}
+    rows = message[field] == number
+    return {name: values[rows] for name, values in message.items()}
+
+
+def _imus(log: DataFlash) -> dict[str, _Imu]:
+    """Return the filtered IMU messages, and then the raw ones that INS_RAW_LOG_OPT or LOG_BITMASK adds."""
+    imus = {}
+    for gyro_name, accel_name, first in (("IMU", "IMU", 2), ("GYR", "ACC", 1)):
+        gyros, accels = log[gyro_name], log[accel_name]
+        for number in range(_MOST_INSTANCES):
+            old = str(number + 1) if number + 1 >= first else ""  # before 4.1 each had a name of its own
+            gyro = _series(_instance(gyros, "I", number) or log[gyro_name + old], *_GYRO)
+            accel = _series(_instance(accels, "I", number) or log[accel_name + old], *_ACCEL)
+            if gyro and len(gyro.time) > 1:
+                imus[f"{gyro_name}:{number}"] = _Imu(number, gyro, accel)
+    return imus
+
+
+def _parameters(log: DataFlash) -> dict[str, float]:
+    """Return the last value of each parameter."""
+    message = log["PARM"]
+    pairs = zip(message.get("Name", ()), message.get("Value", ()), strict=False)
+    return {name.split(b"\0")[0].decode("latin-1"): float(value) for name, value in pairs}
+
+
+def _mag(log: DataFlash) -> Series | None:
+    """Return the first compass that has healthy readings."""
+    for message in (*(_instance(log["MAG"], "I", number) for number in range(3)), log["MAG2"], log["MAG3"]):
+        mag = _series(message, "MagX", "MagY", "MagZ")
+        if mag and (healthy := mag.where(mag.values.any(axis=1) & (message.get("Health", 1) != 0))):
+            return healthy
+    return None
+
+
+def _velocity(log: DataFlash, gnss: _Message, report: Report) -> Series | None:
+    """Return the autopilot's own estimate, which has no delay, or else the receiver's."""
+    for name in ("XKF", "NKF", "EKF"):
+        estimate = _series(_instance(log[f"{name}1"], "C", 0), "VN", "VE", "VD")
+        status = _series(_instance(log[f"{name}4"], "C", 0), "SS")
+        if estimate and status:
+            latest = np.minimum(np.searchsorted(status.time, estimate.time), len(status.time) - 1)
+            bits = status.values[latest, 0].astype(np.int64)
+            if velocity := estimate.where(bits & (_HAS_VELOCITY | _HOLDS_POSITION) == _HAS_VELOCITY):
+                report.note(f"velocity from {name}1")
+                return velocity
+    if (track := _series(gnss, "Spd", "GCrs", "VZ")) and (
+        track := track.where(gnss.get("Status", 0) >= FIX_3D)
+    ):
+        speed, course, down = track.values.T
+        report.note("velocity from the GNSS receiver")
+        return Series(
+            track.time, columns(speed * np.cos(np.radians(course)), speed * np.sin(np.radians(course)), down)
+        )
+    return None
+
+
+def _latitudes(gnss: _Message) -> Floats:
+    return np.asarray(gnss["Lat"][gnss["Status"] >= FIX_3D] if {"Lat", "Status"} <= gnss.keys() else [])
+
+
+def _clip_count(vibration: _Message, instance: int) -> Series | None:
+    return _series(vibration, f"Clip{instance}") or _series(_instance(vibration, "IMU", instance), "Clip")

@@ -1,0 +1,193 @@
+"""The messages of a ROS 1 or ROS 2 bag, whatever it is stored in.
+
+rosbags reads a whole bag by its index. A recorder that was killed leaves none, and then the records are
+walked from the start for as long as they are sound.
+"""
+
+import re
+import sqlite3
+import struct
+from collections.abc import Callable, Iterator
+from contextlib import closing, suppress
+from io import BytesIO
+from pathlib import Path
+from typing import Any, BinaryIO, NamedTuple
+
+from strapdown.errors import InputError
+from strapdown.report import Report, printable
+
+_ROS_1, _MCAP, _SQLITE = b"#ROSBAG V", b"\x89MCAP0\r\n", b"SQLite format 3\0"
+_LARGEST_RECORD = 1 << 30
+
+
+class Message(NamedTuple):
+    """One message, still serialised. `received` is the recorder's time in ns."""
+
+    topic: str
+    kind: str
+    received: int
+    data: bytes
+    ros1: bool
+
+
+Wanted = Callable[[str, str], bool]
+"""Whether to read a topic, given its name and type."""
+
+
+def is_bag(path: Path, head: bytes) -> bool:
+    """Return whether this is a bag's file, or the folder of a ROS 2 bag."""
+    if path.is_dir():
+        return _has_metadata(path) or bool(_storage_files(path))
+    return head.startswith((_ROS_1, _MCAP)) or (head.startswith(_SQLITE) and b"serialization_format" in head)
+
+
+def messages(path: Path, wanted: Wanted, report: Report) -> Iterator[Message]:
+    """Yield the wanted messages, or as many as the damage allows. `wanted` is asked of every topic."""
+    count = 0
+    for part in _parts(path, wanted):
+        try:
+            for message in part:
+                count += 1
+                yield message
+        except Exception as error:  # damage comes out of the decompressors and of SQLite as any kind
+            if not count:
+                raise InputError(f"this bag is too damaged to read: {printable(str(error), 100)}") from None
+            report.warn("the bag is cut short or damaged; what comes before that was read")
+
+
+def _parts(path: Path, wanted: Wanted) -> Iterator[Iterator[Message]]:
+    if reader := _opened(path):
+        yield _indexed(reader, wanted, ros1=_head(path).startswith(_ROS_1))
+    elif not path.is_dir():
+        yield _walked(path, wanted)
+    elif files := _storage_files(path):
+        for file in files:
+            yield from _parts(file, wanted)
+    else:
+        raise InputError("this ROS 2 bag's folder has no readable .db3 or .mcap file")
+
+
+def _has_metadata(folder: Path) -> bool:
+    return b"rosbag2_bagfile_information" in _head(folder / "metadata.yaml")
+
+
+def _storage_files(folder: Path) -> list[Path]:
+    """Return the parts of a bag in the order of their numbers."""
+    parts = [
+        file for file in folder.iterdir() if file.suffix in (".db3", ".mcap") and is_bag(file, _head(file))
+    ]
+    return sorted(parts, key=lambda file: re.sub(r"\d+", lambda digits: digits[0].zfill(12), file.name))
+
+
+def _head(path: Path) -> bytes:
+    if not path.is_file():
+        return b""
+    with path.open("rb") as file:
+        return file.read(65_536)
+
+
+def _opened(path: Path) -> Any:
+    """Return an open reader, chosen by content and not by suffix, or None if the index is unusable."""
+    from rosbags import rosbag1, rosbag2
+    from rosbags.rosbag2.storage_mcap import McapReader
+    from rosbags.rosbag2.storage_sqlite3 import Sqlite3Reader
+
+    readers: dict[bytes, Any] = {_ROS_1: rosbag1.Reader, _MCAP: McapReader, _SQLITE: Sqlite3Reader}
+    head = _head(path)
+    with suppress(Exception):
+        reader = next((kind for magic, kind in readers.items() if head.startswith(magic)), rosbag2.Reader)(
+            path
+        )
+        reader.open()
+        return reader
+    return None
+
+
+def _indexed(reader: Any, wanted: Wanted, ros1: bool) -> Iterator[Message]:
+    with closing(reader):
+        if connections := [link for link in reader.connections if wanted(link.topic, link.msgtype)]:
+            for link, received, data in reader.messages(connections):
+                yield Message(link.topic, link.msgtype, received, data, ros1)
+
+
+def _walked(path: Path, wanted: Wanted) -> Iterator[Message]:
+    head = _head(path)
+    if head.startswith(_SQLITE):
+        yield from _walk_sqlite(path, wanted)
+        return
+    with path.open("rb") as file:
+        file.readline()  # both magic words end in a line feed
+        yield from (_walk_ros1 if head.startswith(_ROS_1) else _walk_mcap)(file, wanted, {})
+
+
+def _take(file: BinaryIO, size: int) -> bytes:
+    if size > _LARGEST_RECORD or len(data := file.read(size)) < size:
+        raise EOFError("it ends in the middle of a record")
+    return data
+
+
+def _counted(file: BinaryIO, width: int = 4) -> bytes:
+    return _take(file, int.from_bytes(_take(file, width), "little"))
+
+
+def _ended(file: BinaryIO) -> bool:
+    return not file.read(1) or file.seek(-1, 1) < 0
+
+
+def _full_name(kind: str) -> str:
+    return kind if "/msg/" in kind else kind.replace("/", "/msg/")
+
+
+def _walk_ros1(file: BinaryIO, wanted: Wanted, topics: dict[int, tuple[str, str]]) -> Iterator[Message]:
+    from rosbags.rosbag1.reader import Header, RecordType, decompressors
+
+    while not _ended(file):
+        header = Header.read(file)
+        record = header.get_uint8("op")
+        if record == RecordType.CONNECTION:
+            topic = header.get_string("topic"), _full_name(Header.read(file).get_string("type"))
+            if wanted(*topic):
+                topics[header.get_uint32("conn")] = topic
+        elif record == RecordType.CHUNK:
+            size, compression = int.from_bytes(_take(file, 4), "little"), header.get_string("compression")
+            if compression != "none":  # or else its records simply follow
+                yield from _walk_ros1(BytesIO(decompressors[compression](_take(file, size))), wanted, topics)
+        else:
+            data = _counted(file)
+            if record == RecordType.MSGDATA and (known := topics.get(header.get_uint32("conn"))):
+                yield Message(*known, header.get_time("time"), data, ros1=True)
+
+
+def _walk_mcap(file: BinaryIO, wanted: Wanted, known: dict[tuple[str, bytes], Any]) -> Iterator[Message]:
+    from rosbags.rosbag2.storage_mcap import DECOMPRESSORS
+
+    schema, channel, message, chunk, end_of_data = 3, 4, 5, 6, 15
+    while not _ended(file) and (record := _take(file, 1)[0]) != end_of_data:
+        body = BytesIO(_counted(file, 8))
+        if record == schema:
+            key = "schema", _take(body, 2)
+            known[key] = _full_name(_counted(body).decode())
+        elif record == channel:
+            number, kind = _take(body, 2), known.get(("schema", _take(body, 2)), "")
+            topic, encoding = _counted(body).decode(), _counted(body)
+            if wanted(topic, kind):
+                known["channel", number] = topic, kind, encoding == b"ros1"
+        elif record == message and (found := known.get(("channel", _take(body, 2)))):
+            (received,) = struct.unpack("<4xQ8x", _take(body, 20))
+            yield Message(found[0], found[1], received, body.read(), found[2])
+        elif record == chunk:
+            (size,) = struct.unpack("<16xQ4x", _take(body, 28))
+            decompress = DECOMPRESSORS[_counted(body).decode()]
+            yield from _walk_mcap(
+                BytesIO(decompress(_counted(body, 8), min(size, _LARGEST_RECORD))), wanted, known
+            )
+
+
+def _walk_sqlite(path: Path, wanted: Wanted) -> Iterator[Message]:
+    with closing(sqlite3.connect(f"{path.resolve().as_uri()}?immutable=1", uri=True)) as database:
+        database.execute("PRAGMA writable_schema = ON")  # or a file shorter than its header says is refused
+        rows = database.execute("SELECT id, name, type FROM topics").fetchall()
+        topics = {number: (name, kind) for number, name, kind in rows if wanted(name, kind)}
+        for number, received, data in database.execute("SELECT topic_id, timestamp, data FROM messages"):
+            if number in topics:
+                yield Message(*topics[number], received, data, ros1=False)

@@ -1,0 +1,89 @@
+"""The records of an ArduPilot DataFlash log, as one array a message.
+
+The log describes its own messages, and pymavlink reads those descriptions. The records are found here, all
+at once: pymavlink's own index gives up on the whole file, or ends the process, at one damaged description.
+"""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from strapdown.logs.vehicle import needing
+
+HEADER = b"\xa3\x95"
+FORMAT_TYPE, FORMAT_SIZE = 0x80, 89
+_CHUNK = 1 << 22
+_PADDING = 528  # flash chips are written in pages, so a sound log may end in so many spare bytes
+
+
+class DataFlash:
+    """A log's messages by name. `damaged` counts the places where bytes had to be skipped."""
+
+    def __init__(self, path: Path) -> None:
+        self._bytes = np.memmap(path, np.uint8, "r")
+        starts = self._headers()
+        self._layouts: dict[str, tuple[int, np.dtype[Any], dict[str, float]]] = {}
+        sizes = np.zeros(256, np.intp)
+        sizes[FORMAT_TYPE] = FORMAT_SIZE
+        for start in starts[self._bytes[starts + 2] == FORMAT_TYPE].tolist():
+            self._describe(bytes(self._bytes[start : start + FORMAT_SIZE]), sizes)
+        self._starts = self._whole_records(starts, sizes)
+        self._types = self._bytes[self._starts + 2]
+        skipped = self._starts[1:] - (self._starts + sizes[self._types])[:-1]
+        self.damaged = int(np.count_nonzero(skipped))
+
+    def __getitem__(self, name: str) -> dict[str, NDArray[Any]]:
+        """Return each field of a message, scaled to its unit. A message that never occurs has none."""
+        if name not in self._layouts:
+            return {}
+        kind, layout, factors = self._layouts[name]
+        if not len(starts := self._starts[self._types == kind]):
+            return {}
+        bodies = np.lib.stride_tricks.sliding_window_view(self._bytes, layout.itemsize)[starts + 3]
+        records = np.ascontiguousarray(bodies).view(layout)[:, 0]
+        return {
+            field: records[field] * factors[field] if field in factors else records[field]
+            for field in layout.names or ()
+        }
+
+    def _headers(self) -> NDArray[np.intp]:
+        found = [np.empty(0, np.intp)]
+        for start in range(0, len(self._bytes) - 2, _CHUNK):
+            chunk = self._bytes[start : start + _CHUNK + 2]
+            found.append(start + np.flatnonzero((chunk[:-2] == HEADER[0]) & (chunk[1:-1] == HEADER[1])))
+        return np.concatenate(found)
+
+    def _describe(self, record: bytes, sizes: NDArray[np.intp]) -> None:
+        """Learn a message from its FMT record, if that is sound: its fields must add up to its size."""
+        with needing("pymavlink", "an ArduPilot log"):
+            from pymavlink.DFReader import FORMAT_TO_STRUCT
+        name, codes, labels = (
+            text.split(b"\0")[0].decode("latin-1") for text in (record[5:9], record[9:25], record[25:])
+        )
+        fields = labels.split(",")
+        if len(record) < FORMAT_SIZE or not name.isalnum() or not codes or len(set(fields)) != len(codes):
+            return
+        kind, size = record[3:5]
+        if not set(codes) <= FORMAT_TO_STRUCT.keys():
+            sizes[kind] = sizes[kind] or size  # of a newer firmware: it can still be stepped over
+            return
+        described = {field: FORMAT_TO_STRUCT[code] for field, code in zip(fields, codes, strict=False)}
+        layout = np.dtype(
+            [(field, f"S{c[:-1]}" if c.endswith("s") else f"<{c}") for field, (c, _, _) in described.items()]
+        )
+        if layout.itemsize + 3 == size and all(fields):
+            sizes[kind] = size
+            self._layouts[name] = kind, layout, {field: by for field, (_, by, _) in described.items() if by}
+
+    def _whole_records(self, starts: NDArray[np.intp], sizes: NDArray[np.intp]) -> NDArray[np.intp]:
+        """Return the headers that start a record. With no checksum, the proof is that another follows."""
+        ends = starts + sizes[self._bytes[starts + 2]]
+        followed = np.isin(ends, starts)
+        last = (ends <= len(self._bytes)) & (ends > starts[-1:].sum()) & (ends > len(self._bytes) - _PADDING)
+        sound = (ends > starts) & (followed | last)
+        starts, ends = starts[sound], ends[sound]
+        inside = np.zeros(len(starts), bool)
+        inside[1:] = (starts[1:] < ends[:-1]) & ~np.isin(starts[1:], ends)
+        return starts[~inside]

@@ -1,0 +1,154 @@
+"""A ground station's telemetry log (.tlog): MAVLink frames, each behind the time of its arrival."""
+
+import math
+import re
+from collections import defaultdict
+from collections.abc import Iterator
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from strapdown.arrays import Floats
+from strapdown.attitudes import Attitudes
+from strapdown.errors import InputError
+from strapdown.logs.ardupilot import FIX_3D, imu_attitude
+from strapdown.logs.vehicle import Series, clipping_flags, in_blocks, merged, place, timed
+from strapdown.protocols.base import Reading
+from strapdown.protocols.choice import Source
+from strapdown.protocols.mavlink import MavlinkDecoder
+from strapdown.report import Report
+from strapdown.samples import Samples
+from strapdown.sensor.convert import Converter
+from strapdown.sensor.options import InputOptions
+
+# Big-endian µs since 1970, or since a computer with no calendar was started; then a frame's first bytes.
+_RECORD = re.compile(rb"\x00[\x00-\x0f].{6}(?:\xfd(.)([\x00\x01])|\xfe(.))", re.DOTALL)
+_STAMP_SIZE = 8
+_BATCH = 4096
+_BOOT_S = 1e7  # what each boot of the autopilot adds to the clock on which the streams are merged
+_REBOOT_S = 5.0
+_NO_VECTOR = (math.nan,) * 3
+
+
+def recognises(path: Path, head: bytes) -> bool:
+    """Return whether stamped frames follow one another from near the start."""
+    spans = list(islice(_frames(head), 12))
+    chained = sum(end + _STAMP_SIZE == start for (_, end), (start, _) in zip(spans, spans[1:], strict=False))
+    return chained >= max(2, 0.7 * (len(spans) - 1))
+
+
+def read(path: Path, options: InputOptions, report: Report) -> Iterator[Samples]:
+    """Yield the best IMU message of the first vehicle, or the one that `options.imu` names."""
+    report.format = "MAVLink telemetry log"
+    listener = _Listener(options, report)
+    data, readings = path.read_bytes(), []
+    spans = _frames(data)
+    while batch := list(islice(spans, _BATCH)):
+        readings += listener.feed(b"".join(data[start:end] for start, end in batch))
+    readings += listener.finish()
+    if not readings:
+        raise InputError(listener.why_no_readings())
+    layout = listener.layout
+    converter = Converter(
+        options, report, gyro_unit=layout.gyro_unit, accel_unit=layout.accel_unit, axes="FRD"
+    )
+    yield from in_blocks(timed(listener.merge(readings), options, report), converter, report)
+
+
+def _frames(data: bytes) -> Iterator[tuple[int, int]]:
+    """Yield where each frame starts and ends. One that no record follows may have been cut short."""
+    position = 0
+    while record := _RECORD.search(data, position):
+        length, signed, old_length = record.groups()
+        start = record.start() + _STAMP_SIZE
+        end = start + (old_length[0] + 8 if old_length else length[0] + 12 + 13 * signed[0])
+        yield start, end
+        position = end if _RECORD.match(data, end) else start + 1
+
+
+class _Listener(MavlinkDecoder):
+    """Also keeps what each vehicle says of its attitude, velocity and place, which a whole file lets us merge."""
+
+    def __init__(self, options: InputOptions, report: Report) -> None:
+        super().__init__(options, report)
+        self._rows: defaultdict[tuple[int, str], list[tuple[float, ...]]] = defaultdict(list)
+        self._parameters: defaultdict[int, dict[str, float]] = defaultdict(dict)
+        self._fixed: set[int] = set()
+        self._boots: dict[int, tuple[int, float]] = {}
+        self._times: defaultdict[Source, list[tuple[float, float]]] = defaultdict(list)
+        self._origins: dict[Source, tuple[int, int]] = {}
+        self._system = self._imu = 0
+
+    def take(self, message: Any) -> None:
+        name, self._system = message.get_type(), message.get_srcSystem()
+        self._imu = int(name[-1]) - 1 if name[-1].isdigit() else getattr(message, "id", 0)
+        if name == "PARAM_VALUE":
+            self._parameters[self._system][message.param_id] = message.param_value
+        elif name == "GPS_RAW_INT":
+            (self._fixed.add if message.fix_type >= FIX_3D else self._fixed.discard)(self._system)
+        elif name == "ATTITUDE":
+            self._keep(name, message.time_boot_ms / 1e3, message.yaw, message.pitch, message.roll)
+        elif name == "GLOBAL_POSITION_INT" and self._system in self._fixed:
+            velocity = (message.vx / 100, message.vy / 100, message.vz / 100)
+            self._keep(name, message.time_boot_ms / 1e3, *velocity, message.lat / 1e7)
+        elif name == "VIBRATION":
+            self._keep(
+                name, message.time_usec / 1e6, message.clipping_0, message.clipping_1, message.clipping_2
+            )
+        super().take(message)
+
+    def count_lost(self, count: int, modulus: int, sender: object = None) -> int:
+        return 0  # routers share the numbers out among several links; the times show the true gaps
+
+    def offer(self, source: Source, reading: Reading) -> None:
+        if self.wants(source):
+            seconds = (reading.time or 0) / (1e3 if source.layout.time_unit == "ms" else 1e6)
+            self._times[source].append((seconds, self._across_boots(seconds)))
+            self._origins[source] = self._system, self._imu
+        super().offer(source, reading)
+
+    def _keep(self, name: str, seconds: float, *values: float) -> None:
+        self._rows[self._system, name].append((self._across_boots(seconds), *values))
+
+    def _across_boots(self, seconds: float) -> float:
+        if seconds > _BOOT_S:  # a calendar time, which does not restart
+            return seconds
+        boots, latest = self._boots.get(self._system, (0, 0.0))
+        boots += seconds < latest - _REBOOT_S
+        self._boots[self._system] = boots, seconds
+        return seconds + boots * _BOOT_S
+
+    def merge(self, readings: list[Reading]) -> Samples:
+        """Return the readings as a raw block on the autopilot's clock, with all else that it sent."""
+        assert self.source is not None
+        system, instance = self._origins[self.source]
+        seconds, time = np.array(self._times[self.source]).T
+        parameters = self._parameters[system]
+
+        def kept(name: str, *fields: int) -> Series | None:
+            rows: Floats = np.array(self._rows[system, name])
+            return Series(rows[:, 0], rows[:, 1:][:, fields]) if len(rows) else None
+
+        def stream(name: str) -> Series | None:
+            vectors = [getattr(reading, name) for reading in readings]
+            return Series(time, np.array([v or _NO_VECTOR for v in vectors], float)) if any(vectors) else None
+
+        angles, latitudes = kept("ATTITUDE", 0, 1, 2), kept("GLOBAL_POSITION_INT", 3)
+        if velocity := kept("GLOBAL_POSITION_INT", 0, 1, 2):
+            self.report.note("velocity from GLOBAL_POSITION_INT")
+        clipped = clipping_flags(time, kept("VIBRATION", instance) if instance < 3 else None)
+        declination = math.degrees(parameters.get("COMPASS_DEC", 0)) or parameters.get("EKF2_MAG_DECL", 0)
+        raw = merged(
+            Series(time, np.array([reading.gyro for reading in readings], float)),
+            stream("accel"),
+            mag=stream("mag"),
+            velocity=velocity,
+            attitude=angles and imu_attitude(angles, parameters),
+            flags=np.array([reading.flags for reading in readings]) + (0 if clipped is None else clipped),
+            settings=place(latitudes.values[:, 0] if latitudes else [], declination, self.report),
+        )
+        return raw.replace(
+            time=seconds, reference=raw.reference and Attitudes(seconds, raw.reference.quaternion)
+        )

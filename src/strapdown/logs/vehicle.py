@@ -1,0 +1,156 @@
+"""What the logs of autopilots and robots share: many streams on one clock, and more than one IMU."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import ArrayLike
+
+from strapdown.arrays import Bools, Floats
+from strapdown.attitudes import Attitudes
+from strapdown.errors import InputError
+from strapdown.report import Report, printable
+from strapdown.samples import Samples
+from strapdown.sensor.convert import Converter
+from strapdown.sensor.merge import quaternions_at, readings_at
+from strapdown.sensor.options import InputOptions
+from strapdown.sensor.timeline import Timeline
+from strapdown.status import Status
+
+_BLOCK_ROWS = 65_536
+_STRAY_S = 60.0
+
+
+class Series(NamedTuple):
+    """One stream of a log: (m,) times in s and (m, k) values."""
+
+    time: Floats
+    values: Floats
+
+    def where(self, valid: Bools) -> "Series | None":
+        """Return the rows that are valid and finite, or None if there are none."""
+        valid = valid & np.isfinite(self.values).all(axis=1)
+        return Series(self.time[valid], self.values[valid]) if valid.any() else None
+
+    def nonzero(self) -> "Series | None":
+        """Return the rows that hold a reading, for a stream that is all zeros when it has none."""
+        return self.where(np.asarray(self.values.any(axis=1)))
+
+
+def columns(*values: ArrayLike) -> Floats:
+    """Return (m, k) float64 from k columns of any type. Damage can leave signalling NaNs in them."""
+    with np.errstate(invalid="ignore"):
+        return np.column_stack([np.asarray(column).astype(np.float64) for column in values])
+
+
+@contextmanager
+def needing(library: str, what: str) -> Iterator[None]:
+    """Turn the failed import of an optional library into the command that installs it."""
+    try:
+        yield
+    except ImportError:
+        raise InputError(f"reading {what} needs {library}: pip install {library}") from None
+
+
+def choose_imu(
+    counts: Mapping[str, int], wanted: str | None, report: Report, aliases: Mapping[str, str] | None = None
+) -> str:
+    """Return the IMU that `--imu` names, or else the first, and note what else there is.
+
+    `counts` gives the samples of each by name, and `aliases` other names for them in lower case.
+    """
+    listed = {name: f"{printable(name, 60)} ({count:,} samples)" for name, count in counts.items()}
+    chosen = next(iter(counts))
+    if wanted is not None:
+        word = str(wanted).strip().lower().lstrip("/")
+        chosen = ({name.lower().lstrip("/"): name for name in counts} | dict(aliases or {})).get(word, "")
+        if chosen not in counts:
+            raise InputError(f"--imu {wanted!r} is not in this log, which has {', '.join(listed.values())}")
+    others = ", ".join(text for name, text in listed.items() if name != chosen)
+    report.note(f"reading {printable(chosen, 60)}" + (f"; --imu can also take {others}" if others else ""))
+    return chosen
+
+
+def merged(
+    gyro: Series,
+    accel: Series | None,
+    *,
+    mag: Series | None = None,
+    velocity: Series | None = None,
+    attitude: Series | None = None,
+    flags: ArrayLike | None = None,
+    settings: Mapping[str, Any] | None = None,
+) -> Samples:
+    """Return a raw block with every stream on the gyro's clock."""
+    time = gyro.time
+
+    def on_clock(series: Series | None) -> Floats | None:
+        if series is None or np.array_equal(series.time, time):
+            return series and series.values
+        values = readings_at(time, *series)
+        return values if np.isfinite(values).any() else None
+
+    with np.errstate(over="ignore", invalid="ignore"):
+        reference = attitude and Attitudes(time, quaternions_at(time, *attitude))
+        return Samples(
+            time,
+            gyro.values,
+            on_clock(accel),
+            on_clock(mag),
+            velocity=on_clock(velocity),
+            reference=reference if reference and reference.known.any() else None,
+            flags=flags,
+            settings=settings,
+        )
+
+
+def clipping_flags(time: Floats, counter: Series | None) -> Floats | None:
+    """Return (n,) flags for the samples between two reports of an accelerometer's clip count that differ."""
+    if counter is None or not len(counter.time):
+        return None
+    order = np.argsort(counter.time, kind="stable")
+    rose = np.diff(counter.values[order, 0], prepend=np.inf, append=-np.inf) > 0
+    return np.asarray(rose[np.searchsorted(counter.time[order], time)] * Status.ACCEL_CLIPPED.value)
+
+
+def place(
+    latitudes_deg: Sequence[float] | Floats, declination_deg: float, report: Report
+) -> dict[str, float]:
+    """Return the estimator's settings from the latitudes of valid fixes and a declination. Zero is unset."""
+    latitudes = np.asarray(latitudes_deg, dtype=np.float64)
+    latitudes = latitudes[(np.abs(latitudes) <= 90) & (latitudes != 0)]
+    settings = {"latitude_deg": float(np.median(latitudes[:9]))} if len(latitudes) else {}
+    if 0 < abs(declination_deg) <= 180:
+        settings["declination_deg"] = declination_deg
+    for name, value in settings.items():
+        report.note(f"{name.removesuffix('_deg')} {value:.2f}°, from the log")
+    return settings
+
+
+def timed(raw: Samples, options: InputOptions, report: Report, *, bursts: bool = False) -> Samples:
+    """Return the block with its clock mended, less the rows whose stamps damage has thrown far off."""
+    for name in ("rate", "time_unit", "columns"):
+        if getattr(options, name) is not None:
+            report.warn(
+                f"--{name.replace('_', '-')} is not used: a {report.format} has its own clock and names"
+            )
+    if len(raw) >= 5:
+        around = np.median(sliding_window_view(np.pad(raw.time, 2, mode="reflect"), 5), axis=1)
+        if (stray := np.abs(raw.time - around) > _STRAY_S).any():
+            report.counts["damaged records"] += int(stray.sum())
+            raw = raw[~stray]
+    timeline = Timeline(report, bursts=bursts)
+    return Samples.concatenate([timeline.mend(raw), timeline.finish() or raw[:0]])
+
+
+def in_blocks(raw: Samples, converter: Converter, report: Report) -> Iterator[Samples]:
+    """Yield a whole raw log as `Samples`, a block at a time."""
+
+    def blocks() -> Iterator[Samples]:
+        for start in range(0, len(raw), _BLOCK_ROWS):
+            report.progress = min(1.0, (start + _BLOCK_ROWS) / len(raw))
+            yield raw[start : start + _BLOCK_ROWS]
+
+    return converter.convert_all(blocks())
