@@ -1,8 +1,6 @@
 """The link to a device: a thread that does nothing but read the port, and open it again if it is lost."""
 
 import contextlib
-import select
-import sys
 import threading
 import time
 from collections import deque
@@ -11,17 +9,9 @@ from typing import NamedTuple, Self
 import serial
 
 from strapdown.errors import InputError
-from strapdown.ports import can_return, open_port
-
-if sys.platform == "win32":
-    _PORT_ERRORS: tuple[type[Exception], ...] = (OSError,)
-else:
-    import termios
-
-    _PORT_ERRORS = (OSError, termios.error)
+from strapdown.ports import PORT_ERRORS, can_return, open_port, read_within
 
 _POLL_S = 0.05
-_READ_SIZE = 1 << 16
 _NEARLY_FULL = 2048  # half of the smallest buffer that a driver keeps
 _TAKE_SIZE = 1 << 18
 _CHUNK_COST = 128  # what a chunk takes in memory beside its bytes
@@ -108,11 +98,11 @@ class Link:
                 try:
                     self._read_until_closed(port)
                     return
-                except _PORT_ERRORS:
+                except PORT_ERRORS:
                     self.connected = False
                     self._put(Chunk(b"", time.monotonic()))
                 finally:
-                    with contextlib.suppress(*_PORT_ERRORS):
+                    with contextlib.suppress(*PORT_ERRORS):
                         port.close()  # first, or the device comes back under another name
                 port = self._reopen()
         finally:
@@ -122,7 +112,7 @@ class Link:
     def _reopen(self) -> serial.Serial | None:
         deadline = time.monotonic() + self._reconnect_s
         while time.monotonic() < deadline and not self._closing.wait(_POLL_S):
-            with contextlib.suppress(InputError, *_PORT_ERRORS):
+            with contextlib.suppress(InputError, *PORT_ERRORS):
                 port = open_port(self.name, self.baud)
                 self.reconnections += 1
                 self.connected = True
@@ -130,17 +120,14 @@ class Link:
         return None
 
     def _read_until_closed(self, port: serial.Serial) -> None:
-        selectable = _has_descriptor(port)
-        if not selectable:
-            port.timeout = _POLL_S
         while not self._closing.is_set():
             self._do_errands(port)
-            data = _read_selected(port, _POLL_S) if selectable else port.read(port.in_waiting or 1)
+            data = read_within(port, _POLL_S)
             self._receive(data)
             if self.pause_s and len(data) < _NEARLY_FULL:
                 time.sleep(self.pause_s)
-        with contextlib.suppress(*_PORT_ERRORS):
-            self._receive(_read_selected(port, 0) if selectable else port.read(port.in_waiting))
+        with contextlib.suppress(*PORT_ERRORS):
+            self._receive(read_within(port, 0))
 
     def _do_errands(self, port: serial.Serial) -> None:
         if port.baudrate != self.baud:
@@ -163,16 +150,3 @@ class Link:
         self._cost_put += len(chunk.data) + _CHUNK_COST
         self._chunks.append(chunk)
         self._arrived.set()
-
-
-def _has_descriptor(port: serial.Serial) -> bool:
-    try:
-        port.fileno()
-    except OSError:
-        return False
-    return True
-
-
-def _read_selected(port: serial.Serial, timeout_s: float) -> bytes:
-    """Return all that is there. A read that itself waits loses what it has gathered if the port fails."""
-    return port.read(_READ_SIZE) if select.select([port], [], [], timeout_s)[0] else b""

@@ -1,9 +1,11 @@
-"""Opening a serial port or pyserial URL, and saying exactly why not."""
+"""Opening and reading a serial port or pyserial URL, and saying exactly why not."""
 
 import contextlib
 import errno
 import os
 import re
+import select
+import sys
 from pathlib import Path
 
 import serial
@@ -11,7 +13,15 @@ import serial
 from strapdown.errors import InputError
 from strapdown.report import printable
 
+if sys.platform == "win32":
+    PORT_ERRORS: tuple[type[Exception], ...] = (OSError,)
+else:
+    import termios
+
+    PORT_ERRORS = (OSError, termios.error)
+
 _WINDOWS_BUFFER = 1 << 20
+_READ_SIZE = 1 << 16
 
 
 def list_ports() -> list[tuple[str, str]]:
@@ -50,6 +60,20 @@ def open_port(name: str, baud: int) -> serial.Serial:
     if hasattr(port, "set_buffer_size"):
         port.set_buffer_size(_WINDOWS_BUFFER)
     return port
+
+
+def read_within(port: serial.Serial, timeout_s: float) -> bytes:
+    """Return all that has come, after waiting this long at most for the first byte.
+
+    pyserial's own wait for a number of bytes loses those it has gathered if the port fails meanwhile.
+    """
+    try:
+        descriptor = port.fileno()
+    except OSError:  # Windows, and some URLs
+        if port.timeout != timeout_s:
+            port.timeout = timeout_s
+        return port.read(port.in_waiting or 1)
+    return port.read(_READ_SIZE) if select.select([descriptor], [], [], timeout_s)[0] else b""
 
 
 def _why_not(name: str, error: OSError) -> str:

@@ -3,10 +3,11 @@
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import ClassVar, Literal, NamedTuple
+from typing import ClassVar, NamedTuple
 
 from strapdown.report import Report
 from strapdown.samples import GyroKind
+from strapdown.sensor.convert import World
 from strapdown.sensor.options import InputOptions
 
 
@@ -35,13 +36,15 @@ class Layout:
     gyro_unit: str | None = "rad/s"
     accel_unit: str | None = "m/s^2"
     time_unit: str | None = "s"
-    wrap: float | None = None
-    """The count at which the clock goes back to zero, if that is not a power of two."""
     gyro_kind: GyroKind = "mean"
     axes: str | None = "FRD"
     """The mounting of a device that lies level as its maker draws it; None if nothing says."""
-    world: Literal["NED", "ENU", "NWU"] = "NED"
+    world: World = "ned"
     """The reference frame of the device's own attitude."""
+    basis: str = "as the protocol states"
+    """Where the units and axes come from, for the notes."""
+    improvised: bool = False
+    """Whether the format is the user's own: then units are checked or inferred, and stamps mended."""
 
 
 class Decoder(ABC):
@@ -81,9 +84,9 @@ class Decoder(ABC):
         """How many bytes wait for more. It is bounded."""
 
     @classmethod
-    def recognises(cls, data: bytes) -> bool:
+    def recognises(cls, data: bytes, options: InputOptions | None = None) -> bool:
         """Return whether these bytes, which may start and end anywhere, are in this protocol."""
-        decoder = cls()
+        decoder = cls(options)
         decoder.feed(data)
         return decoder.convinced
 

@@ -18,7 +18,13 @@ class KvhDecoder(FrameDecoder):
 
     title = "KVH format A"
     bauds = (921600, 460800, 115200)
-    layout = Layout(gyro_unit="rad", accel_unit="g", gyro_kind="increment", axes=None)
+    layout = Layout(
+        gyro_unit="rad",
+        accel_unit="g",
+        gyro_kind="increment",
+        axes=None,
+        basis="as KVH sets it at the factory",
+    )
     sync = re.compile(b"\xfe\x81\xff\x55")
     sync_size = 4
     proof = 1

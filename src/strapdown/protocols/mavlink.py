@@ -28,6 +28,7 @@ _ACCEL_NEW, _GYRO_NEW, _MAG_NEW, _RESET = 0o7, 0o70, 0o700, 1 << 31
 _ARDUPILOT, _NOT_AN_AUTOPILOT = 3, 8
 _SET_MESSAGE_INTERVAL, _RAW_SENSORS = 511, 1
 _VERSION_2, _SIGNATURE_SIZE = 0xFD, 13
+_HEARTBEAT = re.compile(rb"\xfd\x09[\x00\x01]\x00...\x00\x00\x00|\xfe\x09...\x00", re.DOTALL)
 
 _DEFAULT_RATE_HZ = 100.0
 _MOST_REQUESTS = 3
@@ -60,7 +61,6 @@ class MavlinkDecoder(ChoosingDecoder):
     bauds = (57600, 115200, 921600)
     sync = re.compile(rb"\xfd.[\x00\x01]|\xfe..", re.DOTALL)
     sync_size = 3
-    proof = 3
 
     def __init__(self, options: InputOptions | None = None, report: Report | None = None) -> None:
         super().__init__(options, report)
@@ -76,18 +76,19 @@ class MavlinkDecoder(ChoosingDecoder):
         self._last_time, self._last_step = 0, 0
 
     @classmethod
-    def recognises(cls, data: bytes) -> bool:
+    def recognises(cls, data: bytes, options: InputOptions | None = None) -> bool:
         def chained(start: int, frames: int) -> bool:
             found = cls.sync.match(data, start) is not None
             return found and (frames == 1 or chained(start + _frame_size(data, start), frames - 1))
 
         # Lengths that lead from header to header come first, so that other devices need no pymavlink.
-        if not any(chained(match.start(), 5) for match in cls.sync.finditer(data)):
+        beating = len(_HEARTBEAT.findall(data)) >= 2
+        if not beating and not any(chained(match.start(), 5) for match in cls.sync.finditer(data)):
             return False
         try:
             return super().recognises(data)
         except InputError:
-            return b"\xfd\x09\x00" in data or b"\xfe\x09" in data  # the start of a heartbeat
+            return beating  # so that the user is told what to install
 
     def measure(self, data: bytes, start: int) -> int:
         return _frame_size(data, start)

@@ -2,7 +2,6 @@
 
 import re
 import struct
-from dataclasses import replace
 
 from strapdown.protocols.base import Layout, Reading
 from strapdown.protocols.framing import NO_FRAME, FrameDecoder
@@ -15,8 +14,7 @@ _TIME, _ACCEL, _GYRO, _ANGLES, _MAG, _QUATERNION, _REPLY = 0x50, 0x51, 0x52, 0x5
 _LONG_DATA, _LONG_REPLY = 0x61, 0x71
 _LONG_HEADERS = (b"\x55\x61", b"\x55\x71")
 _FULL_SCALE = 32767
-
-_LAYOUT = Layout(gyro_unit="2000/32768 deg/s", accel_unit="16/32768 g", axes="FLU", world="ENU")
+_DAY_MS = 86_400_000
 
 
 class WitMotionDecoder(FrameDecoder):
@@ -24,7 +22,9 @@ class WitMotionDecoder(FrameDecoder):
 
     title = "WitMotion"
     bauds = (9600, 115200, 921600)
-    layout = _LAYOUT
+    layout = Layout(
+        gyro_unit="2000/32768 deg/s", accel_unit="16/32768 g", time_unit="ms", axes="FLU", world="enu"
+    )
     sync = re.compile(b"\x55[\x50-\x5a\x5f\x61\x71]")
     sync_size = 2
     proof = 3
@@ -103,7 +103,9 @@ class WitMotionDecoder(FrameDecoder):
             return
         words = {kind: struct.unpack_from("<4h", frame, 2) for kind, frame in cycle.items()}
         vectors = {kind: values[:3] for kind, values in words.items()}
-        attitude = words.get(_QUATERNION) or (_angles_deg(vectors[_ANGLES]) if _ANGLES in words else None)
+        attitude = _angles_deg(vectors[_ANGLES]) if _ANGLES in words else None
+        if _QUATERNION in words:
+            attitude = tuple(word / 32768 for word in words[_QUATERNION])
         time = _time_of_day_ms(cycle[_TIME]) if _TIME in cycle else None
         reading = self._reading(vectors[_GYRO], vectors.get(_ACCEL), vectors.get(_MAG), time, attitude)
         if self._started:
@@ -116,18 +118,18 @@ class WitMotionDecoder(FrameDecoder):
     def _start(self, reading: Reading) -> None:
         first, self._first, self._started = self._first, None, True
         if reading.time is not None:
-            self.layout = replace(_LAYOUT, time_unit="ms", wrap=86_400_000)
+            self._times = [reading.time]
         elif first is not None and first is not reading:
             self.ready.append(first)
         self.ready.append(self._timed(reading))
 
     def _timed(self, reading: Reading) -> Reading:
         """Return the reading, with the clock carried on at its last step if the time frame was lost."""
-        if self.layout.wrap is None:
+        if not self._times:
             return reading._replace(time=None)
         if reading.time is None:
-            step = (self._times[-1] - self._times[0]) % self.layout.wrap
-            reading = reading._replace(time=(self._times[-1] + step) % self.layout.wrap)
+            step = (self._times[-1] - self._times[0]) % _DAY_MS
+            reading = reading._replace(time=(self._times[-1] + step) % _DAY_MS)
         self._times = [*self._times[-1:], reading.time or 0]
         return reading
 

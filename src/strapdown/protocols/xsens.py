@@ -26,7 +26,6 @@ _REALS = dict.fromkeys((_EULER, _MAG, _DELTA_V, _ACCEL, _FAST_ACCEL, _RATE, _FAS
 _REAL_SIZES = (4, 4, 6, 8)
 _ACCEL_CLIPPED, _GYRO_CLIPPED = 0b111 << 8, 0b111 << 11
 _TICK_S = 1e-4
-_DAY_TICKS = 864_000_000
 
 
 class XsensDecoder(ChoosingDecoder):
@@ -117,9 +116,8 @@ def _source(item: int, world: int) -> Source:
         gyro_unit="rad" if item == _DELTA_Q else "rad/s",
         gyro_kind="increment" if item == _DELTA_Q else "mean",
         time_unit="100 us",
-        wrap=_DAY_TICKS,
         axes="FLU",
-        world="NED" if world == 1 else "NWU" if world == 2 else "ENU",
+        world="ned" if world == 1 else "nwu" if world == 2 else "enu",
     )
     return Source(item, _GYROS[item], layout)
 

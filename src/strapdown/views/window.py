@@ -86,7 +86,7 @@ class Window:
         self._waiting.put(table[np.isfinite(table[:, :4]).all(axis=1)].tobytes())
 
     def play(self, attitudes: Attitudes) -> None:
-        """Show a block of a log at its own pace, long gaps cut short. Returns at once if the window is closed."""
+        """Show a block of a log at its own pace, long gaps cut short, unless the window has been closed."""
         rows = attitudes[np.isfinite(attitudes.time)]
         steps = np.flatnonzero(np.diff(np.floor(rows.time / _PLAY_STEP_S), append=np.inf))
         for first, last in zip([0, *steps + 1], steps, strict=False):
