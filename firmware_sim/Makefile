@@ -1,0 +1,37 @@
+# make [host] [sanitised] [qemu] [core] [BUILD=folder]. Builds that run at once need a folder each.
+BUILD ?= ../build/firmware
+CORE ?= ../src/strapdown/core
+ARM ?= arm-none-eabi-
+
+SOURCES := main.c wire.c messages.c stand_in_sensor.c
+HEADERS := $(wildcard *.h $(CORE)/*.[ch]) Makefile
+FLAGS := -std=c99 -O2 -g -fno-math-errno -DSD_SINGLE -I$(CORE) \
+	-Wall -Wextra -Wpedantic -Wshadow -Wdouble-promotion -Werror
+CORTEX_M4F := -mcpu=cortex-m4 -mthumb -mfloat-abi=hard -mfpu=fpv4-sp-d16 -ffp-contract=fast \
+	-ffunction-sections -fdata-sections
+BARE_METAL := -nostartfiles --specs=nano.specs -Wl,--gc-sections
+SANITISERS := -O1 -fsanitize=address,undefined,float-cast-overflow -fno-sanitize-recover=all
+
+.PHONY: all host sanitised qemu core
+all: host qemu
+host: $(BUILD)/host
+sanitised: $(BUILD)/sanitised
+qemu: $(BUILD)/cortex-m4f.elf
+core: $(BUILD)/core.elf
+
+$(BUILD)/host $(BUILD)/sanitised: $(SOURCES) board_host.c $(HEADERS) | $(BUILD)
+	$(CC) $(FLAGS) $(if $(filter sanitised,$(@F)),$(SANITISERS)) $(CFLAGS) \
+		$(SOURCES) board_host.c $(CORE)/strapdown.c -lm -o $@
+
+$(BUILD)/core.o: $(HEADERS) | $(BUILD)
+	$(ARM)gcc $(FLAGS) $(CORTEX_M4F) -c $(CORE)/strapdown.c -o $@
+
+$(BUILD)/cortex-m4f.elf: $(SOURCES) board_mps2.c mps2.ld $(BUILD)/core.o
+	$(ARM)gcc $(FLAGS) $(CORTEX_M4F) $(BARE_METAL) -T mps2.ld $(filter %.c %.o,$^) -lm -o $@
+
+# Not to run but to weigh: the whole core, with all that it takes from the C library.
+$(BUILD)/core.elf: $(BUILD)/core.o
+	$(ARM)gcc $(CORTEX_M4F) $(BARE_METAL) -Wl,--entry=sd_update,--gc-keep-exported $< -lm -o $@
+
+$(BUILD):
+	mkdir -p $@

@@ -1,0 +1,156 @@
+#include "messages.h"
+
+enum { SAMPLE_HEAD = 4, VECTOR = 12, OPTIONAL_VECTORS = 4, SETTINGS_LENGTH = 76, SWITCHES = 6 };
+enum { SAMPLE_FLAGS = SD_GAP | SD_GYRO_CLIPPED | SD_ACCEL_CLIPPED };
+
+static sd_vec get_vector(const uint8_t **cursor)
+{
+    sd_vec v;
+    v.x = wire_get_float(cursor);
+    v.y = wire_get_float(cursor);
+    v.z = wire_get_float(cursor);
+    return v;
+}
+
+static void put_vector(uint8_t **cursor, sd_vec v)
+{
+    wire_put_float(cursor, v.x);
+    wire_put_float(cursor, v.y);
+    wire_put_float(cursor, v.z);
+}
+
+/* Readings are not judged here: the estimator flags and survives those that are NaN or absurd. */
+result read_sample(const wire_frame *message, injected_sample *injected)
+{
+    if (message->length < SAMPLE_HEAD) return RESULT_BAD_LENGTH;
+    const uint8_t *cursor = message->payload;
+    uint32_t flags = wire_get(&cursor, 2), kind = wire_get(&cursor, 1), present = wire_get(&cursor, 1);
+    if (kind > SD_INCREMENT || present >> OPTIONAL_VECTORS) return RESULT_BAD_VALUE;
+
+    int length = SAMPLE_HEAD + VECTOR;
+    for (int i = 0; i < OPTIONAL_VECTORS; i++) length += present >> i & 1 ? VECTOR : 0;
+    if (message->length != length) return RESULT_BAD_LENGTH;
+
+    sd_sample *sample = &injected->sample;
+    const sd_vec **optional[] = {&sample->accel, &sample->mag, &sample->velocity, &sample->frame_rate};
+    *sample = (sd_sample){.gyro = get_vector(&cursor), .flags = (uint16_t)(flags & SAMPLE_FLAGS)};
+    injected->gyro_kind = (sd_gyro_kind)kind;
+    for (int i = 0; i < OPTIONAL_VECTORS; i++) {
+        if (!(present >> i & 1)) continue;
+        injected->vectors[i] = get_vector(&cursor);
+        *optional[i] = &injected->vectors[i];
+    }
+    return RESULT_DONE;
+}
+
+/* The numbers of an INJECT frame in their order. Each range is the Python package's, rounded outwards. */
+#define FIELD(name) offsetof(sd_settings, name)
+static const struct {
+    size_t offset;
+    float low, high;
+} NUMBERS[] = {
+    {FIELD(initial[0]), -1e4f, 1e4f},
+    {FIELD(initial[1]), -1.5708f, 1.5708f},
+    {FIELD(initial[2]), -1e4f, 1e4f},
+    {FIELD(latitude), -1.5708f, 1.5708f},
+    {FIELD(declination), -3.1416f, 3.1416f},
+    {FIELD(slow_period), 1e-5f, 10},
+    {FIELD(max_gap), 0, 3600},
+    {FIELD(latency), -1, 1},
+    {FIELD(gyro_range), 1e-5f, INFINITY},
+    {FIELD(accel_range), 9.8f, INFINITY},
+    {FIELD(gyro_noise), 0, 0.03f},
+    {FIELD(gyro_bias), 0, 0.53f},
+    {FIELD(gyro_instability), 0, 0.05f},
+    {FIELD(gyro_walk), 0, 0.01f},
+    {FIELD(gyro_scale), 0, 0.2f},
+    {FIELD(accel_noise), 0, 1},
+    {FIELD(accel_bias), 0, 3},
+};
+
+result read_settings(const wire_frame *message, sd_settings *settings)
+{
+    if (message->length != SETTINGS_LENGTH) return RESULT_BAD_LENGTH;
+    const uint8_t *cursor = message->payload;
+    uint32_t kind = wire_get(&cursor, 1), propagator = wire_get(&cursor, 1);
+    uint32_t switches = wire_get(&cursor, 2), every = wire_get(&cursor, 4);
+    if (kind > SD_INCREMENT || propagator > SD_BOTH || switches >> SWITCHES) return RESULT_BAD_VALUE;
+    if (every < 1 || every > 100000) return RESULT_BAD_VALUE;
+
+    settings->gyro_kind = (sd_gyro_kind)kind;
+    settings->propagator = (sd_propagator)propagator;
+    settings->attitude_every = every;
+    settings->gyro_only = switches & 1;
+    settings->no_mag = switches >> 1 & 1;
+    settings->rest_detection = switches >> 2 & 1;
+    settings->has_initial = switches >> 3 & 1;
+    settings->has_latitude = switches >> 4 & 1;
+    settings->has_declination = switches >> 5 & 1;
+    for (size_t i = 0; i < sizeof NUMBERS / sizeof *NUMBERS; i++) {
+        float value = wire_get_float(&cursor);
+        if (!(value >= NUMBERS[i].low && value <= NUMBERS[i].high)) return RESULT_BAD_VALUE; /* NaN too */
+        *(sd_real *)(void *)((char *)settings + NUMBERS[i].offset) = value;
+    }
+    return RESULT_DONE;
+}
+
+result read_rate(const wire_frame *message, float *rate_hz)
+{
+    if (message->length != sizeof(float)) return RESULT_BAD_LENGTH;
+    const uint8_t *cursor = message->payload;
+    *rate_hz = wire_get_float(&cursor);
+    return isfinite(*rate_hz) && *rate_hz >= 0 ? RESULT_DONE : RESULT_BAD_VALUE;
+}
+
+static void finish(wire_frame *message, uint8_t type, const uint8_t *end)
+{
+    message->type = type;
+    message->length = (uint8_t)(end - message->payload);
+}
+
+void write_sample(wire_frame *message, const board_reading *reading)
+{
+    uint8_t *cursor = message->payload;
+    wire_put(&cursor, reading->flags & SAMPLE_FLAGS, 2);
+    wire_put(&cursor, reading->gyro_kind, 1);
+    wire_put(&cursor, (reading->has_accel ? 1u : 0u) | (reading->has_mag ? 2u : 0u), 1);
+    put_vector(&cursor, reading->gyro);
+    if (reading->has_accel) put_vector(&cursor, reading->accel);
+    if (reading->has_mag) put_vector(&cursor, reading->mag);
+    finish(message, TYPE_SAMPLE, cursor);
+}
+
+void write_attitude(wire_frame *message, const sd_attitude *attitude, const sd_quality *quality, uint32_t compute_ns)
+{
+    uint8_t *cursor = message->payload;
+    sd_quat q = attitude->quaternion;
+    wire_put_float(&cursor, q.w);
+    put_vector(&cursor, sd_vector(q.x, q.y, q.z));
+    wire_put_float(&cursor, quality->heading_sigma);
+    wire_put_float(&cursor, quality->tilt_sigma);
+    put_vector(&cursor, quality->gyro_bias);
+    wire_put(&cursor, compute_ns, 4);
+    wire_put(&cursor, attitude->status, 2);
+    finish(message, TYPE_ATTITUDE, cursor);
+}
+
+void write_reply(wire_frame *message, uint8_t answered_type, result outcome)
+{
+    uint8_t *cursor = message->payload;
+    wire_put(&cursor, answered_type, 1);
+    wire_put(&cursor, outcome, 1);
+    finish(message, TYPE_REPLY, cursor);
+}
+
+void write_info(wire_frame *message, const device_info *info)
+{
+    uint8_t *cursor = message->payload;
+    wire_put(&cursor, info->state_bytes, 4);
+    wire_put(&cursor, info->stack_bytes, 4);
+    wire_put(&cursor, info->bad_frames, 4);
+    wire_put(&cursor, info->buffer_bytes, 2);
+    wire_put(&cursor, info->just_started, 1);
+    for (const char *letter = info->name; *letter && cursor < message->payload + WIRE_MAX_PAYLOAD; letter++)
+        *cursor++ = (uint8_t)*letter;
+    finish(message, TYPE_INFO, cursor);
+}

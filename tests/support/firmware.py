@@ -1,0 +1,75 @@
+"""The firmware's builds for tests, and a cable that makes a sound device look faulty."""
+
+import atexit
+import contextlib
+import functools
+import os
+import re
+import select
+import shutil
+import tempfile
+import threading
+import tty
+from pathlib import Path
+
+import pytest
+import serial
+
+from strapdown.protocols.native import NativeFraming
+from strapdown.protocols.native_frames import Frame
+
+PATIENCE_S = 30  # for a device that is sound, on a machine that may be very busy
+
+
+def documented_frames():
+    """The test vectors of docs/protocol.md, in their order."""
+    page = (Path(__file__).parents[2] / "docs" / "protocol.md").read_text(encoding="utf-8")
+    return [bytes.fromhex(lines) for lines in re.findall(r"^# .*\n((?:[0-9A-F ]+\n)+)", page, re.MULTILINE)]
+
+
+@functools.cache
+def image(goal):
+    """A build of the firmware, made once by each test process in a folder of its own."""
+    from strapdown.hil import targets
+
+    if reason := targets.why_unavailable(goal):
+        pytest.skip(reason)
+    folder = tempfile.mkdtemp(prefix="strapdown-test-firmware-")
+    atexit.register(shutil.rmtree, folder)
+    return targets.build(goal, Path(folder))
+
+
+class Splitter(NativeFraming):
+    """Bytes in, frames out."""
+
+    def decode(self, frame):
+        return Frame.unpack(frame)
+
+
+@contextlib.contextmanager
+def tampered(port, to_device=None, to_rig=None):
+    """Yield another port for the device, through which each frame is replaced by what a function returns."""
+    near, far = os.openpty()
+    tty.setraw(far)
+    stop = threading.Event()
+
+    def relay(device):
+        ways = {near: (Splitter(), to_device, device), device: (Splitter(), to_rig, near)}
+        while not stop.is_set():
+            for source in select.select(list(ways), [], [], 0.02)[0]:
+                splitter, change, sink = ways[source]
+                for frame in splitter.feed(os.read(source, 4096)):
+                    with contextlib.suppress(BlockingIOError):
+                        os.write(sink, bytes((change(frame) if change else frame) or b""))
+
+    os.set_blocking(near, False)
+    with serial.Serial(port) as device:
+        thread = threading.Thread(target=relay, args=(device.fileno(),))
+        thread.start()
+        try:
+            yield os.ttyname(far)
+        finally:
+            stop.set()
+            thread.join()
+            os.close(near)
+            os.close(far)
