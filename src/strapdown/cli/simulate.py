@@ -3,6 +3,7 @@
 import contextlib
 import signal
 import sys
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -16,6 +17,21 @@ from strapdown.files import check_outputs, replacing
 if TYPE_CHECKING:
     from strapdown.samples import Samples
     from strapdown.sim import Scenario
+
+_FLAGS = {
+    "duration_s": "--duration",
+    "rate_hz": "--rate",
+    "seed": "--seed",
+    "grade": "--sensor",
+    "gyro_kind": "--gyro-kind",
+    "protocol": "--protocol",
+    "speed": "--speed",
+    "corrupt_percent": "--corrupt",
+    "drop_percent": "--drop",
+    "reset_at_s": "--reset-at",
+    "unplug_at_s": "--unplug-at",
+    "unplugged_s": "--unplugged",
+}
 
 
 def _option(flag: str, metavar: str | None, text: str, panel: str = "Scenario") -> Any:
@@ -82,13 +98,24 @@ def simulate(
     check_outputs([output], [scenario_path(scenario)])
 
     plan = load_scenario(scenario)
-    plan = replace(plan, **_given(duration_s=duration, rate_hz=rate, seed=seed, gyro_kind=gyro_kind))
-    plan = replace(plan, sensor=replace(plan.sensor, **_given(grade=sensor)))
+    with _naming_flags():
+        plan = replace(plan, **_given(duration_s=duration, rate_hz=rate, seed=seed, gyro_kind=gyro_kind))
+        plan = replace(plan, sensor=replace(plan.sensor, **_given(grade=sensor)))
     samples = plan.samples()
     if serve:
         _serve(samples, _describe(scenario, plan, samples), device, faults | {"seed": plan.seed})
     else:
         _write(samples, _describe(scenario, plan, samples), output or Path("-"))
+
+
+@contextlib.contextmanager
+def _naming_flags() -> Iterator[None]:
+    """Where a message starts with a keyword, put the flag that gave it."""
+    try:
+        yield
+    except InputError as error:
+        keyword, _, reason = str(error).partition(" ")
+        raise InputError(f"{_FLAGS.get(keyword.partition('[')[0], keyword)} {reason}") from None
 
 
 def _given(**flags: Any) -> dict[str, Any]:
@@ -114,7 +141,8 @@ def _write(samples: "Samples", description: str, output: Path) -> None:
 def _serve(samples: "Samples", description: str, device: dict[str, Any], faults: dict[str, Any]) -> None:
     from strapdown.sim import LinkFaults, VirtualImu
 
-    imu = VirtualImu(samples, **device, faults=LinkFaults(**faults))
+    with _naming_flags():
+        imu = VirtualImu(samples, **device, faults=LinkFaults(**faults))
     before = signal.signal(signal.SIGTERM, signal.default_int_handler)  # either way, tidy up and exit with 0
     try:
         with contextlib.suppress(KeyboardInterrupt), imu:
