@@ -1,1 +1,122 @@
-"""Recorded logs: one module a format, and the table that recognises them."""
+"""Recorded logs: one module a format, and the table that recognises them by their content.
+
+A format's module has `recognises(path, head)`, where `head` is the first 64 KiB (unpacked, and empty for a
+folder), and `read(path, options, report)`, which yields blocks of `Samples`.
+"""
+
+import shutil
+import sys
+import warnings
+from collections.abc import Iterator
+from contextlib import ExitStack, nullcontext
+from importlib import import_module
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+from strapdown.errors import InputError, InputWarning
+from strapdown.files import AnyPath
+from strapdown.logs.pace import Pace
+from strapdown.logs.source import Source, is_packed
+from strapdown.report import Report, printable
+from strapdown.samples import Samples
+from strapdown.sensor.options import InputOptions
+
+FORMATS = ("recording", "folder", "tables")
+"""The modules, in the order in which they are asked."""
+
+_HEAD_BYTES = 1 << 16
+
+
+def read(path: AnyPath, **options: Any) -> Samples:
+    """Return a whole log as `Samples`, in SI units and body axes, on the log's own time base in seconds.
+
+    `path` is a file, the folder or zip of one recording, or "-" for standard input. The keywords are those
+    of the input flags: `axes`, `gyro_unit`, `accel_unit`, `time_unit`, `rate`, `columns`, `gyro_kind`, `imu`,
+    `calibration` and the rest. Whatever looks wrong, or had to be assumed or inferred, is an `InputWarning`.
+
+    A clock too fine for float64, such as nanoseconds since 1970, counts from its first whole second.
+    """
+    report = Report()
+    samples = Samples.concatenate(open_log(path, InputOptions.from_keywords(options), report))
+    doubts = [note for note in report.notes if "assumed" in note or "inferred" in note]
+    for text in (*doubts, *report.warnings):
+        warnings.warn(f"{_label(path)}: {text}", InputWarning, stacklevel=2)
+    return samples
+
+
+def open_log(path: AnyPath, options: InputOptions, report: Report) -> Iterator[Samples]:
+    """Yield a log block by block, none of them empty. The report is complete after the last."""
+    label, pace, rows = _label(path), Pace(), 0
+    with ExitStack() as stack:
+        file = Path(path)
+        try:
+            file = _on_disk(path, stack)
+            for block in filter(None, _read(file, options, report, stack)):
+                rows += len(block)
+                pace.add(block)
+                yield block
+            if not rows:
+                raise InputError("there are no samples in it")
+        except InputError as error:
+            text = str(error).replace(str(file), label) if file != Path(path) else str(error)
+            raise InputError(text if label in text and len(label) > 4 else f"{label}: {text}") from None
+        except OSError as error:
+            if error.errno is None:
+                raise
+            raise InputError(
+                f"cannot read {printable(str(error.filename or label))}: {error.strerror}"
+            ) from None
+    pace.tell(report)
+    report.progress = 1.0
+
+
+def _label(path: AnyPath) -> str:
+    return "standard input" if str(path) == "-" else printable(str(path))
+
+
+def _scratch(stack: ExitStack, name: str) -> Path:
+    return Path(stack.enter_context(TemporaryDirectory(prefix="strapdown-")), name)
+
+
+def _on_disk(path: AnyPath, stack: ExitStack) -> Path:
+    """Return the path; for standard input or a pipe, which can be read only once, that of a copy."""
+    if str(path) != "-" and not Path(path).is_fifo():
+        if Path(path).is_char_device():
+            raise InputError("it is a device, not a log; for a serial port use 'strapdown stream'")
+        return Path(path)
+    copy = _scratch(stack, "input")
+    with (
+        copy.open("wb") as file,
+        nullcontext(sys.stdin.buffer) if str(path) == "-" else Path(path).open("rb") as pipe,
+    ):
+        shutil.copyfileobj(pipe, file)
+    return copy
+
+
+def _read(path: Path, options: InputOptions, report: Report, stack: ExitStack) -> Iterator[Samples]:
+    head = b""
+    if not path.is_dir():
+        head = Source.of_file(path).head(_HEAD_BYTES)
+        if not head:
+            raise InputError("it is empty")
+        path = _unpacked(path, head, report, stack)
+    for name in FORMATS:
+        module = import_module(f"{__name__}.{name}")
+        if (head or name in ("ros", "folder")) and module.recognises(path, head):
+            blocks: Iterator[Samples] = module.read(path, options, report)
+            return blocks
+    raise InputError("it is in no known format; for the raw bytes of a device, name their --protocol")
+
+
+def _unpacked(path: Path, head: bytes, report: Report, stack: ExitStack) -> Path:
+    """Return the path of a packed binary file's unpacked copy. Text is unpacked as it is read."""
+    from strapdown.logs.dialect import is_text
+
+    with path.open("rb") as file:
+        if not is_packed(file.read(10)) or is_text(head):
+            return path
+    copy = _scratch(stack, path.stem)
+    with copy.open("wb") as file:
+        file.writelines(Source.of_file(path).chunks(1 << 20, report))
+    return copy

@@ -1,17 +1,28 @@
 """The project's own recording: a CSV whose comment header holds all that is needed to replay it."""
 
 import json
+import re
 import sys
+from collections.abc import Iterator
+from itertools import chain
 from pathlib import Path
 from types import TracebackType
-from typing import IO, Self
+from typing import IO, Any, Self
 
 import numpy as np
 
+from strapdown.attitudes import Attitudes
 from strapdown.errors import InputError
 from strapdown.files import AnyPath, replacing
-from strapdown.report import printable
-from strapdown.samples import Samples
+from strapdown.logs.dialect import find_encoding
+from strapdown.logs.source import Source
+from strapdown.logs.table import Block
+from strapdown.report import Report, printable
+from strapdown.samples import GYRO_KINDS, GyroKind, Samples
+from strapdown.sensor.convert import reconverted
+from strapdown.sensor.mounting import mounting_matrix
+from strapdown.sensor.options import InputOptions
+from strapdown.settings import Settings
 
 VERSION = 1
 _TITLE = "strapdown recording, version"
@@ -131,3 +142,67 @@ def _columns(samples: Samples, name: str) -> list[np.ndarray]:
     if values is None:
         return [np.full(len(samples), np.nan)] * len(_fields("")[name])
     return list((values.quaternion if name == "reference" else values).reshape(len(samples), -1).T)
+
+
+def recognises(path: Path, head: bytes) -> bool:
+    return _TITLE in head[:400].decode(find_encoding(head), "replace").partition("\n")[0]
+
+
+def read(path: Path, options: InputOptions, report: Report) -> Iterator[Samples]:
+    """Yield the samples as they were written: nothing is inferred or mended, unless an option asks."""
+    from strapdown.logs.delimited import DelimitedTable
+
+    source = Source.of_file(path)
+    head = source.head(1 << 16)
+    kind, mounting, settings = _read_header(head.decode(find_encoding(head), "replace"))
+    table = DelimitedTable(source, whole_lines=True)
+    names = table.names or []
+    present = {name: columns for name, columns in _fields(kind).items() if set(columns) & set(names)}
+    wanted = [*_fields(kind)["time"], *_fields(kind)["gyro"], *chain(*present.values())]
+    if missing := [column for column in wanted if column not in names]:
+        raise InputError(f"the recording has lost its column {missing[0]}")
+    for flag in ("columns", "rate", "time_unit"):
+        if getattr(options, flag) is not None:
+            report.warn(f"--{flag.replace('_', '-')} is not used: a recording states its own")
+    report.format = "strapdown recording"
+    groups = {name: tuple(map(names.index, columns)) for name, columns in present.items()}
+    recorded = (_samples(block, kind, mounting, settings) for block in table.blocks(groups, "gyro", report))
+    yield from reconverted(recorded, kind, mounting, options, report)
+
+
+def _read_header(text: str) -> tuple[GyroKind, tuple[str, str, str], dict[str, Any]]:
+    version = re.search(rf"{_TITLE} (\d{{1,9}})", text)
+    if version is None or int(version[1]) != VERSION:
+        found = f"version {version[1]}" if version else "no version"
+        raise InputError(
+            f"the recording is of {found}, and this strapdown reads version {VERSION}; upgrade it"
+        )
+    header = {
+        key: value.strip(" \t,;") for key, value in re.findall(r"(?:^|[\r\n])# (\w+): ([^\r\n]*)", text)
+    }
+    try:
+        kind = GYRO_KINDS[GYRO_KINDS.index(header["gyro_kind"])]
+        gyro, accel, mag = header["mounting"].split()
+        for axes in (gyro, accel, mag):
+            mounting_matrix(axes, mirrored=axes is not accel)
+        settings = {
+            key: tuple(value) if isinstance(value, list) else value
+            for key, value in json.loads(header["settings"]).items()
+        }
+        Settings.from_keywords(settings)
+    except (KeyError, ValueError, TypeError, AttributeError, RecursionError) as error:
+        raise InputError(
+            f"the recording's header is damaged or cut short ({printable(str(error), 100)})"
+        ) from None
+    return kind, (gyro, accel, mag), settings
+
+
+def _samples(
+    block: Block, kind: GyroKind, mounting: tuple[str, str, str], settings: dict[str, Any]
+) -> Samples:
+    fields: dict[str, Any] = {name: block[name] for name in _fields(kind) if name in block}
+    for name in fields.keys() & _ABSENT.keys():
+        fields[name] = np.nan_to_num(block[name][:, 0]).clip(0, 0xFFFF)
+    if "reference" in block:
+        fields["reference"] = Attitudes(block["time"], block["reference"])
+    return Samples(**fields, gyro_kind=kind, mounting=mounting, settings=settings)

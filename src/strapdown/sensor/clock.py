@@ -9,6 +9,9 @@ from numpy.typing import NDArray
 from strapdown.arrays import Floats
 from strapdown.report import Report
 
+NO_STAMP = np.iinfo(np.int64).min
+"""Among integer stamps, what NaN is among floats."""
+
 _WRAP_TICKS = (2**8, 2**16, 2**24, 2**31, 2**32)
 _WRAP_SECONDS = (60, 3600, 86400, 7 * 86400, 2**16 / 1e3, 2**32 / 1e6, 2**32 / 1e3)
 _LONGEST_STEP_S = 2.0  # across a wrap; a fall that implies a longer one is a restart
@@ -53,15 +56,18 @@ class Clock:
         """Return (n,) seconds for (n,) stamps, integer or float. Stamps that are not finite stay so."""
         whole = stamps.dtype.kind in "iu"
         ticks = stamps.astype(np.int64 if whole else np.float64, copy=False)
-        known = slice(None) if whole or (finite := np.isfinite(ticks)).all() else finite
+        finite = ticks != NO_STAMP if whole else np.isfinite(ticks)
+        known = slice(None) if finite.all() else finite
         good = ticks[known]
         if not len(good):
-            return ticks.astype(np.float64)
+            return np.full(len(ticks), np.nan)
         if self.origin_s is None:
             self.origin_s = self._choose_origin(good[0])
         seconds = (ticks - self.origin_s * int(self._rate) if self.origin_s else ticks).astype(np.float64)
         seconds[known] += self._unwrapping(good)
         seconds /= self._rate
+        if whole:
+            seconds[~finite] = np.nan
         return seconds
 
     def _choose_origin(self, first: Any) -> int:

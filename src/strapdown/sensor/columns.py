@@ -106,6 +106,12 @@ def count_known(names: Sequence[str]) -> int:
     return sum(_parse(name, "gyro") is not None for name in names)
 
 
+def is_clock(name: str) -> bool:
+    """Return whether a column's name is that of a clock."""
+    parsed = _parse(name, None)
+    return parsed is not None and parsed.group == "time"
+
+
 def sensor_named(text: str) -> str | None:
     """Return the group that a file or an array is named for: "gyro" for "Gyroscope" or "imu_gyr"."""
     name = _parse(f"x {text}", None)
@@ -180,6 +186,8 @@ def _parse(name: str, sensor: str | None) -> _Name | None:
     text, unit = split_unit(name[:200])
     words = _words(text)
     group = _take_sensor(words)
+    if group is None and [word for word in words if word not in _FILLER] == ["w"]:
+        return _Name("quaternion", "w", "", ())
     if group is None and (letters := [word for word in words[:3] if word in _SENSOR_LETTERS]):
         alone = len(words) <= 2 or words[0] in (letters[0], "imu", "raw")
         if alone and not (words[0] == "b" and len(letters) > 1):
@@ -188,7 +196,7 @@ def _parse(name: str, sensor: str | None) -> _Name | None:
     if group is None and len(words) == 1 and _is_unit("time", words[0]) and words[0] not in ("min", "second"):
         group = "time"
     words = [_AXIS_WORDS.get(word, word) for word in words if word not in _FILLER]
-    if group is None and set(words) & set("wxyz"):
+    if group is None and set(words) & set("wxyz1234" if sensor == "quaternion" else "wxyz"):
         group = _group_by_unit(unit) or (sensor if len(words) == 1 else None)
     if group is None:
         return None

@@ -1,6 +1,7 @@
 """The one step from a source's own units and axes to `Samples`, for every reader and decoder."""
 
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from functools import cache
 from typing import Literal, TypeAlias
 
@@ -13,7 +14,7 @@ from strapdown.core import binding
 from strapdown.errors import InputError
 from strapdown.report import Report
 from strapdown.samples import GyroKind, Samples
-from strapdown.sensor.mounting import mounting_matrix
+from strapdown.sensor.mounting import mounting_matrix, to_body
 from strapdown.sensor.options import InputOptions
 from strapdown.sensor.units import Quantity, Unit, parse_unit, unit_advice
 
@@ -209,3 +210,44 @@ def body_to_sensor(axes: str) -> Floats:
     outer[1:, 1:] = matrix + matrix.T + (1 - matrix.trace()) * np.eye(3)
     row: Floats = outer[outer.diagonal().argmax()]
     return row / np.linalg.norm(row)
+
+
+def reconverted(
+    blocks: Iterable[Samples],
+    kind: GyroKind,
+    mounting: tuple[str, str, str],
+    options: InputOptions,
+    report: Report,
+) -> Iterator[Samples]:
+    """Yield samples that were converted before, unchanged but for what the options ask.
+
+    Axes in the options are the sensor's own, as they would have been the first time.
+    """
+    gyro_axes, axes, mag_axes = mounting
+    options = replace(
+        options,
+        gyro_axes=options.gyro_axes or (gyro_axes if gyro_axes != axes else None),
+        mag_axes=options.mag_axes or (mag_axes if mag_axes != axes else None),
+    )
+    gyro_unit = "rad" if kind == "increment" else "rad/s"
+    basis = "as recorded"
+    converter = Converter(
+        options, report, gyro_unit=gyro_unit, accel_unit="m/s^2", axes=axes, gyro_kind=kind, basis=basis
+    )
+    remounted = options.axes is not None and options.axes.strip().upper() != axes
+    for block in blocks:
+        raw = block.replace(
+            gyro=_to_sensor(block.gyro, gyro_axes),
+            accel=None if block.accel is None else _to_sensor(block.accel, axes),
+            mag=None if block.mag is None else _to_sensor(block.mag, mag_axes),
+            reference=None,
+        )
+        reference = block.reference
+        if reference is not None and remounted:
+            turn = binding.product(body_to_sensor(axes) * [1, -1, -1, -1], body_to_sensor(str(options.axes)))
+            reference = Attitudes(block.time, binding.product(reference.quaternion, turn))
+        yield converter.convert(raw).replace(reference=reference)
+
+
+def _to_sensor(vectors: Floats, axes: str) -> Floats:
+    return vectors if axes == "FRD" else to_body(vectors, mounting_matrix(axes, mirrored=True).T)

@@ -4,19 +4,45 @@ Gravity is fixed in space. So when the gyro's scale is right, and only then, the
 turned into a common frame average to one steady vector, and the length of that vector is one g.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from strapdown.arrays import Floats
 
-_BINS = 24  # a trial is so many bins, and compares the mean of its first half with that of its second
-_SPANS_S = (1.0, 3.0)  # the longer one averages out walking and shaking
-_TRIALS = 32
-_GRID = 0.02 * 1.3 ** np.arange(28)  # rad: what a trial's turn might be
-_LEAST_TURN = 0.04  # rad by which gravity must move to count
-_UNEXPLAINED = 0.3  # the share of that movement's square which the right scale may leave
+_BINS = 40  # a trial is about so many bins, and compares a smooth mean of its start with one of its end
+_SPANS_S = (4.0, 2.0)  # long trials average out walking and shaking; short ones suit short logs
+_TRIALS = 20
+_GRID = 0.03 * 1.35 ** np.arange(24)  # rad: how far the gyro might have tipped in a trial
+_LEAST_TURN = 0.03  # rad by which gravity must move to count
+
+
+class Fit(NamedTuple):
+    """The gyro scale that best explains how gravity moves."""
+
+    scale: float
+    """One raw unit in rad/s, or in rad for increments."""
+    unexplained: float
+    """The misfit that is left, as a share of that with no gyro at all: near 0 is proof."""
+
+    @property
+    def close(self) -> bool:
+        return self.unexplained < 0.02
+
+    @property
+    def good(self) -> bool:
+        return self.unexplained < 0.2
+
+    @property
+    def fair(self) -> bool:
+        return self.unexplained < 0.7
+
+    def bears_out(self, scale: float, *, strictly: bool = False) -> bool:
+        """Return whether a scale is this one, allowing for the bias from a distant centre of turning."""
+        allowance = 1.2 if strictly or self.close else 1.5
+        return self.fair and 1 / allowance < abs(scale) / self.scale < allowance
 
 
 @dataclass(frozen=True)
@@ -32,30 +58,44 @@ class _Trials:
     def take(self, trials: np.ndarray) -> "_Trials":
         return _Trials(self.turns[..., trials], self.forces[..., trials])
 
+    def spread(self, count: int) -> "_Trials":
+        """Return at most so many, evenly from first to last."""
+        return self.take(np.linspace(0, len(self) - 1, min(count, len(self))).astype(int))
+
     def means(self, scales: Floats) -> Floats:
-        """Return (3, 2, scales, trials): the mean force of each half, in the axes of the last bin."""
-        sums = np.zeros((3, 2, len(scales), len(self)))
-        half = len(self.turns) // 2
+        """Return (3, 2, scales, trials): the mean force early and late, in the axes of the last bin."""
+        bins = len(self.turns)
+        early = np.sin(np.pi * np.minimum((np.arange(bins) + 0.5) / (0.6 * bins), 1)) ** 2
+        weights = np.array([early, early[::-1]]).T / early.sum()
+        terms = self.forces[:, :, None, None] * weights[:, None, :, None, None]
         turns = (self.turns[1:] + self.turns[:-1]) / 2  # from the middle of one bin to that of the next
-        sums[:, 0] = self.forces[0][:, None]
-        for step, (turn, force) in enumerate(zip(turns, self.forces[1:], strict=True), start=1):
-            size = np.sqrt((turn * turn).sum(axis=0)) + 1e-300
-            axis, angle = (turn / size)[:, None, None], np.outer(scales, size)
+        sizes = np.linalg.norm(turns, axis=1, keepdims=True) + 1e-300
+        angles = scales[:, None] * sizes
+        sums = terms[0] + np.zeros_like(angles[0])
+        axes = (turns / sizes)[:, :, None, None]
+        for axis, sine, versine, term in zip(
+            axes, np.sin(angles), 1 - np.cos(angles), terms[1:], strict=True
+        ):
             across = _cross(axis, sums)
-            sums += (1 - np.cos(angle)) * _cross(axis, across) - np.sin(angle) * across
-            sums[:, step // half] += force[:, None]
-        return sums / half
+            sums += versine * _cross(axis, across) - sine * across + term
+        return np.asarray(sums)
 
     def misfits(self, scales: Floats) -> Floats:
         """Return (scales, trials): the square of how far, in g, the two means are from one gravity vector."""
-        means = self.means(scales) / np.median(np.linalg.norm(self.forces, axis=1))
+        means = self.means(scales)
         lengths = np.linalg.norm(means, axis=0)
-        shortfall = np.minimum(lengths - min(1.0, np.median(lengths, axis=(0, 2)).max()), 0)
-        return np.asarray(((means[:, 0] - means[:, 1]) ** 2).sum(axis=0) + (shortfall**2).sum(axis=0))
+        gravity = np.median(lengths, axis=(0, 2)).max()
+        misfits = ((means[:, 0] - means[:, 1]) ** 2).sum(axis=0) + ((lengths - gravity) ** 2).sum(axis=0)
+        return np.asarray(misfits / gravity**2)
 
 
 def _cross(a: Floats, b: Floats) -> Floats:
     return np.array([a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]])
+
+
+def _sound(vectors: Floats) -> np.ndarray:
+    size = np.abs(vectors)
+    return np.asarray(size[:, 0] + size[:, 1] + size[:, 2] < 1e12)
 
 
 class Evidence:
@@ -71,80 +111,81 @@ class Evidence:
             steps = np.diff(time, prepend=np.nan)
             rising = steps > 0
             self._step = float(np.median(steps[rising])) if rising.any() else np.inf
-            sound = rising & (steps < 5 * self._step) & (np.abs(gyro) @ np.ones(3) < 1e12)
+            sound = rising & (steps < max(5 * self._step, 0.1)) & _sound(gyro)
             self._turns = np.where(sound[:, None], gyro if increments[0] else gyro * steps[:, None], 0.0)
-            self._breaks = ~sound & ~(steps == 0)
-            self._breaks[:1] = False
+            self._breaks = np.abs(steps) >= max(5 * self._step, 0.1)
             accel = accel / steps[:, None] if increments[1] else accel
-            self._felt = np.abs(accel) @ np.ones(3) < 1e12
+            self._felt = _sound(accel)
             self._forces = np.where(self._felt[:, None], accel, 0.0)
 
-    @cached_property
-    def gyro_scale(self) -> float | None:
-        """What one raw unit of the gyro is in rad/s (rad, for increments), or None without enough turning."""
+    def fit_gyro(self, likely: Sequence[float]) -> Fit | None:
+        """Return the best of the `likely` scales and of a wide search, or None without enough tilting."""
         with np.errstate(all="ignore"):
-            return next(filter(None, (_fit_scale(self._trials(span)) for span in _SPANS_S)), None)
+            for span_s in _SPANS_S:
+                if len(trials := _well_tipped(self._trials(span_s))) >= 4:
+                    return _fit(trials, likely)
+        return None
 
-    def gravity_sizes(self, stated_scale: float | None) -> Floats:
-        """Return the length of the mean force, in raw units, over half-seconds spread through the readings.
+    def gravity_sizes(self, scales: Sequence[float]) -> Floats:
+        """Return the length of the mean force, in raw units, at times spread through the readings.
 
-        The mean is taken with whichever scale keeps most of it: the fitted one, the stated one, or none.
+        The mean is taken with whichever of the gyro `scales` keeps most of it, or with the gyro left out.
         """
-        trials = self._trials(_SPANS_S[0])
+        trials = self._trials(1.5)
         if not len(trials):
-            return np.asarray(np.linalg.norm(self._forces[self._felt], axis=1))
-        trials = trials.take(np.unique(np.linspace(0, len(trials) - 1, 2 * _TRIALS).astype(int)))
-        scales = np.array([0.0, self.gyro_scale or 0.0, stated_scale or 0.0])
-        sizes = np.linalg.norm(trials.means(scales), axis=0).transpose(1, 0, 2).reshape(3, -1)
+            return self.force_sizes()
+        trials = trials.spread(3 * _TRIALS)
+        sizes = np.hstack(list(np.linalg.norm(trials.means(np.array([0.0, *scales])), axis=0)))
         return np.asarray(sizes[np.median(sizes, axis=1).argmax()])
 
-    @property
-    def force_size(self) -> float:
-        """The median length of a single accelerometer reading, in raw units."""
-        return float(np.median(np.linalg.norm(self._forces[self._felt], axis=1)))
+    def force_sizes(self) -> Floats:
+        """Return the length of each accelerometer reading, in raw units."""
+        return np.asarray(np.linalg.norm(self._forces[self._felt], axis=1))
 
     def _trials(self, span_s: float) -> _Trials:
         """Cut the readings into overlapping trials, leaving out those with a gap or no accelerometer."""
-        rows = max(1, min(round(span_s / self._step), len(self._turns) // 2))
+        rows = int(min(span_s / self._step, len(self._turns) + 1))
         felt_every = round(len(self._felt) / max(self._felt.sum(), 1))
         width = max(1, round(rows / _BINS), felt_every + (felt_every > 1))
-        bins = 2 * int(np.clip(rows // width // 2, 2, _BINS))
+        bins = max(rows // width, 4)
         edges = np.arange(0, len(self._turns) - width + 1, width)
-        if len(edges) < bins:
+        if len(edges) < bins or rows > len(self._turns):
             return _Trials(np.empty((bins, 3, 0)), np.empty((bins, 3, 0)))
 
         def binned(values: np.ndarray) -> Floats:
             return np.add.reduceat(values[: edges[-1] + width], edges, dtype=np.float64)
 
         felt = binned(self._felt)
-        members = np.arange(bins)[:, None] + np.arange(0, len(edges) - bins + 1, bins // 2)
+        members = np.arange(bins)[:, None] + np.arange(0, len(edges) - bins + 1, bins // 4)
         members = members[:, ((felt > 0) & (binned(self._breaks) == 0))[members].all(axis=0)]
         forces = binned(self._forces) / np.maximum(felt, 1)[:, None]
         return _Trials(binned(self._turns)[members].transpose(0, 2, 1), forces[members].transpose(0, 2, 1))
 
 
-def _fit_scale(trials: _Trials) -> float | None:
-    """Return the scale at which the gyro explains the turns of gravity, if one plainly does."""
-    if len(trials) < 2:
-        return None
+def _tipping(trials: _Trials) -> Floats:
+    """Return (trials,): how far the gyro turns across the felt force at most, in raw units."""
     ups = trials.forces / np.linalg.norm(trials.forces, axis=1, keepdims=True)
-    tipping = np.nan_to_num(_cross(trials.turns.transpose(1, 0, 2), ups.transpose(1, 0, 2)))
-    tipped = np.linalg.norm(tipping.sum(axis=1), axis=0)
-    chosen = np.argsort(-tipped, kind="stable")[:_TRIALS]
-    chosen = chosen[tipped[chosen] > tipped.max() / 10]
-    if len(chosen) < 2:
+    across = np.nan_to_num(_cross(trials.turns.transpose(1, 0, 2), ups.transpose(1, 0, 2)))
+    return np.asarray(np.linalg.norm(across.cumsum(axis=1), axis=0).max(axis=0))
+
+
+def _well_tipped(trials: _Trials) -> _Trials:
+    tipped = _tipping(trials)
+    return trials.take(np.flatnonzero(tipped > tipped.max(initial=0) / 8)).spread(_TRIALS)
+
+
+def _fit(trials: _Trials, likely: Sequence[float]) -> Fit | None:
+    def typical(misfits: Floats) -> Floats:
+        return np.asarray(np.exp(np.log(misfits + 1e-4).mean(axis=1)))  # so that one knock cannot decide
+
+    unaided = trials.misfits(np.zeros(1))
+    if np.count_nonzero(unaided > _LEAST_TURN**2) < 2:
         return None
-    trials = trials.take(chosen)
-    scales = np.concatenate([[0.0], _GRID / np.median(tipped[chosen])])
-    misfits = trials.misfits(scales)
-    if np.count_nonzero(misfits[0] > _LEAST_TURN**2) < 2:
+    grid = _GRID / np.median(_tipping(trials))
+    scales = np.array([0.0, *grid, *(scale for scale in likely if grid[0] < scale < grid[-1])])
+    best = scales[typical(trials.misfits(scales)).argmin()]
+    if not grid[0] < best < grid[-1]:
         return None
-    totals = np.sqrt(misfits + 1e-4).mean(axis=1) ** 2  # a mean of roots, so that one knock cannot decide
-    best = int(totals.argmin())
-    if not 1 < best < len(_GRID):
-        return None
-    (curvature, slope, height) = np.polyfit(
-        scales[best - 1 : best + 2] / scales[best], totals[best - 1 : best + 2], 2
-    )
-    ratio = -slope / (2 * curvature)
-    return float(ratio * scales[best]) if height + slope * ratio / 2 < _UNEXPLAINED * totals[0] else None
+    scales = best * np.array([0, 3, *1.04 ** np.arange(-4, 5)])
+    totals = typical(trials.misfits(scales))
+    return Fit(float(scales[totals.argmin()]), float(totals.min() / totals[:2].min()))

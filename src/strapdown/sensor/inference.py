@@ -12,7 +12,8 @@ from strapdown.errors import InputError
 from strapdown.maths.earth import STANDARD_GRAVITY
 from strapdown.report import Report, printable
 from strapdown.samples import Samples
-from strapdown.sensor.evidence import Evidence
+from strapdown.sensor.clock import NO_STAMP
+from strapdown.sensor.evidence import Evidence, Fit
 from strapdown.sensor.options import InputOptions
 from strapdown.sensor.units import Quantity, Unit, find_unit, parse_unit, unit_advice
 
@@ -63,26 +64,26 @@ class UnitCheck:
         self.curious = True
         self.contradicted = False
         self._increments = self.gyro.increment if self.gyro else options.gyro_kind == "increment"
+        self._usual = _ANGLES if self._increments else _RATES
         self._fitted: float | None = None
-        self._has_accel = self._accel_examined = self._concluded = False
+        self._has_accel = self._gyro_examined = self._accel_examined = self._concluded = False
 
     def examine(self, raw: Samples) -> bool:
         """Weigh one stretch, and return whether both units are now known."""
-        if (
-            raw.accel is not None
-            and self.use_accel
-            and self.curious
-            and np.isfinite(raw.accel).all(axis=1).any()
-        ):
+        felt = raw.accel is not None and bool(np.isfinite(raw.accel[:, 0]).any())
+        if raw.accel is not None and felt and self.curious:
             self._has_accel = True
-            evidence = Evidence(
-                raw.time, raw.gyro, raw.accel, (self._increments, bool(self.accel and self.accel.increment))
+            increments = (self._increments, bool(self.accel and self.accel.increment))
+            evidence = Evidence(raw.time, raw.gyro, raw.accel, increments)
+            stated = [self.gyro.scale] if self.gyro else []
+            fit = (
+                None if self._gyro_examined else evidence.fit_gyro([*stated, *(u.scale for u in self._usual)])
             )
-            if not self._accel_examined:
-                self._examine_accel(evidence, raw.accel)
-            if self.use_accel and self._fitted is None and evidence.gyro_scale:
-                self._examine_gyro(evidence.gyro_scale)
-            self.curious = self.use_accel and not (self._fitted and self._accel_examined)
+            if not (self._accel_examined or self._concluded):
+                self._examine_accel(evidence, [*stated, *([fit.scale] if fit else [])], _whole(raw.accel))
+            if fit and self.use_accel and fit.fair:
+                self._examine_gyro(fit, _whole(raw.gyro))
+            self.curious = self.use_accel and not (self._gyro_examined and self._accel_examined)
         return self.gyro is not None and (self.accel is not None or not self.use_accel or raw.accel is None)
 
     def conclude(self) -> Unit:
@@ -110,41 +111,44 @@ class UnitCheck:
             else "nothing shows it"
         )
 
-    def _examine_gyro(self, fitted: float) -> None:
-        self._fitted = fitted
-        proved = _nearest(_ANGLES if self._increments else _RATES, fitted, 1.15)
-        open_to_proof = self.gyro is None or not (self._gyro_claim.firm or self._concluded)
-        if proved and open_to_proof:
+    def _examine_gyro(self, fit: Fit, whole: bool) -> None:
+        # Whole numbers may be counts, whose scale can lie near any unit's.
+        proved = next((unit for unit in self._usual if fit.bears_out(unit.scale, strictly=whole)), None)
+        if fit.good:
+            self._fitted = fit.scale
+        if proved and (self.gyro is None or not (self._gyro_claim.firm or self._concluded)):
             self.gyro, self._gyro_claim = proved, Claim(basis="inferred from the accelerometer's turns")
-        elif self.gyro and not _nearest([self.gyro], fitted, 1.4):
-            self.contradicted = True
-            factor = abs(self.gyro.scale) / fitted
+        if self.gyro is None:
+            return
+        factor = abs(self.gyro.scale) / (proved.scale if proved else fit.scale)
+        times = max(factor, 1 / factor)
+        self.contradicted = times > (1.6 if fit.close else 3 if fit.good else 10)
+        self._gyro_examined = self.contradicted or times <= 1.6
+        if self.contradicted:
             mend = (
                 f"try --gyro-unit {proved.name}" if proved else "check --gyro-unit, and the clock or --rate"
             )
             self._report.warn(
-                f"in {self.gyro.name} ({self._gyro_claim.basis}) the gyro turns about "
-                f"{max(factor, 1 / factor):.3g} times too {'fast' if factor > 1 else 'slowly'} "
-                f"for the accelerometer; {mend}"
+                f"in {self.gyro.name} ({self._gyro_claim.basis}) the gyro turns about {times:.3g} times too "
+                f"{'fast' if factor > 1 else 'slowly'} for the accelerometer; {mend}"
             )
 
-    def _examine_accel(self, evidence: Evidence, accel: Floats) -> None:
-        sizes = evidence.gravity_sizes(self.gyro.scale if self.gyro else None)
+    def _examine_accel(self, evidence: Evidence, gyro_scales: list[float], whole: bool) -> None:
+        sizes = evidence.gravity_sizes(gyro_scales)
         if not len(sizes):
             return
         low, size = np.quantile(sizes, [0.1, 0.5]).tolist()
         steady = size > 0 and (low > 0.7 * size or np.mean(np.abs(sizes / size - 1) < 0.08) >= 0.6)
         proved = None
         if steady:
-            whole = not np.nansum(accel[np.isfinite(accel)] % 1)
             scale = STANDARD_GRAVITY / size
             proved = _nearest(_FORCES, scale, 1.3) or (_nearest(_COUNTS, scale, 1.1) if whole else None)
         self._accel_examined = True
-        if proved and not (self.accel and (self._accel_claim.firm or self._concluded)):
+        if proved and not (self.accel and self._accel_claim.firm):
             self.accel, self._accel_claim = proved, Claim(basis="inferred from the size of gravity")
         elif self.accel is not None:
             self._check_accel(self.accel, size * abs(self.accel.scale) / STANDARD_GRAVITY, steady, proved)
-        elif size == 0 or (not steady and size < 0.5 * evidence.force_size):
+        elif size == 0 or (not steady and size < 0.5 * np.median(evidence.force_sizes())):
             self._drop_accel()
         else:
             self._accel_examined = False
@@ -173,7 +177,7 @@ def infer_time_unit(
 
     Where the sample rate alone leaves a doubt, `fits` is asked whether the gyro's turns bear a unit out.
     """
-    stamps = stamps[np.isfinite(stamps)]
+    stamps = stamps[np.isfinite(stamps) & (stamps != NO_STAMP)]
     with np.errstate(over="ignore"):
         steps = np.diff(stamps).astype(np.float64)
     moves = np.sort(steps[steps > 0])
@@ -196,6 +200,11 @@ def infer_time_unit(
     raise InputError(
         f"the time unit is not stated, and steps of {step:.4g} do not show it; {unit_advice('time')}"
     )
+
+
+def _whole(readings: Floats) -> bool:
+    start = readings[:1000]
+    return bool(((start == np.rint(start)) | np.isnan(start)).all())
 
 
 def _nearest(units: Iterable[Unit], scale: float, within: float) -> Unit | None:

@@ -4,7 +4,7 @@ import numpy as np
 
 from strapdown.arrays import Bools, Floats
 
-_LONGEST_BRIDGE_S = 0.5  # nothing is interpolated between readings further apart than this
+LONGEST_BRIDGE_S = 0.5  # nothing is interpolated between readings further apart than this
 
 
 def readings_at(time: Floats, source_time: Floats, values: Floats, *, before: float = np.nan) -> Floats:
@@ -19,15 +19,15 @@ def readings_at(time: Floats, source_time: Floats, values: Floats, *, before: fl
     if not len(time) or not len(source_time):
         return merged
     if np.isnan(before):
-        before = 2 * time[0] - time[1] if len(time) > 1 else time[0] - _LONGEST_BRIDGE_S
+        before = 2 * time[0] - time[1] if len(time) > 1 else time[0] - LONGEST_BRIDGE_S
     previous = np.concatenate([[before], time[:-1]])
     stop = np.searchsorted(source_time, time, side="right")
     fresh = stop - np.searchsorted(source_time, previous, side="right")
     low, high, share, span = _brackets(time, source_time)
-    recent = (stop > 0) & (time - source_time[low] <= _LONGEST_BRIDGE_S)
+    recent = (stop > 0) & (time - source_time[low] <= LONGEST_BRIDGE_S)
     filled = recent & ((fresh > 0) | ((span > 0) & (span <= 1.5 * (time - previous))))
     merged[filled] = (values[low] + share * (values[high] - values[low]))[filled]
-    if (many := filled & (fresh > 2) & (time - previous <= _LONGEST_BRIDGE_S)).any():
+    if (many := filled & (fresh > 2) & (time - previous <= LONGEST_BRIDGE_S)).any():
         edges = np.column_stack([stop - fresh, stop])[many].ravel()
         merged[many] = np.add.reduceat(np.vstack([values, values[-1:]]), edges)[::2] / fresh[many, None]
     return merged
@@ -44,7 +44,7 @@ def quaternions_at(time: Floats, source_time: Floats, quaternion: Floats) -> Flo
     end = np.where(np.sum(start * end, axis=1, keepdims=True) < 0, -end, end)
     between: Floats = start + share * (end - start)
     between /= np.linalg.norm(between, axis=1, keepdims=True)
-    between[~((time == source_time[low]) | ((span > 0) & (span <= _LONGEST_BRIDGE_S)))] = np.nan
+    between[~((time == source_time[low]) | ((span > 0) & (span <= LONGEST_BRIDGE_S)))] = np.nan
     return between
 
 
@@ -60,6 +60,6 @@ def _brackets(time: Floats, source_time: Floats) -> tuple[np.ndarray, np.ndarray
     after = np.searchsorted(source_time, time, side="right")
     low, high = np.maximum(after - 1, 0), np.minimum(after, len(source_time) - 1)
     span = source_time[high] - source_time[low]
-    bridged = (span > 0) & (span <= _LONGEST_BRIDGE_S)
+    bridged = (span > 0) & (span <= LONGEST_BRIDGE_S)
     share = np.divide(time - source_time[low], span, out=np.zeros(len(time)), where=bridged)
     return low, high, share[:, None], span

@@ -3,6 +3,8 @@
 Isolated faults (a repeated, backward or missing stamp) are left as they are, for the core to flag.
 """
 
+from collections.abc import Iterable, Iterator
+
 import numpy as np
 
 from strapdown.arrays import Floats
@@ -44,6 +46,12 @@ class Timeline:
         for stage in self._stages:
             samples = stage.feed(samples, last=True)
         return samples if len(samples) else None
+
+    def mend_all(self, blocks: Iterable[Samples]) -> Iterator[Samples]:
+        """Mend every block of a source and finish, yielding no empty block."""
+        yield from filter(None, map(self.mend, blocks))
+        if rest := self.finish():
+            yield rest
 
 
 class _Stage:

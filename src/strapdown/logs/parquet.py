@@ -1,0 +1,83 @@
+"""Parquet, a slice at a time."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from strapdown.errors import InputError
+from strapdown.logs.source import check_unpacked
+from strapdown.logs.stamps import find_stamps
+from strapdown.logs.table import (
+    BLOCK_ROWS,
+    FIRST_ROWS,
+    MOST_COLUMNS,
+    Block,
+    Groups,
+    block_of,
+    library_errors,
+    tick_of,
+)
+from strapdown.report import Report
+from strapdown.sensor.clock import NO_STAMP
+from strapdown.sensor.units import Unit
+
+
+class ParquetTable:
+    """A `Table` in a Parquet file. A null cell is an empty one."""
+
+    kind, preamble, doubt = "Parquet", "", ""
+
+    def __init__(self, path: Path) -> None:
+        self.stem, self._size = path.stem, path.stat().st_size
+        self._frame = pl.scan_parquet(path, glob=False)
+        self._rows: int = self._frame.select(pl.len()).collect().item()
+        self.names: list[str] | None = self._frame.collect_schema().names()
+        self.width = len(self.names)
+        if self.width > MOST_COLUMNS:
+            raise InputError(f"it has {self.width:,} columns, and the limit is {MOST_COLUMNS:,}")
+
+    def varies(self, column: int) -> bool:
+        with library_errors(self.kind):
+            return self._slice([column], 0, FIRST_ROWS)[0].n_unique() > 1
+
+    def tick(self, column: int) -> Unit | None:
+        with library_errors(self.kind):
+            series = self._slice([column], 0, FIRST_ROWS)[0].drop_nulls()
+        if series.dtype.is_numeric() or series.dtype.is_temporal():
+            return tick_of(_numbers(series, time=True))
+        stamps = find_stamps(series.cast(str).to_list())
+        return stamps.tick if stamps else None
+
+    def blocks(self, groups: Groups, main: str, report: Report) -> Iterator[Block]:
+        wanted = sorted({column for group in groups.values() for column in group})
+        check_unpacked(self._rows * len(wanted), self._size)
+        (clock,) = groups.get("time", (None,))
+        with library_errors(self.kind):
+            stamps = None
+            if clock is not None and (first := self._slice([clock], 0, FIRST_ROWS)[0]).dtype == pl.String:
+                stamps = find_stamps(first.drop_nulls().to_list())
+            for start in range(0, self._rows, BLOCK_ROWS):
+                series = dict(zip(wanted, self._slice(wanted, start, BLOCK_ROWS), strict=True))
+                if stamps and clock is not None:
+                    series[clock] = series[clock].to_frame().select(stamps.parse(pl.first())).to_series()
+                block = block_of(
+                    {i: _numbers(one, time=i == clock) for i, one in series.items()}, groups, main, start
+                )
+                block["idle"] = np.logical_and.reduce([series[i].is_null().to_numpy() for i in groups[main]])
+                report.progress = min((start + BLOCK_ROWS) / self._rows, 1.0)
+                yield block
+
+    def _slice(self, columns: list[int], start: int, rows: int) -> list[pl.Series]:
+        return self._frame.select(pl.nth(columns)).slice(start, rows).collect().get_columns()
+
+
+def _numbers(series: pl.Series, *, time: bool) -> NDArray[Any]:
+    if time and series.dtype == pl.Time:
+        series = series.cast(pl.Duration("ns"))
+    if time and series.dtype.is_integer():
+        return series.cast(pl.Int64).fill_null(NO_STAMP).to_numpy()
+    return (series if time and series.dtype.is_temporal() else series.cast(pl.Float64)).to_numpy()

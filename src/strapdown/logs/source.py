@@ -1,0 +1,106 @@
+"""The bytes of a file or of a member of a zip, unpacked as they are read and within limits."""
+
+import bz2
+import gzip
+import io
+import lzma
+import re
+import zipfile
+import zlib
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, ExitStack
+from dataclasses import dataclass
+from pathlib import Path, PurePosixPath
+from typing import IO, Any, Self
+
+from strapdown.errors import InputError
+from strapdown.report import Report, printable
+
+ALWAYS_UNPACKED = 1 << 28
+"""Bytes to which any packed file may grow."""
+GREATEST_RATIO = 200
+"""How many times its packed size a larger one may become. Logs of real sensors reach about ten."""
+
+_PACKINGS: dict[bytes, Callable[[IO[bytes]], Any]] = {
+    rb"\x1f\x8b\x08": gzip.open,
+    rb"BZh[1-9]1AY&SY": bz2.open,
+    rb"\xfd7zXZ\x00": lzma.open,
+}
+_DAMAGE = (zlib.error, lzma.LZMAError, zipfile.BadZipFile, OSError, RuntimeError)
+
+
+def is_packed(head: bytes) -> bool:
+    """Return whether these are the first bytes of a gzip, bzip2 or xz file."""
+    return any(re.match(magic, head) for magic in _PACKINGS)
+
+
+def check_unpacked(size: int, packed: int) -> None:
+    """Refuse data that unpack to a size past the limit."""
+    if size > max(ALWAYS_UNPACKED, GREATEST_RATIO * packed):
+        raise InputError(
+            f"it unpacks to over {ALWAYS_UNPACKED >> 20} MiB and over {GREATEST_RATIO} times its size; "
+            "if it is a log, unpack it first"
+        )
+
+
+@dataclass(frozen=True)
+class Source:
+    """Something that can be read from its start any number of times."""
+
+    name: str
+    """The file's name, or the member's path within its folder or zip."""
+    open: Callable[[], AbstractContextManager[IO[bytes]]]
+    size: int
+    """Bytes that `open` gives."""
+    stored: int
+    """Bytes on the disk."""
+
+    @classmethod
+    def of_file(cls, path: Path, name: str | None = None) -> Self:
+        size = path.stat().st_size
+        return cls(name or path.name, lambda: path.open("rb"), size, size)
+
+    @classmethod
+    def of_member(cls, archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> Self:
+        name = member.filename.replace("\\", "/")
+        return cls(name, lambda: archive.open(member), member.file_size, member.compress_size)
+
+    @property
+    def stem(self) -> str:
+        """The name without its folders and extensions."""
+        return PurePosixPath(self.name).name.split(".")[0]
+
+    def head(self, size: int) -> bytes:
+        """Return the first bytes, unpacked."""
+        return next(self.chunks(size, Report()), b"")
+
+    def chunks(self, size: int, report: Report) -> Iterator[bytes]:
+        """Yield the unpacked bytes, keeping `report.progress` up. A cut packed file yields what it holds."""
+        check_unpacked(self.size, self.stored)
+        try:
+            with self.open() as stored, ExitStack() as stack:
+                head = stored.read(10)
+                stored.seek(0)
+                unpack = next((opener for magic, opener in _PACKINGS.items() if re.match(magic, head)), None)
+                file = stack.enter_context(unpack(stored)) if unpack else None
+                total = 0
+                while chunk := _unpacked(file, size, report) if file else stored.read(size):
+                    check_unpacked(total := total + len(chunk), self.stored)
+                    report.progress = min(stored.tell() / max(self.size, 1), 1.0)
+                    yield chunk
+        except (*_DAMAGE, EOFError) as error:
+            if isinstance(error, OSError) and error.errno:
+                raise
+            raise InputError(
+                f"cannot unpack {printable(self.name, 80)}: {printable(str(error), 80)}"
+            ) from None
+
+
+def _unpacked(file: io.BufferedIOBase, size: int, report: Report) -> bytes:
+    pieces = bytearray()
+    try:
+        while len(pieces) < size and (piece := file.read1(size - len(pieces))):
+            pieces += piece
+    except EOFError:
+        report.warn("the packed file is cut short; what it holds was read")
+    return bytes(pieces)
