@@ -16,15 +16,17 @@ from typing import Any
 
 from strapdown.errors import InputError, InputWarning
 from strapdown.files import AnyPath
+from strapdown.logs.dialect import is_text
 from strapdown.logs.pace import Pace
 from strapdown.logs.source import Source, is_packed
 from strapdown.report import Report, printable
 from strapdown.samples import Samples
 from strapdown.sensor.options import InputOptions
 
-FORMATS = ("recording", "folder", "tables")
+FORMATS = ("recording", "ulog", "ardupilot", "ros", "folder", "tlog", "capture", "tables")
 """The modules, in the order in which they are asked."""
 
+_FOLDER_FORMATS = ("ros", "folder")
 _HEAD_BYTES = 1 << 16
 
 
@@ -95,26 +97,24 @@ def _on_disk(path: AnyPath, stack: ExitStack) -> Path:
 
 
 def _read(path: Path, options: InputOptions, report: Report, stack: ExitStack) -> Iterator[Samples]:
-    head = b""
-    if not path.is_dir():
-        head = Source.of_file(path).head(_HEAD_BYTES)
-        if not head:
-            raise InputError("it is empty")
-        path = _unpacked(path, head, report, stack)
-    for name in FORMATS:
+    head = b"" if path.is_dir() else Source.of_file(path).head(_HEAD_BYTES)
+    if not (head or path.is_dir()):
+        raise InputError("it is empty")
+    if head and not is_text(head):
+        path = _unpacked(path, report, stack)
+    for name in FORMATS if head else _FOLDER_FORMATS:
         module = import_module(f"{__name__}.{name}")
-        if (head or name in ("ros", "folder")) and module.recognises(path, head):
-            blocks: Iterator[Samples] = module.read(path, options, report)
+        if (name == "capture" and options.protocol is not None) or module.recognises(path, head):
+            file = _unpacked(path, report, stack) if name == "capture" else path
+            blocks: Iterator[Samples] = module.read(file, options, report)
             return blocks
     raise InputError("it is in no known format; for the raw bytes of a device, name their --protocol")
 
 
-def _unpacked(path: Path, head: bytes, report: Report, stack: ExitStack) -> Path:
-    """Return the path of a packed binary file's unpacked copy. Text is unpacked as it is read."""
-    from strapdown.logs.dialect import is_text
-
+def _unpacked(path: Path, report: Report, stack: ExitStack) -> Path:
+    """Return the path, or that of an unpacked copy. Tables in text need none: they unpack as they go."""
     with path.open("rb") as file:
-        if not is_packed(file.read(10)) or is_text(head):
+        if not is_packed(file.read(10)):
             return path
     copy = _scratch(stack, path.stem)
     with copy.open("wb") as file:

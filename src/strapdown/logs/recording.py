@@ -1,5 +1,6 @@
 """The project's own recording: a CSV whose comment header holds all that is needed to replay it."""
 
+import io
 import json
 import re
 import sys
@@ -113,9 +114,11 @@ class RecordingWriter:
         else:
             import polars as pl
 
-            self._file.flush()
-            table = pl.DataFrame({str(index): column for index, column in enumerate(columns)})
-            table.write_csv(self._file, include_header=False)
+            text = io.BytesIO()  # polars would not report a closed pipe or a full disk as such
+            pl.DataFrame({str(i): column for i, column in enumerate(columns)}).write_csv(
+                text, include_header=False
+            )
+            self._file.write(text.getbuffer())
 
     def _widen(self, fields: dict[str, list[str]]) -> None:
         if self._path is None or not self._path.is_file():

@@ -93,11 +93,11 @@ class Sheet:
             if not _SUMMED.search(name):  # a rate is often labelled "rad" or "deg" for short
                 text, unit = "", None
         usual = self.layout.gyro_unit if quantity == "gyro" else self.layout.accel_unit
-        return (
-            Claim(usual, f"as {self.layout.name} has it", firm=not self.layout.units_vary)
-            if usual and not text
-            else Claim(text)
-        )
+        if text or not usual:
+            return Claim(text)
+        if self.layout.units_vary:
+            return Claim(usual, f"inferred from the layout, {self.layout.name}", firm=False)
+        return Claim(usual, f"as {self.layout.name} has it")
 
     def timed(self, main: str, report: Report, origin_s: int | None = None) -> Iterator[Block]:
         """Yield the rows that hold the `main` group, with "time" in seconds, and "order" if there is one."""

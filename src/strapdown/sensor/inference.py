@@ -116,7 +116,11 @@ class UnitCheck:
         proved = next((unit for unit in self._usual if fit.bears_out(unit.scale, strictly=whole)), None)
         if fit.good:
             self._fitted = fit.scale
-        if proved and (self.gyro is None or not (self._gyro_claim.firm or self._concluded)):
+        if (
+            proved
+            and proved != self.gyro
+            and (self.gyro is None or not (self._gyro_claim.firm or self._concluded))
+        ):
             self.gyro, self._gyro_claim = proved, Claim(basis="inferred from the accelerometer's turns")
         if self.gyro is None:
             return
@@ -144,7 +148,7 @@ class UnitCheck:
             scale = STANDARD_GRAVITY / size
             proved = _nearest(_FORCES, scale, 1.3) or (_nearest(_COUNTS, scale, 1.1) if whole else None)
         self._accel_examined = True
-        if proved and not (self.accel and self._accel_claim.firm):
+        if proved and proved != self.accel and not (self.accel and self._accel_claim.firm):
             self.accel, self._accel_claim = proved, Claim(basis="inferred from the size of gravity")
         elif self.accel is not None:
             self._check_accel(self.accel, size * abs(self.accel.scale) / STANDARD_GRAVITY, steady, proved)
