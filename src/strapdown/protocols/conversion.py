@@ -59,7 +59,7 @@ class Conversion:
             self._check.examine(Samples.concatenate(self._start))
             self._use_accel = self._check.use_accel
             held = None if self._converter else self._conclude(self._check)
-        return [held and self._convert(held), self._converter and self._converter.finish()]
+        return [held and self._convert(held), self._converter.finish() if self._converter else None]
 
     def _convert(self, raw: Samples) -> Samples | None:
         if self._converter is None:

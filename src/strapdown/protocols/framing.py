@@ -101,12 +101,25 @@ class FrameDecoder(Decoder):
         """Return whether the bytes from start to end are a frame, or None until more have come."""
         if not self.verify(data[start:end]):
             return False
-        if not self.weak_check:
-            return True
-        overlapped = self.overlapped(data, start, end, ended)
-        if overlapped is None:
-            return None
-        return self.followed_by_sync(data, end, ended) if overlapped else True
+        rival_end = self.overlap(data, start, end, ended) if self.weak_check else NO_FRAME
+        if not rival_end:
+            return None if rival_end is None else True
+        ours, rivals = self._support(data, end, ended), self._support(data, rival_end, ended)
+        return None if ours is None or rivals is None else ours >= max(rivals, 1)
+
+    def could_start(self, tail: bytes) -> bool:
+        """Return whether these last few bytes might grow into sync bytes. Only `overlap` asks."""
+        return True
+
+    def overlap(self, data: bytes, start: int, end: int, ended: bool) -> int | None:
+        """Return the end of a frame that passes and starts inside this one, `NO_FRAME`, or None as yet."""
+        position = start + 1
+        while (match := self.sync.search(data, position, end + self.sync_size - 1)) and match.start() < end:
+            if (inner_end := self._passing_end(data, match.start(), ended)) != NO_FRAME:
+                return inner_end
+            position = match.start() + 1
+        unseen = range(len(data) - self.sync_size + 1, end)
+        return None if not ended and any(self.could_start(data[i:]) for i in unseen) else NO_FRAME
 
     def followed_by_sync(self, data: bytes, end: int, ended: bool) -> bool | None:
         """Return whether another frame seems to start here, or the stream ends; None until that is known."""
@@ -114,24 +127,18 @@ class FrameDecoder(Decoder):
             return None
         return end == len(data) or self.sync.match(data, end) is not None
 
-    def could_start(self, tail: bytes) -> bool:
-        """Return whether these last few bytes might grow into sync bytes. Only weak checks ask."""
-        return True
+    def _support(self, data: bytes, end: int, ended: bool) -> int | None:
+        """Return how well what follows bears a frame out: 2 for a good frame, 1 for its sync bytes, or 0."""
+        if not (followed := self.followed_by_sync(data, end, ended)):
+            return followed
+        next_end = end if end == len(data) else self._passing_end(data, end, ended)
+        return None if next_end is None else 1 + (next_end != NO_FRAME)
 
-    def overlapped(self, data: bytes, start: int, end: int, ended: bool) -> bool | None:
-        """Return whether another frame that passes starts inside this one; None until that is known."""
-        position = start + 1
-        while (match := self.sync.search(data, position, end + self.sync_size - 1)) and match.start() < end:
-            inner = match.start()
-            inner_end = inner + self.measure(data, inner)
-            if inner_end > len(data):
-                if not ended:
-                    return None
-            elif inner_end > inner and self.verify(data[inner:inner_end]):
-                return True
-            position = inner + 1
-        unseen = range(len(data) - self.sync_size + 1, end)
-        return None if not ended and any(self.could_start(data[i:]) for i in unseen) else False
+    def _passing_end(self, data: bytes, start: int, ended: bool) -> int | None:
+        end = start + self.measure(data, start)
+        if end > len(data):
+            return NO_FRAME if ended else None
+        return end if end > start and self.verify(data[start:end]) else NO_FRAME
 
     def _scan(self, data: bytes, ended: bool) -> None:
         used = position = 0

@@ -40,7 +40,7 @@ def _dialect() -> Any:
     try:
         from pymavlink.dialects.v20 import ardupilotmega
     except ImportError:
-        raise InputError("reading MAVLink needs pymavlink: pip install 'strapdown[mavlink]'") from None
+        raise InputError("reading MAVLink needs pymavlink: pip install pymavlink") from None
     return ardupilotmega
 
 
@@ -73,7 +73,7 @@ class MavlinkDecoder(ChoosingDecoder):
         self._requests_left = _MOST_REQUESTS
         self._outgoing = b""
         self._lost = False
-        self._last_time, self._last_step = 0, 0
+        self._last_stamps: dict[Source, tuple[int, int]] = {}
 
     @classmethod
     def recognises(cls, data: bytes, options: InputOptions | None = None) -> bool:
@@ -106,9 +106,9 @@ class MavlinkDecoder(ChoosingDecoder):
         # The check of a message from another dialect cannot be computed, yet it is no damage.
         if not (followed := self.followed_by_sync(data, end, ended)):
             return followed
-        overlapped = self.overlapped(data, start, end, ended)
+        rival_end = self.overlap(data, start, end, ended)
         self._message = None
-        return None if overlapped is None else not overlapped
+        return None if rival_end is None else not rival_end
 
     def decode(self, frame: bytes) -> None:
         sequence, *sender = frame[4:7] if frame[0] == _VERSION_2 else frame[2:5]
@@ -166,18 +166,19 @@ class MavlinkDecoder(ChoosingDecoder):
             accel=(message.xacc, message.yacc, message.zacc) if new & _ACCEL_NEW else None,
             mag=mag if new & _MAG_NEW and any(mag) else None,
             time=time,
-            flags=Status.GAP if self._after_gap(time) or new & _RESET else 0,
+            flags=Status.GAP if self._after_gap(source, time) or new & _RESET else 0,
             attitude=self._attitude_deg(message, time if in_ms else time / 1000),
         )
         self.offer(source, reading)
 
-    def _after_gap(self, time: int) -> bool:
+    def _after_gap(self, source: Source, time: int) -> bool:
         """Return whether a lost frame was one of ours: all of a sender's messages share one count."""
-        step, self._last_time = time - self._last_time, time
+        last_time, last_step = self._last_stamps.get(source, (time, 0))
+        step = time - last_time
         if step < 0:
             self._requests_left = _MOST_REQUESTS  # the autopilot has restarted, and forgotten them
-        gap = self._lost and self.source is not None and step > 1.5 * self._last_step
-        self._lost, self._last_step = False, self._last_step if gap else step
+        gap = self._lost and 0 < 1.5 * last_step < step
+        self._lost, self._last_stamps[source] = False, (time, step)
         return gap
 
     def _attitude_deg(self, message: Any, time_ms: float) -> tuple[float, ...] | None:

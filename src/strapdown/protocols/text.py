@@ -116,6 +116,8 @@ class TextDecoder(Decoder):
                     self._missed += damage.args[0]
                 continue
             if reading is not None:
+                if not self._started:
+                    reading = reading._replace(flags=0)  # the first header is no reset
                 readings.append(reading._replace(missed=self._missed) if self._missed else reading)
                 self._missed, self._started = 0, True
         return readings

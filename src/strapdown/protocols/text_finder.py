@@ -71,7 +71,7 @@ class FormFinder:
         if most < rows or len(names) < 3:
             return None
         columns = self._columns(names, len(names), f"none of the labels {_listed(names)} names a gyro")
-        return columns and Labelled(names, columns, self._options)
+        return Labelled(names, columns, self._options) if columns else None
 
     def _delimited(self, names: list[str] | None) -> Delimited | None:
         row = self._row
@@ -100,7 +100,8 @@ class FormFinder:
         elif max(map(max, columns.indices.values())) >= width:
             self.problem = f"--columns names more columns than the {width} that the device prints"
         else:
-            if self._options.rate is not None and columns.indices.pop("time", None):
+            if self._options.rate is not None and "time" in columns.indices:
+                del columns.indices["time"]
                 columns.notes.append("the time column is not used, because --rate is given")
             return columns
         return None

@@ -56,6 +56,8 @@ class WitMotionDecoder(FrameDecoder):
         if end - start == _SHORT:
             return super().judge(data, start, end, ended)
         # A long frame has no check; the only sign that it is whole is the header of the next.
+        if self._size is None and (short_end := self.overlap(data, start, end, ended)) != NO_FRAME:
+            return None if short_end is None else False
         if len(data) < end + 2:
             return b"\x55".startswith(data[end:]) if ended else None
         return data.startswith(_LONG_HEADERS, end)

@@ -154,7 +154,7 @@ class Instruments:
         self._horizon = _Horizon(figure.add_axes((0.01, 0.1, 0.3, 0.86)))
         self._compass = _Compass(figure.add_axes((0.31, 0.1, 0.3, 0.86)))
         grid = figure.add_gridspec(3, left=0.68, right=0.98, bottom=0.13, top=0.95, hspace=0.22)
-        charts = grid.subplots(sharex=True)
+        charts = np.ravel(grid.subplots(sharex=True, squeeze=False))
         self._strips = [
             _Strip(charts[0], "heading", _MARK, signed=False),
             _Strip(charts[1], "elevation", "#5fb4ff", signed=True),

@@ -1,0 +1,55 @@
+"""strapdown stream"""
+
+from typing import Annotated
+
+import typer
+
+from strapdown.cli.flags import EstimatorFlags, InputFlags
+from strapdown.cli.terminal import console
+
+
+def stream(
+    inputs: InputFlags,
+    settings: EstimatorFlags,
+    port: Annotated[
+        str | None,
+        typer.Argument(metavar="PORT", help="A device or pyserial URL; with none, list the ports."),
+    ] = None,
+    output: Annotated[
+        str | None, typer.Option("-o", "--output", metavar="FILE", help="Attitudes: CSV, .parquet or -.")
+    ] = None,
+    record: Annotated[
+        str | None, typer.Option(metavar="FILE", help="Samples, which replay to the same attitudes.")
+    ] = None,
+    frame: Annotated[str, typer.Option(metavar="NAME", help="ned, or enu for ROS's FLU to ENU.")] = "ned",
+    view: Annotated[bool, typer.Option("--view", help="Open an attitude indicator.")] = False,
+    baud: Annotated[int | None, typer.Option(metavar="N", help="Found if not given.")] = None,
+    duration: Annotated[float | None, typer.Option(metavar="S", help="End S after the first sample.")] = None,
+    wait: Annotated[float, typer.Option(metavar="S", help="Longest silence at the start.")] = 6.0,
+    reconnect: Annotated[float, typer.Option(metavar="S", help="Longest time unplugged, or inf.")] = 10.0,
+) -> None:
+    """Estimate a device's attitude as it sends: a panel in a terminal, CSV in a pipe."""
+    if port is None:
+        _list_ports()
+        return
+
+    from strapdown.cli.live import run_live
+    from strapdown.device import PortOptions
+    from strapdown.sensor.options import InputOptions
+
+    line = PortOptions(baud=baud, duration_s=duration, wait_s=wait, reconnect_s=reconnect)
+    run_live(
+        port, line, InputOptions(**inputs), settings, output=output, record=record, frame=frame, view=view
+    )
+
+
+def _list_ports() -> None:
+    from strapdown.ports import list_ports
+
+    ports = list_ports()
+    for name, description in ports:
+        print(f"{name:<16} {description}".rstrip())
+    if ports:
+        console().print(f"name a port, as in: strapdown stream {ports[0][0]}")
+    else:
+        console().print("no serial ports found; 'strapdown simulate aerobatics --serve' makes a virtual one")

@@ -1,0 +1,73 @@
+import errno
+import os
+
+import pytest
+from support.devices import Board, wait_until
+
+from strapdown import InputError
+from strapdown.link import Link
+from strapdown.ports import is_port, open_port
+
+
+def _take_all(link):
+    chunks = []
+    while not link.ended:
+        chunks += link.take(1)
+    return [chunk.data for chunk in chunks]
+
+
+def test_reading_goes_on_while_nobody_takes():
+    sent = os.urandom(2_000_000)
+    with Board() as board, Link(board.port, 115200) as link:
+        board.send(sent)
+        board.unplug()
+        assert b"".join(_take_all(link)) == sent
+    assert (link.connected, link.dropped_bytes) == (False, 0)
+
+
+def test_an_overflow_is_counted_and_marked():
+    with Board() as board, Link(board.port, 115200, capacity=20_000) as link:
+        board.send(bytes(100_000))
+        board.drain()
+        link.close()
+        chunks = _take_all(link)
+    assert 0 < len(b"".join(chunks)) == 100_000 - link.dropped_bytes <= 20_000
+    assert b"" in chunks
+
+
+def test_a_url_without_a_descriptor_is_written_and_read():
+    with Link("loop://", 115200) as link:
+        link.send(b"echo")
+        heard = bytearray()
+        wait_until(lambda: heard.extend(b"".join(chunk.data for chunk in link.take(0))) or heard == b"echo")
+
+
+def test_a_vanished_pseudo_terminal_is_not_waited_for():
+    with Board() as board, Link(board.port, 115200, reconnect_s=float("inf")) as link:
+        board.close()
+        wait_until(lambda: not link.take(0) and link.ended)
+
+
+def test_each_way_in_which_a_port_cannot_be_opened_has_its_own_message(tmp_path, monkeypatch):
+    (tmp_path / "log.csv").touch()
+    for name, said in [
+        (tmp_path / "ttyUSB0", "there is no port"),
+        (tmp_path / "log.csv", "not a serial port.*replay"),
+        ("/dev/null", "cannot use /dev/null as a serial port"),
+        ("nonsense://", "not known"),
+    ]:
+        with pytest.raises(InputError, match=said):
+            open_port(str(name), 115200)
+
+    def forbid(*_):
+        raise PermissionError(errno.EACCES, "Permission denied")
+
+    with Board() as board, monkeypatch.context() as patch:
+        patch.setattr(os, "open", forbid)  # root may open anything
+        with pytest.raises(InputError, match="no permission"):
+            open_port(board.port, 115200)
+
+
+def test_ports_are_told_from_files(root):
+    assert all(map(is_port, ["COM12", "socket://localhost:1", "/dev/ttyUSB99"]))
+    assert not any(map(is_port, [str(root / "LICENSE"), "COM3.csv"]))
