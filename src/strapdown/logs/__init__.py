@@ -16,7 +16,7 @@ from typing import Any
 
 from strapdown.errors import InputError, InputWarning
 from strapdown.files import AnyPath
-from strapdown.logs.dialect import is_text
+from strapdown.logs.dialect import is_plain, is_text
 from strapdown.logs.pace import Pace
 from strapdown.logs.source import Source, is_packed
 from strapdown.report import Report, printable
@@ -27,6 +27,7 @@ FORMATS = ("recording", "ulog", "ardupilot", "ros", "folder", "tlog", "capture",
 """The modules, in the order in which they are asked."""
 
 _FOLDER_FORMATS = ("ros", "folder")
+_TABLE_FORMATS = ("recording", "tables")  # rows of bare numbers need not be tried on every wire protocol
 _HEAD_BYTES = 1 << 16
 
 
@@ -102,7 +103,8 @@ def _read(path: Path, options: InputOptions, report: Report, stack: ExitStack) -
         raise InputError("it is empty")
     if head and not is_text(head):
         path = _unpacked(path, report, stack)
-    for name in FORMATS if head else _FOLDER_FORMATS:
+    plain = is_plain(head) and options.protocol is None
+    for name in _FOLDER_FORMATS if not head else _TABLE_FORMATS if plain else FORMATS:
         module = import_module(f"{__name__}.{name}")
         if (name == "capture" and options.protocol is not None) or module.recognises(path, head):
             file = _unpacked(path, report, stack) if name == "capture" else path

@@ -136,7 +136,7 @@ def _watched(raw: Iterator[Samples], check: UnitCheck) -> Iterator[Samples]:
     stretches = _Stretches()
     for block in raw:
         for parts in stretches.add(block) if check.curious else ():
-            if stretches.count > 1 and stretches.count.bit_count() == 1:
+            if stretches.count in (2, 8, 32, 128, 512):
                 check.examine(Samples.concatenate(parts))
         yield block
     if check.curious and stretches.count == 1 and stretches.rest():

@@ -6,8 +6,12 @@ cell, to the same numbers, and its damaged rows are skipped and counted.
 
 import codecs
 import re
-from collections.abc import Iterator
+from collections import deque
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, field
+from itertools import chain
+from typing import TypeVar
 
 import numpy as np
 import polars as pl
@@ -30,6 +34,8 @@ from strapdown.logs.stamps import LONG_INTEGERS, Stamps, find_stamps
 from strapdown.logs.table import Block, Groups
 from strapdown.report import Report, printable
 from strapdown.sensor.units import Unit
+
+T = TypeVar("T")
 
 CHUNK_BYTES = 1 << 22
 _EMPTY = ["", "NA", "N/A", "n/a", "#N/A", "null", "NULL", "None", "-"]
@@ -69,11 +75,11 @@ class DelimitedTable:
     def blocks(self, groups: Groups, main: str, report: Report) -> Iterator[Block]:
         stamps = find_stamps(self._dialect.cells(groups["time"][0])) if "time" in groups else None
         parser = _Parser(self._dialect, groups, main, stamps)
-        for chunk in self._data(report):
+        for chunk, plain in _ahead(parser.plain, self._data(report)):
             if not chunk.endswith(b"\n") and self._is_cut(chunk, parser.columns):
                 parser.cut = True
             else:
-                yield parser.parse(chunk, self._encoding if self._encoding[:3] != "utf" else "utf-8")
+                yield parser.parse(chunk, plain, self._encoding if self._encoding[:3] != "utf" else "utf-8")
             if parser.damage.count > _HOPELESS:
                 parser.damage.refuse_most(parser.rows)
         parser.damage.refuse_most(parser.rows)
@@ -89,7 +95,7 @@ class DelimitedTable:
             if not end:
                 rest += chunk
                 continue
-            lines, rest = b"".join([rest, memoryview(chunk)[:end]]), chunk[end:]
+            lines, rest = rest + chunk[:end], chunk[end:]
             if skip:
                 *skipped, lines = lines.split(b"\n", skip)
                 skip -= len(skipped)
@@ -136,6 +142,18 @@ class DelimitedTable:
         return len(re.sub(r"^[^.,]*[.,]?", "", cells[-1])) < decimals[0] - min(spread, 2)
 
 
+def _ahead(work: Callable[[bytes], T], chunks: Iterator[bytes]) -> Iterator[tuple[bytes, T]]:
+    """Yield each chunk with the result of working on it, while threads are busy with the next two."""
+    with ThreadPoolExecutor(2) as pool:
+        waiting: deque[tuple[bytes, Future[T]]] = deque()
+        for chunk in chain(chunks, [b""]):
+            if chunk:
+                waiting.append((chunk, pool.submit(work, chunk)))
+            while len(waiting) > (2 if chunk else 0):
+                first, result = waiting.popleft()
+                yield first, result.result()
+
+
 def _too_long(line: int | None) -> InputError:
     where = f"line {line}" if line else "a line"
     return InputError(
@@ -176,8 +194,8 @@ class _Parser:
         self._line, self._sample, self._others = dialect.start + 1, 0, 0
         self.rows, self.damage, self.cut = 0, _Damage(), False
 
-    def parse(self, chunk: bytes, encoding: str) -> Block:
-        frame = self._plain(chunk)
+    def parse(self, chunk: bytes, frame: pl.DataFrame | None, encoding: str) -> Block:
+        """Return the next chunk's block, given what `plain` made of it."""
         if frame is None:
             frame = self._careful(chunk.decode(encoding, "replace").removesuffix("\n"))
             block = {"row": frame["row"].to_numpy(), "idle": frame["idle"].to_numpy()}
@@ -187,7 +205,7 @@ class _Parser:
             self._sample += len(frame)
         self.rows += len(frame)
         for name, columns in self._groups.items():
-            cells = frame.select([pl.nth(frame.get_column_index(str(column))) for column in columns])
+            cells = pl.DataFrame([frame.get_column(str(column)) for column in columns])
             block[name] = cells.to_series().to_numpy() if name == "time" else cells.to_numpy(order="c")
         return block
 
@@ -202,7 +220,7 @@ class _Parser:
             report.counts["cut last lines"] += 1
             report.note(f"the last line, {self._line}, is cut short and was left out")
 
-    def _plain(self, chunk: bytes) -> pl.DataFrame | None:
+    def plain(self, chunk: bytes) -> pl.DataFrame | None:
         """Return the cells of a chunk whose rows are all full and all numbers, or else None."""
         dialect, width = self._dialect, self._dialect.width
         if dialect.tag or self.columns[-1] >= width or self._stamps not in (None, LONG_INTEGERS):

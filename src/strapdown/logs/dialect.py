@@ -31,7 +31,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _CODE_PAGES = ("cp1252", "mac_roman", "cp850", "gb18030", "cp932")
-_SAMPLED = 200
+_SAMPLED = 100
 
 
 @dataclass
@@ -73,12 +73,9 @@ def find_encoding(head: bytes) -> str:
             start
         ):
             return encoding
-    texts = {
-        name: head[: 1 << 16].decode(name, "replace")
-        for name in ("utf-8", *_CODE_PAGES)[: 1 if head.isascii() else None]
-    }
-    if "\ufffd" in texts["utf-8"][:-1]:
-        texts = {name: texts[name] for name in (*_CODE_PAGES, "utf-8")}
+    if "\ufffd" not in head[: 1 << 16].decode("utf-8", "replace")[:-1]:
+        return "utf-8"
+    texts = {name: head[: 1 << 16].decode(name, "replace") for name in (*_CODE_PAGES, "utf-8")}
     return max(texts, key=lambda name: len(re.findall(r"[µμ][Ts]|[°º]/|s²", texts[name])))
 
 
@@ -86,6 +83,11 @@ def is_text(head: bytes) -> bool:
     """Return whether these first bytes are text, give or take some noise from a serial line."""
     text = head[:16384].decode(find_encoding(head), "replace").rstrip("\0")
     return bool(text) and len(re.findall(r"[\x00-\x08\x0e-\x19\x1c-\x1f]", text)) < 0.03 * len(text) + 1
+
+
+def is_plain(head: bytes) -> bool:
+    """Return whether the later half of these first bytes is nothing but rows of numbers."""
+    return b"\0" not in head and not head[len(head) // 2 :].translate(None, b"0123456789+-.eEnaN,; \t\r\n")
 
 
 def cell_pattern(separator: str) -> str:
@@ -112,11 +114,11 @@ def split(line: str, separator: str) -> list[str]:
 
 def find_dialect(lines: list[str]) -> Dialect:
     """Return the dialect of a file that starts with these lines."""
-    body = [line for line in lines if line.strip(PADDING) and not re.match(COMMENT, line)]
-    probe = [line[:2000] for line in body[:: 1 + len(body) // 30]]
+    body = [line for line in lines if (text := line.strip(PADDING)) and not text.startswith(("#", "//", "%"))]
+    probe = [line[:2000] for line in body[:: 1 + len(body) // 20]]
     dialect = Dialect(max(_SEPARATORS, key=lambda mark: sum(_numbers(split(line, mark)) for line in probe)))
     rows = [split(line, dialect.separator) for line in (body[:: 1 + len(body) // _SAMPLED])[:_SAMPLED]]
-    rows = [row for row in rows if _numbers(row[:100]) >= 2]
+    rows = [row for row in rows if _numbers(row[:3]) >= 2 or _numbers(row[:100]) >= 2]
     if not rows:
         raise InputError(f"there are no rows of numbers in it, or in its first {FIRST_LINES} lines")
     dialect.width = Counter(map(len, rows)).most_common(1)[0][0]

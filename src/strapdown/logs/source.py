@@ -84,7 +84,7 @@ class Source:
                 unpack = next((opener for magic, opener in _PACKINGS.items() if re.match(magic, head)), None)
                 file = stack.enter_context(unpack(stored)) if unpack else None
                 total = 0
-                while chunk := _unpacked(file, size, report) if file else stored.read(size):
+                while chunk := _unpacked(file, size, report) if file else _stored(stored, size):
                     check_unpacked(total := total + len(chunk), self.stored)
                     report.progress = min(stored.tell() / max(self.size, 1), 1.0)
                     yield chunk
@@ -94,6 +94,16 @@ class Source:
             raise InputError(
                 f"cannot unpack {printable(self.name, 80)}: {printable(str(error), 80)}"
             ) from None
+
+
+def _stored(file: IO[bytes], size: int) -> bytes:
+    """Read about so many bytes. A long read of a plain file ends with a line, which saves joining two."""
+    if isinstance(file, io.BufferedReader) and size >= 1 << 21:
+        start = file.tell()
+        file.seek(start + size)
+        size += len(file.readline(1 << 12))
+        file.seek(start)
+    return file.read(size)
 
 
 def _unpacked(file: io.BufferedIOBase, size: int, report: Report) -> bytes:

@@ -135,7 +135,7 @@ class Evidence:
         if not len(trials):
             return self.force_sizes()
         trials = trials.spread(3 * _TRIALS)
-        sizes = np.hstack(list(np.linalg.norm(trials.means(np.array([0.0, *scales])), axis=0)))
+        sizes = np.hstack(list(np.linalg.norm(trials.means(np.unique([0.0, *scales])), axis=0)))
         return np.asarray(sizes[np.median(sizes, axis=1).argmax()])
 
     def force_sizes(self) -> Floats:
@@ -178,9 +178,13 @@ def _fit(trials: _Trials, likely: Sequence[float]) -> Fit | None:
     def typical(misfits: Floats) -> Floats:
         return np.asarray(np.exp(np.log(misfits + 1e-4).mean(axis=1)))  # so that one knock cannot decide
 
-    unaided = trials.misfits(np.zeros(1))
-    if np.count_nonzero(unaided > _LEAST_TURN**2) < 2:
+    first = np.array([0.0, *(likely[0] * np.array([1 / 1.5, 1, 1.5, 3]))])
+    misfits = trials.misfits(first)
+    if np.count_nonzero(misfits[0] > _LEAST_TURN**2) < 2:
         return None
+    totals = typical(misfits)
+    if totals.argmin() == 2 and (fit := Fit(likely[0], float(totals[2] / totals[[0, -1]].min()))).close:
+        return fit  # the usual case, at a sixth of the cost
     grid = _GRID / np.median(_tipping(trials))
     scales = np.array([0.0, *grid, *(scale for scale in likely if grid[0] < scale < grid[-1])])
     best = scales[typical(trials.misfits(scales)).argmin()]
