@@ -16,6 +16,7 @@ from strapdown.report import Report
 from strapdown.samples import Samples
 from strapdown.search import Search
 from strapdown.sensor.options import InputOptions
+from strapdown.sensor.units import Quantity, parse_unit
 
 _TICK_S = 0.02
 _SILENCE_S = 1.0
@@ -47,6 +48,18 @@ class PortOptions:
             raise InputError(f"--reconnect must be a number of seconds, or inf, not {self.reconnect_s!r}")
 
 
+def _check(options: InputOptions) -> None:
+    """Refuse bad options before the port is opened, which resets many boards."""
+    units: dict[Quantity, str | None] = {"gyro": options.gyro_unit, "accel": options.accel_unit, "time": options.time_unit}
+    for quantity, text in units.items():
+        if text is not None:
+            parse_unit(quantity, text)
+    if options.calibration is not None:
+        from strapdown.sensor.calibration import Calibration
+
+        Calibration.load(options.calibration)
+
+
 class Device:
     """An open port. Iterate over it, within a `with` statement, for blocks of `Samples`.
 
@@ -61,6 +74,7 @@ class Device:
         self.rate_hz = 0.0
         """How fast samples have lately been arriving."""
         self._line, self._options, self._gather_s = line, options, gather_s
+        _check(options)
         self._search = Search(port, line.baud, options)
         self._link = Link(port, self._search.baud, line.reconnect_s)
         self._sampler: Sampler | None = None

@@ -31,7 +31,7 @@ def _where(pixels, colour):
 
 def _drawn(heading, elevation, bank):
     figure = Figure((11, 4.4), dpi=50)
-    Instruments(figure).show(np.array([[0, heading, elevation, bank, 1, 1, 0]]))
+    Instruments(figure).show(np.array([[0, heading, elevation, bank, 1, 1, 0]], float))
     (canvas := FigureCanvasAgg(figure)).draw()
     return canvas.buffer_rgba()
 

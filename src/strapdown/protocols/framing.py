@@ -113,12 +113,12 @@ class FrameDecoder(Decoder):
 
     def overlap(self, data: bytes, start: int, end: int, ended: bool) -> int | None:
         """Return the end of a frame that passes and starts inside this one, `NO_FRAME`, or None as yet."""
-        position = start + 1
-        while (match := self.sync.search(data, position, end + self.sync_size - 1)) and match.start() < end:
+        position, last = start + 1, end - 1
+        while (match := self.sync.search(data, position, last + self.sync_size - 1)) and match.start() < last:
             if (inner_end := self._passing_end(data, match.start(), ended)) != NO_FRAME:
                 return inner_end
             position = match.start() + 1
-        unseen = range(len(data) - self.sync_size + 1, end)
+        unseen = range(len(data) - self.sync_size + 1, last)
         return None if not ended and any(self.could_start(data[i:]) for i in unseen) else NO_FRAME
 
     def followed_by_sync(self, data: bytes, end: int, ended: bool) -> bool | None:
@@ -160,7 +160,8 @@ class FrameDecoder(Decoder):
             if (reading := self.decode(data[start:end])) is not None:
                 self.ready.append(reading)
             self.skipped = self.rejected = 0
-            used = position = end
+            # A frame cut just before its sum passes if the next one's first byte happens to be that sum.
+            used, position = end, end - self.weak_check
         else:
             keep = len(data) if ended else max(position, len(data) - self.sync_size + 1)
         self.skipped += keep - used
@@ -168,7 +169,7 @@ class FrameDecoder(Decoder):
 
     def _count_frame(self, skipped: int) -> None:
         """Note a good frame. What comes before the first is no damage: streams are joined mid-frame."""
-        self.skipped = self.skipped + skipped if self._run else 0
+        self.skipped = max(self.skipped + skipped, 0) if self._run else 0
         if self.skipped:
             self.report.counts["damaged frames"] += 1
             self._run = 0

@@ -49,9 +49,6 @@ class WitMotionDecoder(FrameDecoder):
     def verify(self, frame: bytes) -> bool:
         return len(frame) == _SHORT and sum(frame[:-1]) & 0xFF == frame[-1]
 
-    def could_start(self, tail: bytes) -> bool:
-        return tail == b"\x55"
-
     def judge(self, data: bytes, start: int, end: int, ended: bool) -> bool | None:
         if end - start == _SHORT:
             return super().judge(data, start, end, ended)
