@@ -141,8 +141,7 @@ def timed(raw: Samples, options: InputOptions, report: Report, *, bursts: bool =
         if (stray := np.abs(raw.time - around) > _STRAY_S).any():
             report.counts["damaged records"] += int(stray.sum())
             raw = raw[~stray]
-    timeline = Timeline(report, bursts=bursts)
-    return Samples.concatenate([timeline.mend(raw), timeline.finish() or raw[:0]])
+    return Samples.concatenate([raw[:0], *Timeline(report, bursts=bursts).mend_all([raw])])
 
 
 def in_blocks(raw: Samples, converter: Converter, report: Report) -> Iterator[Samples]:

@@ -1,0 +1,77 @@
+"""strapdown inspect"""
+
+import shutil
+import sys
+from contextlib import ExitStack, suppress
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Annotated
+
+import typer
+
+from strapdown.cli.flags import InputFlags
+from strapdown.cli.terminal import console, print_rows
+from strapdown.errors import DeviceError, InputError
+from strapdown.report import Report, printable
+from strapdown.samples import Samples
+from strapdown.sensor.options import InputOptions
+
+
+def inspect(
+    source: Annotated[str, typer.Argument(metavar="LOG|PORT", help="A log, a device or a pyserial URL.")],
+    inputs: InputFlags,
+    duration: Annotated[float, typer.Option(metavar="S", help="How long to listen to a port.")] = 10.0,
+    baud: Annotated[int | None, typer.Option(metavar="N", help="A port's; found if not given.")] = None,
+) -> None:
+    """Say what a log or a device holds, what looks wrong, and which flag mends it."""
+    from strapdown.inspecting import inspect_source
+    from strapdown.logs import open_log
+    from strapdown.ports import is_port
+
+    options, listener = InputOptions(**inputs), _Listener(source, baud, duration)
+    with ExitStack() as stack:
+        path = _spooled(stack) if source == "-" else source
+
+        def read(options: InputOptions, report: Report) -> Samples:
+            return Samples.concatenate(open_log(path, options, report))
+
+        inspection = inspect_source(listener.read if is_port(source) else read, options)
+    rows = [(label, line) for label, text in inspection.facts.items() for line in text.split("\n")]
+    rows += [("looks wrong", str(finding)) for finding in inspection.findings]
+    print_rows(rows if inspection.findings else [*rows, ("verdict", "no fault found")], stdout=True)
+    if listener.lost:
+        raise listener.lost
+
+
+def _spooled(stack: ExitStack) -> Path:
+    """Return a copy of standard input, which may have to be read more than once."""
+    copy = Path(stack.enter_context(TemporaryDirectory(prefix="strapdown-")), "standard input")
+    with copy.open("wb") as file:
+        shutil.copyfileobj(sys.stdin.buffer, file)
+    return copy
+
+
+class _Listener:
+    """Reads a port for a while. What came before the device was lost, or before Ctrl-C, is still inspected."""
+
+    def __init__(self, port: str, baud: int | None, duration_s: float) -> None:
+        self._port, self._baud, self._duration_s = port, baud, duration_s
+        self.lost: DeviceError | None = None
+
+    def read(self, options: InputOptions, report: Report) -> Samples:
+        from strapdown.device import Device, PortOptions
+
+        line = PortOptions(baud=self._baud, duration_s=self._duration_s, reconnect_s=0)
+        blocks: list[Samples] = []
+        with Device(self._port, line, options, report, gather_s=0.02) as device, suppress(KeyboardInterrupt):
+            console().print(
+                f"listening to {printable(self._port)} for {self._duration_s:g} s: "
+                "leave the sensor still for 3 s, then turn it every way"
+            )
+            try:
+                blocks.extend(device)
+            except DeviceError as error:
+                self.lost = error
+        if not blocks:
+            raise self.lost or InputError("no samples came")
+        return Samples.concatenate(blocks)

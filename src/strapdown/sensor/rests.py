@@ -1,0 +1,102 @@
+"""Finding the spans of a whole recording in which the sensor lay still."""
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from strapdown.arrays import Bools, Floats
+from strapdown.samples import Samples
+
+_BIN_S = 0.1  # readings are averaged first, so that neither the rate nor vibration matters
+_WINDOW_BINS = 7
+_SHORTEST_S = 0.5
+_LONGEST_STEP_S = 2.0
+_GYRO_SPREAD = np.radians(0.6)
+_ACCEL_SPREAD = 0.006  # of its own size, so in any unit
+_LARGEST_BIAS = np.radians(20)
+_BIAS_CHANGE = np.radians(0.5)
+
+
+def gyro_rates(samples: Samples) -> Floats:
+    """Return (n, 3) in rad/s whatever the kind of sample; NaN for an increment with no interval."""
+    if samples.gyro_kind != "increment":
+        return samples.gyro
+    step = np.diff(samples.time, prepend=np.nan)
+    return samples.gyro / np.where(step > 0, step, np.nan)[:, np.newaxis]
+
+
+def usual_step(time: Floats) -> float:
+    """Return the median of the forward steps in s, or NaN if the time never moves on."""
+    steps = np.diff(time)
+    forward = steps[steps > 0]
+    return float(np.median(forward)) if len(forward) else np.nan
+
+
+def whole(vectors: Floats) -> Bools:
+    """Return (n,): the rows of (n, 3) that hold a reading."""
+    finite: Bools = np.isfinite(vectors[:, 0]) & np.isfinite(vectors[:, 1]) & np.isfinite(vectors[:, 2])
+    return finite
+
+
+def find_rests(samples: Samples) -> list[slice]:
+    """Return the rows of each rest, in order. About 0.3 s is left off where one meets a motion.
+
+    A steady turn about the vertical looks just like bias. It is told from a rest only if it is faster
+    than 20 °/s, or if the recording also holds a rest.
+    """
+    step = usual_step(samples.time)
+    size = max(1, round(_BIN_S / step)) if step > 0 else len(samples) + 1
+    count = len(samples) // size
+    if count < _WINDOW_BINS:
+        return []
+    rates = bin_means(gyro_rates(samples), size, count)
+    still = (_spread(rates) < _GYRO_SPREAD) & (np.linalg.norm(rates, axis=1) < _LARGEST_BIAS)
+    if samples.accel is not None:
+        force = bin_means(samples.accel, size, count)
+        strength = np.linalg.norm(force, axis=1)
+        if np.median(strength) > 2:  # or gravity has been taken out, and it says nothing
+            still &= _spread(force) < _ACCEL_SPREAD * strength
+    time = samples.time[: count * size : size]
+    still[1:] &= ~(np.abs(np.diff(time)) > _LONGEST_STEP_S + size * step)
+
+    edges = np.flatnonzero(np.diff(still, prepend=False, append=False)).reshape(-1, 2)
+    edges = edges[(edges[:, 1] - edges[:, 0]) * size * step >= _SHORTEST_S]
+    levels = np.array([rates[start:stop].mean(axis=0) for start, stop in edges]).reshape(-1, 3)
+    return [
+        slice(int(start) * size, len(samples) if stop == count else int(stop) * size)
+        for start, stop in edges[_at_the_bias(levels, edges[:, 1] - edges[:, 0])]
+    ]
+
+
+def bin_means(vectors: Floats, size: int, count: int) -> Floats:
+    """Return the mean of each run of `size` rows; a run with no reading is filled from its neighbours."""
+    rows = vectors[: count * size]
+    present = whole(rows)
+    if not present.all():
+        rows = np.where(present[:, np.newaxis], rows, 0)
+    readings = present.reshape(count, size).sum(axis=1)
+    means: Floats = np.einsum("ijk->ik", rows.reshape(count, size, 3)) / np.maximum(readings, 1)[:, None]
+    if 0 < len(known := np.flatnonzero(readings)) < count:
+        means = np.column_stack([np.interp(np.arange(count), known, axis[known]) for axis in means.T])
+    return means
+
+
+def _spread(means: Floats) -> Floats:
+    """Return the RMS distance of the bins about each bin from their mean."""
+    windows = sliding_window_view(np.clip(means, -1e30, 1e30), _WINDOW_BINS, axis=0)
+    spread: Floats = np.pad(np.sqrt(windows.var(axis=2).sum(axis=1)), _WINDOW_BINS // 2, mode="edge")
+    return spread
+
+
+def _at_the_bias(levels: Floats, lengths: Floats) -> Bools:
+    """Return which quiet spans read the bias, and are no steady turn.
+
+    The bias is the smallest level that holds for a fair share of the quiet time.
+    """
+    if not len(levels):
+        return np.zeros(0, bool)
+    longest = levels[np.argsort(lengths)[-50:]]
+    near = np.linalg.norm(longest[:, np.newaxis] - levels, axis=2) < _BIAS_CHANGE
+    support = near @ lengths
+    sizes = np.where(support >= 0.2 * support.max(), np.linalg.norm(longest, axis=1), np.inf)
+    chosen: Bools = near[sizes.argmin()]
+    return chosen

@@ -1,0 +1,85 @@
+"""Short excerpts of a recording's motion, in which the gyro is held against the other sensors.
+
+Gravity and the magnetic field stand still in the world. Turned back by the gyro's rotation, their readings
+must stand still too; whatever is wrong with a unit, an axis or an offset shows as their failure to.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from strapdown.arrays import Floats
+from strapdown.core import binding
+from strapdown.estimator import estimate
+from strapdown.samples import Samples
+from strapdown.sensor.rests import bin_means, gyro_rates, usual_step, whole
+
+_LENGTH_S = 2.0
+_STEP_S = 0.01
+_FEWEST_ROWS = 16  # below 8 Hz the gyro does not follow a hand
+_LONGEST_GAP_S = 0.2
+_MOST = 80
+_POINTS = 10
+
+
+@dataclass(frozen=True)
+class Turns:
+    """p excerpts of k rows each: `step` (p, k) in s, and `rate`, `accel` and `mag` (p, k, 3)."""
+
+    step: Floats
+    rate: Floats
+    accel: Floats | None
+    mag: Floats | None
+
+    def __len__(self) -> int:
+        return len(self.step)
+
+    def __getitem__(self, excerpts: slice) -> "Turns":
+        accel, mag = (None if rows is None else rows[excerpts] for rows in (self.accel, self.mag))
+        return Turns(self.step[excerpts], self.rate[excerpts], accel, mag)
+
+    def with_gyro(self, matrix: Floats) -> "Turns":
+        """Return the excerpts with every rate multiplied by a matrix."""
+        return replace(self, rate=self.rate @ matrix.T)
+
+    @cached_property
+    def quaternions(self) -> Floats:
+        """(p, k, 4): from the body to a frame that stands still during each excerpt."""
+        samples = Samples(np.cumsum(self.step), self.rate.reshape(-1, 3), gyro_kind="instant")
+        return estimate(samples, gyro_only=True, rest_detection=False).quaternion.reshape(len(self), -1, 4)
+
+    def points(self) -> tuple[NDArray[np.intp], Floats]:
+        """Return a few rows of each excerpt, enough for a slow sensor, and their (p, rows, 3, 3) DCMs."""
+        rows = np.linspace(0, self.step.shape[1] - 1, _POINTS).astype(np.intp)
+        dcm = binding.dcm(np.ascontiguousarray(self.quaternions[:, rows]).reshape(-1, 4))
+        return rows, dcm.reshape(len(self), _POINTS, 3, 3)
+
+
+def find_turns(samples: Samples, bias: Floats) -> Turns | None:
+    """Return excerpts spread over the recording's motion, less the gyro's bias; None if it has none."""
+    step = usual_step(samples.time)
+    if not 0 < step <= _LENGTH_S / _FEWEST_ROWS:
+        return None
+    size = max(1, int(_STEP_S / step + 0.01))
+    count, rows = len(samples) // size, round(_LENGTH_S / (size * step))
+    if count <= rows:
+        return None
+
+    def binned(vectors: Floats | None) -> Floats | None:
+        return bin_means(vectors, size, count) if vectors is not None and whole(vectors).any() else None
+
+    rate = bin_means(gyro_rates(samples), size, count) - bias
+    steps = np.diff(samples.time[: count * size : size], prepend=np.nan)
+    picked = np.arange(1, count - rows + 1, rows // 2)[:, np.newaxis] + np.arange(rows)
+    picked = picked[((steps[picked] >= 0) & (steps[picked] < _LONGEST_GAP_S)).all(axis=1)]
+    if not len(picked):
+        return None
+    activity = np.linalg.norm(rate, axis=1)[picked].mean(axis=1)
+    picked = picked[activity >= 0.1 * np.quantile(activity, 0.98)]
+    picked = picked[np.unique(np.linspace(0, len(picked) - 1, _MOST).astype(int))]
+    accel, mag = (
+        None if rows is None else rows[picked] for rows in map(binned, (samples.accel, samples.mag))
+    )
+    return Turns(np.maximum(steps[picked], 1e-6), rate[picked], accel, mag)
