@@ -30,13 +30,14 @@ void board_init(void)
     require(uart >= 0 && grantpt(uart) == 0 && unlockpt(uart) == 0, "making a pseudo-terminal");
     require(fcntl(uart, F_SETFL, O_NONBLOCK) == 0, "making it non-blocking");
 
-    /* The far end stays open here, so that it stays raw and hosts can come and go. */
+    /* Raw, or it would echo. It stays so as hosts come and go. */
     const char *name = ptsname(uart);
     int far_end = name ? open(name, O_RDWR | O_NOCTTY) : -1;
     struct termios raw;
     require(far_end >= 0 && tcgetattr(far_end, &raw) == 0, "opening its far end");
     raw.c_iflag = raw.c_oflag = raw.c_lflag = 0;
     require(tcsetattr(far_end, TCSANOW, &raw) == 0, "making it raw");
+    close(far_end);
 
     printf("UART on %s\n", name);
     fflush(stdout);
@@ -45,7 +46,17 @@ void board_init(void)
 
 void board_reset(void) { started_ns += board_time_ns(); }
 
-void board_idle(void) { poll(&(struct pollfd){.fd = uart, .events = POLLIN}, 1, 1); }
+/* Wait this long at most for a byte, and return whether anyone has the far end open. */
+static bool connected(int wait_ms)
+{
+    struct pollfd port = {.fd = uart, .events = POLLIN};
+    return poll(&port, 1, wait_ms) <= 0 || !(port.revents & POLLHUP);
+}
+
+void board_idle(void)
+{
+    if (!connected(1)) poll(NULL, 0, 1);
+}
 
 size_t board_read(uint8_t *bytes, size_t capacity)
 {
@@ -56,6 +67,7 @@ size_t board_read(uint8_t *bytes, size_t capacity)
 /* As on a wire, what nobody takes is lost. */
 void board_write(const uint8_t *bytes, size_t count)
 {
+    if (!connected(0)) return;
     for (ssize_t taken; count && (taken = write(uart, bytes, count)) > 0; bytes += taken) count -= (size_t)taken;
 }
 

@@ -49,9 +49,9 @@ static const struct {
     size_t offset;
     float low, high;
 } NUMBERS[] = {
-    {FIELD(initial[0]), -1e4f, 1e4f},
+    {FIELD(initial[0]), -6.2832f, 6.2832f},
     {FIELD(initial[1]), -1.5708f, 1.5708f},
-    {FIELD(initial[2]), -1e4f, 1e4f},
+    {FIELD(initial[2]), -6.2832f, 6.2832f},
     {FIELD(latitude), -1.5708f, 1.5708f},
     {FIELD(declination), -3.1416f, 3.1416f},
     {FIELD(slow_period), 1e-5f, 10},

@@ -71,7 +71,7 @@ def test_python_reads_the_documented_frames():
     assert reading[:6] == ((0.5, -1, 2), (0, 0, -9.75), (20, 0, 44), 1.5, 0, Status.GAP)
     (reading,), decoder = decoded(increment)
     assert reading[:4] == ((0.25, 0, 0), None, None, 8_640_000.000000001)
-    assert decoder.layout.gyro_kind == "increment"
+    assert (decoder.layout.gyro_kind, decoder.layout.gyro_unit) == ("increment", "rad")
     assert Info.unpack(Frame.unpack(info).payload) == (2000, 1000, 3, 1024, True, "demo")
 
 
@@ -91,7 +91,9 @@ def test_every_undamaged_frame_is_recovered_however_the_bytes_are_cut(data):
     for row, frame in enumerate(ramp(12)):
         fate = data.draw(st.sampled_from(["kept", "kept", "flipped", "cut", "lost"]))
         place = data.draw(st.integers(0, len(frame) - 5))
-        stream += data.draw(st.sampled_from([b"", b"\xc7", b"\xc7\x5d\x01\x01\x6c\x93"]) | st.binary(max_size=9))
+        stream += data.draw(
+            st.sampled_from([b"", b"\xc7", b"\xc7\x5d\x01\x01\x6c\x93"]) | st.binary(max_size=9)
+        )
         if fate == "kept":
             intact.append(row)
         flipped = frame[:place] + bytes([frame[place] ^ 1 << row % 8]) + frame[place + 1 :]
@@ -124,7 +126,9 @@ def test_the_sequence_number_wraps_without_a_loss():
     assert not decoder.report.counts
 
 
-@pytest.mark.parametrize("greeting", [b"", bytes(Frame(Type.INFO, payload=Info(0, 0, 0, 0, True, "").pack()))])
+@pytest.mark.parametrize(
+    "greeting", [b"", bytes(Frame(Type.INFO, payload=Info(0, 0, 0, 0, True, "").pack()))]
+)
 def test_a_restart_is_a_gap_and_no_lost_frames(greeting):
     readings, decoder = decoded(b"".join(ramp(5)) + greeting + b"".join(ramp(3)))
     assert [reading.flags for reading in readings] == [0] * 5 + [Status.GAP, 0, 0]

@@ -12,11 +12,12 @@ import threading
 import tty
 from pathlib import Path
 
+import numpy as np
 import pytest
 import serial
 
 from strapdown.protocols.native import NativeFraming
-from strapdown.protocols.native_frames import Frame
+from strapdown.protocols.native_frames import Frame, Type
 
 PATIENCE_S = 30  # for a device that is sound, on a machine that may be very busy
 
@@ -73,3 +74,33 @@ def tampered(port, to_device=None, to_rig=None):
             thread.join()
             os.close(near)
             os.close(far)
+
+
+def changing_readings(**matrices):
+    """For `tampered`: multiply the named vectors (gyro, accel, mag) of each 9-axis sample by a matrix."""
+
+    def change(frame):
+        if frame.type != Type.SAMPLE:
+            return frame
+        vectors = np.frombuffer(frame.payload, "<f4", offset=4).reshape(-1, 3).copy()
+        for name, matrix in matrices.items():
+            row = ("gyro", "accel", "mag").index(name)
+            vectors[row] = np.dot(matrix, vectors[row])
+        return frame._replace(payload=frame.payload[:4] + vectors.tobytes())
+
+    return change
+
+
+def changing_answers(change, from_s=0.0):
+    """For `tampered`: pass each attitude from this time on through a function."""
+    return lambda frame: (
+        change(frame) if frame.type == Type.ATTITUDE and frame.time_ns >= from_s * 1e9 else frame
+    )
+
+
+def with_quaternion(frame, quaternion):
+    return frame._replace(payload=np.asarray(quaternion, "<f4").tobytes() + frame.payload[16:])
+
+
+def quaternion_of(frame):
+    return np.frombuffer(frame.payload, "<f4", 4)

@@ -103,7 +103,8 @@ class NativeDecoder(NativeFraming):
         """Return whether this is the stream's kind of gyro sample, which its first sample settles."""
         if self._kind is None and kind < len(GYRO_KINDS):
             self._kind = kind
-            self.layout = replace(self.layout, gyro_kind=GYRO_KINDS[kind])
+            unit = "rad" if GYRO_KINDS[kind] == "increment" else "rad/s"
+            self.layout = replace(self.layout, gyro_kind=GYRO_KINDS[kind], gyro_unit=unit)
         return kind == self._kind
 
     def _note(self, frame: Frame) -> None:

@@ -1,5 +1,6 @@
 """The frames of the project's own protocol, as docs/protocol.md specifies them: packing and unpacking."""
 
+import math
 import struct
 import zlib
 from enum import IntEnum
@@ -158,4 +159,5 @@ def settings_payload(settings: Settings) -> bytes:
     core = core_settings(settings)
     switches = sum(bool(core[name]) << bit for bit, name in enumerate(_SWITCHES))
     head = struct.pack("<BBHI", core["gyro_kind"], core["propagator"], switches, core["attitude_every"])
-    return head + np.array([*core["initial"], *(core[name] for name in _NUMBERS)], "<f4").tobytes()
+    initial = [math.remainder(angle, math.tau) for angle in core["initial"]]
+    return head + np.array([*initial, *(core[name] for name in _NUMBERS)], "<f4").tobytes()

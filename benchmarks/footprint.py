@@ -1,0 +1,87 @@
+"""What the core costs on a Cortex-M4F, and how close its single precision stays to double, in QEMU."""
+
+import contextlib
+import re
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+from timing import data_folder, verdict
+
+import strapdown
+from strapdown.hil import Limits, Rig
+from strapdown.hil.conversation import Conversation
+from strapdown.hil.targets import build, running
+from strapdown.sim import Handheld, Sensor, simulate
+
+# Each instruction then takes 2⁶ ns of the device's time, which its 40 ns clock resolves.
+ICOUNT, NS_AN_INSTRUCTION = ("-icount", "shift=6"), 64
+PATIENCE_S = 30
+UNWANTED = r"\b(?:__aeabi_(?:d\w+|\w+2d)|__\w+df\d?|_?malloc\w*|_sbrk\w*)$"
+TRIAL = "21_undisturbed_fast_combined.mat"
+
+
+def weigh(core: Path) -> list[bool]:
+    text, data = map(int, subprocess.check_output(["arm-none-eabi-size", core]).split()[6:8])
+    unwanted = re.findall(UNWANTED, subprocess.check_output(["arm-none-eabi-nm", core], text=True), re.M)
+    return [
+        verdict(
+            f"flash, with the C library's part: {text + data:,} bytes (at most 32,768)", text + data <= 32768
+        ),
+        verdict(f"heap and double-precision helpers: {', '.join(unwanted) or 'none'}", not unwanted),
+    ]
+
+
+def count(image: Path) -> list[bool]:
+    """Count in lock-step, so that no byte's interrupt falls into an update."""
+    met = []
+    waving, even, uneven = (
+        Handheld(rest_s=3),
+        Sensor(grade="consumer"),
+        Sensor(grade="consumer", jitter_us=20),
+    )
+    cases = {
+        "gyro only, 200 Hz": simulate(waving, even, duration_s=10).replace(accel=None, mag=None),
+        "9 axes, 200 Hz": simulate(waving, even, duration_s=15),
+        "9 axes, 100 Hz": simulate(waving, even, duration_s=15, rate_hz=100),
+        "9 axes, 200 Hz, uneven steps": simulate(waving, uneven, duration_s=15),
+    }
+    with running(image, ICOUNT) as port:
+        with Rig(port, timeout_s=PATIENCE_S) as rig:
+            for name, samples in cases.items():
+                result = rig.inject(samples, limits=Limits(late_percent=100)).require()
+                each = result.compute_s * 1e9 / NS_AN_INSTRUCTION
+                text = f"mean {each.mean():,.0f}, median {np.median(each):,.0f}, most {each.max():,.0f}"
+                met.append(
+                    verdict(f"instructions a sample, {name}: {text} (mean under 3,000)", each.mean() < 3000)
+                )
+        with contextlib.closing(Conversation(port, None, PATIENCE_S)) as device:
+            state, stack = device.info.state_bytes, device.info.stack_bytes
+    return [
+        *met,
+        verdict(f"state: {state:,} bytes (at most 4,096)", state <= 4096),
+        verdict(f"deepest stack of the whole firmware: {stack:,} bytes (it has 8,192)", stack < 8192),
+    ]
+
+
+def compare_precision(image: Path) -> list[bool]:
+    with running(image) as port, Rig(port, timeout_s=PATIENCE_S) as rig:
+        coning = rig.run("coning", pace="batch")
+        trial = rig.inject(strapdown.read(data_folder() / "broad" / TRIAL), pace="batch")
+    return [
+        verdict(f"single against double, {name}: {result['against host']}", result.passed)
+        for name, result in (("60 s of coning", coning), ("BROAD trial 21", trial))
+    ]
+
+
+def main() -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        core, image = build("core", Path(folder)), build("qemu", Path(folder))
+        met = weigh(core) + count(image) + ([] if "--quick" in sys.argv else compare_precision(image))
+    sys.exit(0 if all(met) else 1)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,44 @@
+"""The pytest plugin: a `hil` fixture, and the options that say where the device is.
+
+pytest loads this in every project, so it stands outside `strapdown` and imports that only when used.
+"""
+
+import contextlib
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import pytest
+
+if TYPE_CHECKING:
+    from strapdown.hil import Rig
+
+
+def pytest_addoption(parser: pytest.Parser) -> None:
+    """Add the options that name the device."""
+    group = parser.getgroup("strapdown", "strapdown hardware-in-the-loop tests")
+    group.addoption("--hil-port", metavar="PORT", help="serial port or pyserial URL of the device under test")
+    group.addoption("--hil-baud", metavar="N", type=int, help="its baud rate (default: found by trial)")
+    group.addoption("--hil-target", choices=("host", "qemu"), help="test a build of strapdown's firmware")
+
+
+@pytest.fixture(scope="session")
+def hil(pytestconfig: pytest.Config) -> Iterator["Rig"]:
+    """A `strapdown.hil.Rig` on the device of --hil-port or --hil-target. Without either, the test is skipped."""
+    port, name = pytestconfig.getoption("hil_port"), pytestconfig.getoption("hil_target")
+    if not port and not name:
+        pytest.skip("no device to test: give --hil-port PORT or --hil-target host")
+    if port and name:
+        pytest.fail("give --hil-port or --hil-target, not both", pytrace=False)
+
+    from strapdown.hil import Rig, target
+
+    def prompt(text: str) -> None:
+        capture = pytestconfig.pluginmanager.get_plugin("capturemanager")
+        with capture.global_and_fixture_disabled() if capture else contextlib.nullcontext():
+            print(f"\n{text}", flush=True)
+
+    with (
+        contextlib.nullcontext(port) if port else target(name) as device,
+        Rig(device, baud=pytestconfig.getoption("hil_baud"), prompt=prompt) as rig,
+    ):
+        yield rig

@@ -1,0 +1,36 @@
+"""Results as JUnit XML: a suite for each test, and a case for each check that has a verdict."""
+
+from collections.abc import Iterable
+from xml.etree import ElementTree
+
+from strapdown.files import AnyPath, replacing
+from strapdown.hil.result import Result
+from strapdown.report import printable
+
+
+def write_junit(path: AnyPath, results: Iterable[Result]) -> None:
+    """Write the file. Every figure, with or without a limit, is also in its suite's output."""
+    root = ElementTree.Element("testsuites", name="strapdown hil")
+    root.extend(_suite(result) for result in results)
+    for total in ("tests", "failures", "errors"):
+        root.set(total, str(sum(int(suite.attrib[total]) for suite in root)))
+    ElementTree.indent(root)
+    with replacing(path) as scratch:
+        ElementTree.ElementTree(root).write(scratch, encoding="utf-8", xml_declaration=True)
+
+
+def _suite(result: Result) -> ElementTree.Element:
+    name, judged = printable(result.name), [check for check in result.checks if check.passed is not None]
+    counts = {"tests": len(judged), "failures": len(result.failures), "errors": 0, "skipped": 0}
+    suite = ElementTree.Element("testsuite", name=name, time=f"{result.duration_s:.3f}")
+    suite.attrib |= {key: str(count) for key, count in counts.items()}
+    properties = ElementTree.SubElement(suite, "properties")
+    ElementTree.SubElement(properties, "property", name="device", value=printable(result.device))
+    for check in judged:
+        case = ElementTree.SubElement(suite, "testcase", classname=f"hil.{name}", name=check.name)
+        case.set("time", f"{result.duration_s / len(judged):.3f}")
+        if not check.passed:
+            text = printable(str(check))
+            ElementTree.SubElement(case, "failure", message=text, type=check.name).text = text
+    ElementTree.SubElement(suite, "system-out").text = "\n".join(printable(str(c)) for c in result.checks)
+    return suite

@@ -1,0 +1,87 @@
+"""What the rig found."""
+
+from dataclasses import dataclass
+from typing import Self
+
+from strapdown.arrays import Floats
+from strapdown.attitudes import Attitudes
+from strapdown.samples import Samples
+
+
+@dataclass(frozen=True)
+class Check:
+    """One finding. `passed` is None for a figure that has no limit."""
+
+    name: str
+    measured: str
+    """In words, with its unit."""
+    passed: bool | None = None
+    value: float | None = None
+    """The first figure in `measured`."""
+    limit: float | None = None
+    """The most that it may be."""
+    unit: str = ""
+
+    def __str__(self) -> str:
+        limit = "" if self.limit is None else f" (limit {self.limit:g}{self.unit})"
+        return f"{self.name}: {self.measured}{limit}"
+
+
+def at_most(name: str, value: float, limit: float | None, unit: str, remark: str = "") -> Check:
+    """Return the check that a figure is within its limit, if it has one. NaN is not."""
+    passed = None if limit is None else bool(value <= limit)
+    return Check(name, f"{figure(value)}{unit}{remark}", passed, float(value), limit, unit)
+
+
+def figure(value: float) -> str:
+    """Return a number to three digits, or to the unit if it has more."""
+    return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Result:
+    """One test's checks, and the data behind them, row for row. Each array is None if there is none."""
+
+    name: str = ""
+    checks: tuple[Check, ...]
+    device: str = ""
+    """What the device calls itself, or the protocol of a plain sensor."""
+    duration_s: float = 0.0
+    samples: Samples | None = None
+    """What the device was given, or what the sensor gave. Truth is their `reference`."""
+    attitudes: Attitudes | None = None
+    """The device's answers, NaN where there was none. For a sensor, the host's estimate."""
+    host: Attitudes | None = None
+    """What the host makes of the injected samples in double precision."""
+    latency_s: Floats | None = None
+    """From sending each sample to having its answer."""
+    compute_s: Floats | None = None
+    """What each update took by the device's own clock."""
+    deadline_s: float | None = None
+
+    @property
+    def failures(self) -> tuple[Check, ...]:
+        """The checks that failed."""
+        return tuple(check for check in self.checks if check.passed is False)
+
+    @property
+    def passed(self) -> bool:
+        """Whether no check failed."""
+        return not self.failures
+
+    def require(self) -> Self:
+        """Return the result if it passed, or else raise AssertionError with each failure."""
+        __tracebackhide__ = True
+        if not self.passed:
+            raise AssertionError("\n  ".join([f"{self.name} failed", *map(str, self.failures)]))
+        return self
+
+    def __bool__(self) -> bool:
+        return self.passed
+
+    def __getitem__(self, name: str) -> Check:
+        """Return the check of this name."""
+        return {check.name: check for check in self.checks}[name]
+
+    def __repr__(self) -> str:
+        return f"<Result of {self.name}: {'; '.join(map(str, self.failures)) or 'passed'}>"

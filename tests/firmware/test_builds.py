@@ -1,0 +1,93 @@
+"""The two builds, through the rig: the suite, precision, uptime and size."""
+
+import contextlib
+import re
+import subprocess
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from support.firmware import PATIENCE_S, image
+
+import strapdown
+from strapdown.hil import SUITE, Faults, Limits, Rig
+from strapdown.hil.conversation import Conversation
+from strapdown.hil.targets import running
+from strapdown.sim import Handheld, Sensor, load_scenario, simulate
+
+UNHURRIED = Limits(deadline_ms=1e3 * PATIENCE_S)
+
+
+@pytest.fixture(scope="module", params=["sanitised", "qemu"])
+def rig(request):
+    with running(image(request.param)) as port, Rig(port, timeout_s=PATIENCE_S) as opened:
+        yield opened
+
+
+@pytest.mark.parametrize("name", SUITE)
+def test_the_suite_passes(rig, name):
+    result = rig.run(name, pace="batch").require()
+    assert result["against truth"].passed
+    assert result["against host"].value < (0.01 if name == "coning" else 0.05)
+
+
+def test_single_precision_stays_with_double_on_a_real_recording(rig, data):
+    samples = strapdown.read(data / "broad" / "21_undisturbed_fast_combined.mat")
+    if "Cortex" in rig.inject(samples[:1], pace="batch").device:
+        samples = samples[8_000:14_000]  # from rest into motion; benchmarks/footprint.py runs it all
+    result = rig.inject(samples, pace="batch").require()
+    assert result.attitudes.known.all()
+    assert 0 < result["against host"].value < 0.05
+
+
+@pytest.mark.parametrize("rate_hz", [10, 25, 50, 100, 125, 150, 200, 250, 400, 500, 1000])
+def test_single_precision_decides_as_double_at_every_usual_rate(rate_hz):
+    """A timer that ends exactly on a sample would end a step apart in the two."""
+    samples = simulate(Handheld(rest_s=3, move_s=3), "consumer", duration_s=9, rate_hz=rate_hz)
+    with running(image("host")) as port, Rig(port, timeout_s=PATIENCE_S) as rig:
+        result = rig.inject(samples, pace="batch").require()
+    assert np.array_equal(result.attitudes.status, result.host.status)
+
+
+def test_uptime_changes_no_bit_of_any_answer(rig):
+    samples = simulate(
+        Handheld(rest_s=0), Sensor(grade="consumer", jitter_us=20), duration_s=0.2, rate_hz=2000
+    )
+    fresh, old = (rig.inject(samples, pace="batch", faults=Faults(uptime_days=days)) for days in (0, 9000))
+    assert old.require().attitudes.known.all()
+    assert np.array_equal(fresh.attitudes.quaternion, old.attitudes.quaternion)
+
+
+@pytest.mark.parametrize(
+    ("scenario", "gyro_kind", "settings"),
+    [
+        ("aerobatics", "instant", {"propagator": "dcm", "latency_s": 0.01}),
+        ("aerobatics", "increment", {"attitude_every": 4, "no_mag": True}),
+        ("car", "mean", {"propagator": "both", "declination_deg": 12, "slow_rate_hz": 10}),
+        ("orbit", "mean", {}),
+    ],
+)
+def test_settings_and_every_kind_of_reading_reach_the_core(rig, scenario, gyro_kind, settings):
+    samples = replace(load_scenario(scenario), gyro_kind=gyro_kind, duration_s=20, rate_hz=20).samples()
+    result = rig.inject(samples, limits=UNHURRIED, **settings).require()
+    assert result.attitudes.known.sum() == len(samples[:: settings.get("attitude_every", 1)])
+
+
+def test_as_a_sensor_it_streams_the_pose_of_its_stand_in(rig):
+    rig.inject(simulate(Handheld(), duration_s=0.05), pace="batch")
+    rig.close()
+    with contextlib.closing(strapdown.stream(rig.port)) as blocks:
+        last = next(block[-1] for block in blocks if not block.status[-1] & strapdown.Status.ALIGNING)
+    assert (last.heading_deg, last.elevation_deg, last.bank_deg) == pytest.approx((30, 10, -20), abs=2)
+
+
+def test_the_core_fits_a_small_microcontroller():
+    symbols = subprocess.check_output(["arm-none-eabi-nm", image("core")], text=True)
+    assert " T sd_update\n" in symbols
+    assert not re.findall(
+        r"\b(?:__aeabi_(?:d\w+|\w+2d)|__\w+df\d?|_?malloc\w*|_sbrk\w*)$", symbols, re.MULTILINE
+    )
+    text, data, _ = map(int, subprocess.check_output(["arm-none-eabi-size", image("core")]).split()[6:9])
+    assert text + data <= 32 * 1024
+    with running(image("qemu")) as port, contextlib.closing(Conversation(port, None, PATIENCE_S)) as device:
+        assert 0 < device.info.state_bytes <= 4 * 1024
