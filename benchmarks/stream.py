@@ -37,11 +37,15 @@ def throughput(duration_s: float) -> bool:
     samples = samples_at(8000, duration_s)
     with tempfile.TemporaryDirectory() as folder, sim.VirtualImu(samples) as imu:
         files = Path(folder, "out.csv"), Path(folder, "recording.csv")
-        process = psutil.Popen([*COMMAND, imu.port, "-o", files[0], "--record", files[1]], stderr=subprocess.DEVNULL)
+        process = psutil.Popen(
+            [*COMMAND, imu.port, "-o", files[0], "--record", files[1]], stderr=subprocess.DEVNULL
+        )
         marks = []
         while not imu.wait(0.25) and process.poll() is None:
             if imu.sent > 8000 * SETTLE_S:
-                marks.append((time.monotonic(), sum(process.cpu_times()[:2]), process.memory_info().rss / 1e6))
+                marks.append(
+                    (time.monotonic(), sum(process.cpu_times()[:2]), process.memory_info().rss / 1e6)
+                )
         process.wait()
         lost = len(samples) - min(map(count_rows, files))
     seconds, cpu_s, growth = np.subtract(marks[-1], marks[0])
@@ -49,7 +53,9 @@ def throughput(duration_s: float) -> bool:
     lag = f"the device at most {imu.worst_lag_s * 1e3:.0f} ms behind"
     return all(
         [
-            verdict(f"8 kHz: {lost} of {len(samples):,} samples lost, {lag}", lost == 0 and imu.worst_lag_s < 0.1),
+            verdict(
+                f"8 kHz: {lost} of {len(samples):,} samples lost, {lag}", lost == 0 and imu.worst_lag_s < 0.1
+            ),
             verdict(f"8 kHz: {cpu_s / seconds:.2f} of a core (target 0.5)", cpu_s / seconds < 0.5),
             verdict(f"8 kHz: {marks[-1][2]:.0f} MB, grown by {growth:.1f} MB in {seconds:.0f} s", growth < 5),
         ]
@@ -61,7 +67,9 @@ def exchange(messages: list[bytes], greeting: bytes) -> tuple[list[float], list[
     device, port = os.openpty()
     tty.setraw(port)
     sent, received = [], []
-    with subprocess.Popen([*COMMAND, os.ttyname(port)], stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as process:
+    with subprocess.Popen(
+        [*COMMAND, os.ttyname(port)], stdout=subprocess.PIPE, stderr=subprocess.DEVNULL
+    ) as process:
         pipe = process.stdout.fileno()
         os.write(device, greeting)
         start = time.perf_counter() + 1
@@ -86,7 +94,9 @@ def latency(protocol: str, duration_s: float) -> bool:
     greeting, messages = encoder(protocol, samples)
     sent, received = exchange(messages(samples, 0), greeting)
     median, most = np.percentile(np.subtract(received, sent)[int(1000 * SETTLE_S) :] * 1e3, [50, 99])
-    return verdict(f"1 kHz, {protocol}: 99 % within {most:.2f} ms (median {median:.2f} ms; target 2)", most < 2)
+    return verdict(
+        f"1 kHz, {protocol}: 99 % within {most:.2f} ms (median {median:.2f} ms; target 2)", most < 2
+    )
 
 
 def main() -> None:

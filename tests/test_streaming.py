@@ -32,6 +32,7 @@ def _take(blocks, count):
 @pytest.mark.parametrize(
     "name", ["xsens_fp1632.bin", "vectornav_mixed.bin", "witmotion_0x61.bin", "kvh1750_frames.bin"]
 )
+@pytest.mark.filterwarnings("ignore::strapdown.InputWarning")
 def test_a_capture_gives_the_same_bits_from_a_port_as_from_its_file(data, name):
     path, keywords = data / "captures" / name, {"rate": 100, "axes": "FLU"}
     with sending(path.read_bytes()) as port:
@@ -58,7 +59,7 @@ def test_a_board_may_be_silent_and_then_talk_before_its_one_header():
 
 
 def test_a_stream_joined_within_a_line_is_read_by_its_columns():
-    with sending(rows(1000, 1100)[3:]) as port:
+    with sending(rows(1000, 1100)[3:]) as port, pytest.warns(InputWarning, match="inferred"):
         live = _until_lost(port, columns="t,gx,gy,gz,ax,ay,az", gyro_unit="deg/s", axes="FRD")
     assert_allclose(live.time, np.arange(1001, 1100) / 100)
 
@@ -73,6 +74,23 @@ def test_the_baud_is_found():
         blocks = strapdown.stream(board.port, rate=100, wait_s=60)
         assert_allclose(_take(blocks, 20).bank_deg, 0, atol=1e-9)
         assert board.speed == termios.B921600
+
+
+def test_a_header_lost_while_the_baud_was_sought_is_explained():
+    def script(over):
+        while not over.wait(0.01):
+            board.send(rows(0, 5) if board.speed == termios.B9600 else bytes(20))
+
+    with Board() as board, playing(script), pytest.raises(InputError, match="--baud 9600"):
+        next(strapdown.stream(board.port, wait_s=60))
+
+
+def test_a_consumer_that_starts_late_loses_nothing():
+    with Board() as board:
+        blocks = strapdown.stream(board.port, wait_s=0.05, axes="FRD")
+        board.send(HEADER + rows(0, 40_000))
+        board.unplug()
+        assert_allclose(_take(blocks, 40_000).time, np.arange(40_000) / 100)
 
 
 def test_a_device_with_no_clock_is_timed_by_its_arrivals():

@@ -2,7 +2,8 @@
 
 import math
 import time
-from collections.abc import Iterable, Iterator
+from collections import deque
+from collections.abc import Generator, Iterable, Iterator
 from dataclasses import dataclass
 from numbers import Integral, Real
 from typing import Self
@@ -12,6 +13,7 @@ from strapdown.link import Chunk, Link
 from strapdown.ports import can_return
 from strapdown.protocols.base import Decoder, Reading
 from strapdown.protocols.sampler import Sampler
+from strapdown.protocols.text import TextDecoder
 from strapdown.report import Report
 from strapdown.samples import Samples
 from strapdown.search import Search
@@ -20,6 +22,7 @@ from strapdown.sensor.units import Quantity, parse_unit
 
 _TICK_S = 0.02
 _SILENCE_S = 1.0
+_GRACE_S = 0.25  # a device whose own run is as long as ours ends a moment before or after it
 _FAST_HZ, _FAST_GATHER_S = 1500, 0.005  # above this rate, a block for each sample would cost a whole core
 _PACE_EVERY_S = 0.25
 
@@ -50,7 +53,11 @@ class PortOptions:
 
 def _check(options: InputOptions) -> None:
     """Refuse bad options before the port is opened, which resets many boards."""
-    units: dict[Quantity, str | None] = {"gyro": options.gyro_unit, "accel": options.accel_unit, "time": options.time_unit}
+    units: dict[Quantity, str | None] = {
+        "gyro": options.gyro_unit,
+        "accel": options.accel_unit,
+        "time": options.time_unit,
+    }
     for quantity, text in units.items():
         if text is not None:
             parse_unit(quantity, text)
@@ -80,8 +87,9 @@ class Device:
         self._sampler: Sampler | None = None
         self._stopping = False
         self._end = self._lost_at = math.inf
-        self._opened = self._heard = self._paced = time.monotonic()
+        self._heard = time.monotonic()
         self._readings = 0
+        self._counts = deque([(self._heard, 0)], maxlen=9)
 
     def __enter__(self) -> Self:
         return self
@@ -111,41 +119,47 @@ class Device:
 
     def ticks(self) -> Iterator[Samples | None]:
         """Yield each block as it is ready, and None many times a second while there is none."""
-        while (kind := self._find_protocol()) is None:
+        kind = yield from self._find_protocol()
+        link, report = self._link, self.report
+        report.format = kind.title if "://" in self.port else f"{kind.title} at {link.baud} baud"
+        decoder = kind(self._options, report)
+        sampler = self._sampler = Sampler(decoder, self._options, report)
+        try:
+            yield from self._run(decoder, sampler)
+        except InputError as error:
+            if kind is TextDecoder and self._search.retuned and not sampler.started:
+                raise InputError(f"{error}, or give --baud {link.baud} to hear a header at boot") from None
+            raise
+        if self._lost_at < self._end - _GRACE_S and not link.connected:
+            raise self._lost()
+
+    def _find_protocol(self) -> Generator[None, None, type[Decoder]]:
+        search, link, line = self._search, self._link, self._line
+        longest = max(line.wait_s, min(2 * line.wait_s, line.duration_s or math.inf))
+        start = time.monotonic()
+        while not (found := search.look(link.take(_TICK_S), time.monotonic())):
+            link.baud = search.baud
+            waited = time.monotonic() - start
+            if self._stopping or link.ended or waited > (longest if search.hopeful else line.wait_s):
+                if found := search.last_resort():
+                    return found
+                raise search.failure(waited) if link.connected or search.hopeful else self._lost()
             yield None
-        self.report.format = (
-            f"{kind.title} at {self._link.baud} baud" if "://" not in self.port else kind.title
-        )
-        decoder = kind(self._options, self.report)
-        sampler = self._sampler = Sampler(decoder, self._options, self.report)
-        self._end = time.monotonic() + self._line.wait_s
+        return found
+
+    def _run(self, decoder: Decoder, sampler: Sampler) -> Iterator[Samples | None]:
+        self._end = time.monotonic() + self._line.wait_s  # until the first reading starts the duration
         yield from self._decode(decoder, sampler, self._search.chunks)
         self._search.chunks.clear()
         while not self._link.ended:
             if self._stopping or time.monotonic() >= self._end:
                 self._link.close()
             yield from self._decode(decoder, sampler, self._link.take(_TICK_S))
-            self._keep_pace()
+            if time.monotonic() - self._counts[-1][0] >= _PACE_EVERY_S:
+                self._keep_pace()
+        self._keep_pace()
         yield sampler.add(decoder.finish(), self._heard)
-        if sampler.started or self._link.connected:
-            yield sampler.finish()
-        if not self._link.connected and self._lost_at < self._end:
-            raise self._lost()
-
-    def _find_protocol(self) -> type[Decoder] | None:
-        search, line = self._search, self._line
-        found = search.look(self._link.take(_TICK_S), time.monotonic())
-        self._link.baud = search.baud
-        waited = time.monotonic() - self._opened
-        longest = max(line.wait_s, min(2 * line.wait_s, line.duration_s or math.inf))
-        if found or not (
-            self._stopping or self._link.ended or waited > (longest if search.hopeful else line.wait_s)
-        ):
-            return found
-        self._link.close()
-        if (found := search.look(self._link.take(0), math.inf) or search.last_resort()) is None:
-            raise search.failure(waited) if self._link.connected or search.hopeful else self._lost()
-        return found
+        yield sampler.finish()
 
     def _decode(
         self, decoder: Decoder, sampler: Sampler, chunks: Iterable[Chunk]
@@ -163,17 +177,18 @@ class Device:
             if not data:
                 yield sampler.add(readings, self._heard)
                 sampler.mark_break()
-                readings, self._lost_at = [], arrival
+                readings = []
+            self._lost_at = math.inf if data else arrival
         if request := decoder.request():
             self._link.send(request)
         yield sampler.add(readings, self._heard)
 
     def _keep_pace(self) -> None:
-        """Bring the rate and the link's counts up to date, a few times a second."""
+        """Bring the rate and the link's counts up to date."""
         now, link = time.monotonic(), self._link
-        if now - self._paced < _PACE_EVERY_S and not link.ended:
-            return
-        self.rate_hz, self._readings, self._paced = self._readings / (now - self._paced), 0, now
+        self._counts.append((now, self._readings))
+        then, before = self._counts[0]
+        self.rate_hz = (self._readings - before) / (now - then) if now > then else 0.0
         link.pause_s = max(self._gather_s, _FAST_GATHER_S if self.rate_hz > _FAST_HZ else 0.0)
         self.report.counts["reconnections"] = link.reconnections
         self.report.counts["bytes dropped by a full queue"] = link.dropped_bytes

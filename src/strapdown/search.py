@@ -35,13 +35,18 @@ class Search:
         self._tries = 0
         self._noisy_since: float | None = None
         self._window = b""
-        self._kept = 0
-        self._look_due: float | None = None
+        self._kept = self._unseen = 0
+        self._looked = 0.0
 
     @property
     def baud(self) -> int:
         """The baud to listen at now."""
         return self._bauds[self._tries % len(self._bauds)]
+
+    @property
+    def retuned(self) -> bool:
+        """Whether the device's first bytes came at another baud, and so were lost."""
+        return self._tries > 0
 
     @property
     def hopeful(self) -> bool:
@@ -60,13 +65,12 @@ class Search:
     def look(self, chunks: list[Chunk], now: float) -> type[Decoder] | None:
         """Keep these chunks, and return the protocol's decoder once it is known."""
         self._keep(chunks)
-        if chunks and self._look_due is None:
-            self._look_due = now + _LOOK_EVERY_S
-        if self._look_due is None or now < self._look_due:
+        self._unseen += sum(len(chunk.data) for chunk in chunks)
+        if not self._unseen or (now < self._looked + _LOOK_EVERY_S and self._unseen < _WINDOW):
             return None
-        self._look_due = None
+        self._unseen, self._looked = 0, now
         found = self._recognised()
-        if found is None:
+        if found is None and self.chunks:
             self._judge_baud(self.chunks[-1].arrival)
         return found
 

@@ -125,6 +125,14 @@ def test_units_that_nobody_states_are_inferred_from_the_motion():
     assert len(report.doubts()) == 3
 
 
+def test_the_sense_of_a_printed_quaternion_is_found_from_the_accelerometer():
+    half, angle = np.radians(20), np.radians(40)  # a board with z up, rolled about x
+    row = f"0,0,0,0,{np.sin(angle):.6f},{np.cos(angle):.6f},{np.cos(half):.6f},{np.sin(half):.6f},0,0\n"
+    data = ("gx,gy,gz,ax,ay,az,qw,qx,qy,qz\n" + row * 20).encode()
+    samples, _ = wire.samples_of(TextDecoder, data, rate=100, gyro_unit="deg/s", accel_unit="g")
+    assert_allclose(samples.reference.bank_deg, 40, atol=1e-3)
+
+
 def test_a_stated_unit_that_gravity_contradicts_is_warned_of():
     data = b"gx (dps),gy (dps),gz (dps),ax (g),ay (g),az (g)\n" + b"0,0,0,0,0,9.8\n" * 200
     _, report = wire.samples_of(TextDecoder, data, rate=100)

@@ -32,11 +32,12 @@ def test_the_rate_is_fitted_through_an_adapters_batches_and_the_hosts_stalls():
     assert not samples.flags.any()
 
 
-@pytest.mark.parametrize("rate", [None, 100])
-def test_a_pause_becomes_a_gap_and_leaves_the_rate_alone(rate):
+@pytest.mark.parametrize(("rate", "unplugged", "moved"), [(None, 0, True), (100, 1, True), (100, 0, False)])
+def test_a_pause_becomes_a_gap_and_leaves_the_rate_alone(rate, unplugged, moved):
+    readings = [STILL._replace(flags=Status.GAP * unplugged * (n == 400)) for n in range(800)]
     sent = np.concatenate([np.arange(400), 700 + np.arange(400)]) / 100
-    samples = _deliver(Counted(rate, Report()), sent)
-    assert_allclose(samples.time, sent, atol=1e-6)
+    samples = _deliver(Counted(rate, Report()), sent, readings)
+    assert_allclose(samples.time, sent if moved else np.arange(800) / 100, atol=1e-6)
     assert np.flatnonzero(samples.flags == Status.GAP).tolist() == [400]
 
 

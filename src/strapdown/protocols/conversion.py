@@ -2,12 +2,15 @@
 
 from dataclasses import replace
 
+from strapdown.attitudes import Attitudes
+from strapdown.maths.quaternion import conjugate
 from strapdown.protocols.base import Layout
 from strapdown.report import Report
 from strapdown.samples import Samples
 from strapdown.sensor.convert import Converter
 from strapdown.sensor.inference import Claim, UnitCheck
 from strapdown.sensor.options import InputOptions
+from strapdown.sensor.orientation import Sense, find_sense
 from strapdown.sensor.units import Unit
 
 _FIRST_LOOK_S = 1.0
@@ -24,6 +27,8 @@ class Conversion:
         self._check: UnitCheck | None = None
         self._start: list[Samples] = []
         self._use_accel = True
+        self._sense: Sense | None = Sense(False, layout.world)
+        self._last_time: float | None = None
         self._rows, self._span_s, self._look_due_s = 0, 0.0, _FIRST_LOOK_S
         if layout.improvised:
             claims = (Claim(unit or "", layout.basis) for unit in (layout.gyro_unit, layout.accel_unit))
@@ -64,13 +69,20 @@ class Conversion:
     def _convert(self, raw: Samples) -> Samples | None:
         if self._converter is None:
             return None
-        return self._converter.convert(raw if self._use_accel else raw.replace(accel=None)) or None
+        if not self._use_accel:
+            raw = raw.replace(accel=None)
+        if raw.reference is not None and (self._sense is None or self._sense.inverse):
+            turned = self._sense and Attitudes(raw.time, conjugate(raw.reference.quaternion))
+            raw = raw.replace(reference=turned)
+        return self._converter.convert(raw) or None
 
     def _watch(self, check: UnitCheck, raw: Samples) -> bool:
         """Keep the rows, weigh them now and then, and return whether both units are known."""
         self._start.append(raw)
         self._rows += len(raw)
-        self._span_s = max(self._span_s, float(raw.time[-1]) - float(self._start[0].time[0]))
+        passed = float(raw.time[-1]) - (float(raw.time[0]) if self._last_time is None else self._last_time)
+        self._span_s += passed if 0 < passed < len(raw) else 0  # a wild stamp is no time passed
+        self._last_time = float(raw.time[-1])
         if len(self._start) >= 64:  # a few at a time, so that no block ever waits for thousands to be joined
             self._start = [Samples.concatenate(self._start)]
         if self._span_s >= self._look_due_s or self._rows > _MOST_ROWS:
@@ -79,9 +91,13 @@ class Conversion:
         return check.gyro is not None and (check.accel is not None or raw.accel is None)
 
     def _conclude(self, check: UnitCheck) -> Samples:
-        """Settle the units, and return all the rows that waited for that."""
+        """Settle the units and what a quaternion means, and return all the rows that waited for that."""
+        start = Samples.concatenate(self._start)
+        self._sense = find_sense(start)
+        if start.reference is not None and self._sense is None:
+            self._report.note("the device's quaternion is left out: the accelerometer does not bear it out")
         self._converter = self._new_converter(check.conclude(), check.accel)
-        return Samples.concatenate(self._start)
+        return start
 
     def _new_converter(self, gyro_unit: str | Unit | None, accel_unit: str | Unit | None) -> Converter:
         layout = self._layout
@@ -92,6 +108,6 @@ class Conversion:
             accel_unit=accel_unit,
             axes=layout.axes,
             gyro_kind=layout.gyro_kind,
-            world=layout.world,
+            world=self._sense.world if self._sense else layout.world,
             basis=layout.basis,
         )

@@ -17,6 +17,7 @@ from strapdown.sensor.inference import Claim, claimed, infer_time_unit
 from strapdown.sensor.options import InputOptions
 from strapdown.sensor.timeline import Timeline
 from strapdown.sensor.units import Unit
+from strapdown.status import Status
 
 _STAMPS_TO_INFER = 16
 _ARRIVALS_TO_INFER_S = 1.0
@@ -106,7 +107,11 @@ class Counted:
         if arrival is not None:
             number = self._number + len(readings) + sum(reading.missed for reading in readings)
             if paused := self._metronome.missed_in_pause(number, arrival):
-                first = first._replace(missed=first.missed + paused)
+                # A given rate alone sets the times, unless the link or the device tells of a break too.
+                moved = self._fitted or first.flags & Status.GAP
+                first = first._replace(
+                    missed=first.missed + paused * bool(moved), flags=first.flags | Status.GAP
+                )
         for reading in (first, *readings[1:]):
             self._number += 1 + (reading.missed if self._number >= 0 else 0)
             self._held.append(reading)

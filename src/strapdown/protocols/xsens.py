@@ -39,7 +39,7 @@ class XsensDecoder(ChoosingDecoder):
 
     def __init__(self, options: InputOptions | None = None, report: Report | None = None) -> None:
         super().__init__(options, report)
-        self._lost = 0
+        self._lost = self._sample_ticks = 0
         self._world = 0
         self._accel: Sequence[float] | None = None
         self._mag: Sequence[float] | None = None
@@ -61,20 +61,8 @@ class XsensDecoder(ChoosingDecoder):
         return b"\xfa\xff".startswith(tail)
 
     def decode(self, frame: bytes) -> None:
-        whole: dict[int, int] = {}
-        reals: dict[int, Sequence[float]] = {}
-        for identifier, data in _items(frame) or ():
-            item, precision = identifier & 0xFFF0, identifier & 3
-            if item in (_COUNTER, _TIME, _STATUS) and len(data) <= 4:
-                whole[item] = int.from_bytes(data)
-            elif item in _REALS and len(data) == _REALS[item] * _REAL_SIZES[precision]:
-                reals[item] = _reals(data, precision)
-                if item in (_QUATERNION, _EULER):
-                    self._world = identifier >> 2 & 3
-        if _COUNTER in whole:
-            self._lost += self.count_lost(whole[_COUNTER], 1 << 16)
-        else:
-            self._lost += self.missed_in_damage(len(frame))
+        whole, reals = self._unpack(frame)
+        self._count_losses(whole, not reals.keys().isdisjoint(_GYROS), len(frame))
         self._take_aiding(reals, whole.get(_TIME))
         for item in _GYROS:
             if item in reals and self.wants(source := _source(item, self._world)):
@@ -86,6 +74,30 @@ class XsensDecoder(ChoosingDecoder):
             "the Xsens data hold no gyro readings; add 'Rate of Turn' and 'Acceleration' "
             "to the output configuration in MT Manager"
         )
+
+    def _unpack(self, frame: bytes) -> tuple[dict[int, int], dict[int, Sequence[float]]]:
+        """Return the items of use that are whole numbers, and those that are real ones."""
+        whole: dict[int, int] = {}
+        reals: dict[int, Sequence[float]] = {}
+        for identifier, data in _items(frame) or ():
+            item, precision = identifier & 0xFFF0, identifier & 3
+            if item in (_COUNTER, _TIME, _STATUS) and len(data) <= 4:
+                whole[item] = int.from_bytes(data)
+            elif item in _REALS and len(data) == _REALS[item] * _REAL_SIZES[precision]:
+                reals[item] = _reals(data, precision)
+                if item in (_QUATERNION, _EULER):
+                    self._world = identifier >> 2 & 3
+        return whole, reals
+
+    def _count_losses(self, whole: dict[int, int], inertial: bool, size: int) -> None:
+        if inertial and _TIME in whole:  # other packets may carry an older time without any restart
+            if whole[_TIME] < self._sample_ticks:
+                self.restart_count()
+            self._sample_ticks = whole[_TIME]
+        if _COUNTER in whole:
+            self._lost += self.count_lost(whole[_COUNTER], 1 << 16)
+        else:
+            self._lost += self.missed_in_damage(size)
 
     def _take_aiding(self, reals: dict[int, Sequence[float]], ticks: int | None) -> None:
         """Keep the accelerometer's and magnetometer's readings for the next packet with a gyro's."""
