@@ -23,7 +23,7 @@ def pytest_addoption(parser: pytest.Parser) -> None:
 
 @pytest.fixture(scope="session")
 def hil(pytestconfig: pytest.Config) -> Iterator["Rig"]:
-    """A `strapdown.hil.Rig` on the device of --hil-port or --hil-target. Without either, the test is skipped."""
+    """A `strapdown.hil.Rig` on the device of --hil-port or --hil-target; without either, a skip."""
     port, name = pytestconfig.getoption("hil_port"), pytestconfig.getoption("hil_target")
     if not port and not name:
         pytest.skip("no device to test: give --hil-port PORT or --hil-target host")

@@ -1,6 +1,7 @@
 """`strapdown hil`, the targets that it starts, and the pytest plugin."""
 
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -13,7 +14,8 @@ import pytest
 from support.firmware import PATIENCE_S, changing_readings, image, tampered
 
 from strapdown import DeviceError, InputError
-from strapdown.hil import targets
+from strapdown.hil import Rig, targets
+from strapdown.hil.scenario import load_test
 from strapdown.sim import Rest, VirtualImu, simulate
 
 SCENARIO = Path(__file__).with_name("scenario_v1.toml")
@@ -142,6 +144,18 @@ def test_passing(hil):
 def test_failing(hil):
     hil.run({str(SCENARIO)!r}, gyro_only=True, initial_deg=(0, 30, 0)).require()
 """
+
+
+def test_the_examples_in_the_manual_pass(port, root, tmp_path):
+    page = (root / "docs" / "firmware.md").read_text(encoding="utf-8")
+    injection, sensor_test = re.findall(r"```toml\n(.*?)```", page, re.DOTALL)
+    (path := tmp_path / "example.toml").write_text(sensor_test)
+    assert load_test(path)[0].limits.rate_hz == 200
+    path.write_text(injection)
+    exec(re.search(r"```python\n(.*?)```", page, re.DOTALL)[1], tests := {})
+    with Rig(port, timeout_s=PATIENCE_S) as rig:
+        assert rig.run(path, pace="batch").require()["tilt against truth"].passed
+        tests["test_a_fast_spin_on_a_bad_cable"](rig)
 
 
 def test_the_pytest_plugin_gives_users_a_rig(port, tmp_path):

@@ -139,7 +139,7 @@ def test_in_real_time_samples_keep_their_pace_and_the_deadline_is_their_period(r
 
 @pytest.mark.parametrize("pace", ["lock-step", "real-time", "batch"])
 def test_a_device_that_goes_silent_is_named(run, pace):
-    result = run(to_rig=changing_answers(lambda frame: None, from_s=0.2), timeout_s=0.7, pace=pace)
+    result = run(to_rig=changing_answers(lambda frame: None, from_s=0.2), timeout_s=1, pace=pace)
     assert "from 0.20 s on" in failures(result)["silent device"]
     assert result["against host"].passed
 
@@ -160,6 +160,17 @@ def test_lost_answers_are_counted(run):
     count = itertools.count(1)
     result = run(to_rig=changing_answers(lambda frame: frame if next(count) % 100 else None), pace="batch")
     assert failures(result) == {"lost answers": "5 of 501"}
+
+
+def test_one_lost_answer_does_not_end_a_test_in_lock_step(run):
+    once = changing_answers(lambda frame: None if frame.time_ns == 10**9 else frame)
+    result = run(to_rig=once, timeout_s=2, limits=Limits(lost_answers=1, late_percent=100)).require()
+    assert np.flatnonzero(~result.attitudes.known).tolist() == [100]
+
+
+def test_a_flood_of_other_frames_does_not_hide_a_silence(run):
+    flood = changing_answers(lambda frame: bytes(frame._replace(type=Type.SAMPLE)) * 50, from_s=0.2)
+    assert "silent device" in failures(run(to_rig=flood, timeout_s=1, pace="real-time"))
 
 
 def test_a_reset_that_was_not_asked_for_is_named(run):

@@ -107,6 +107,13 @@ class Conversation:
             )
         return arrival
 
+    def receive_all(self, deadline: float) -> Iterator[Arrival]:
+        """Yield the next frame, if it comes by the deadline, and those that were read with it."""
+        while arrival := self.receive(deadline):
+            yield arrival
+            if not self._inbox.arrivals:
+                return
+
     def ask(self, command: Type, payload: bytes = b"") -> Frame:
         """Return the answer to a command, which is sent again if the first is lost."""
         for _ in range(2):
@@ -188,9 +195,10 @@ class Conversation:
 
     def _frames(self, duration_s: float) -> Iterator[Frame]:
         deadline = time.perf_counter() + duration_s
-        while arrival := self.receive(deadline):
-            yield arrival.frame
-            if arrival.time > deadline and not self._inbox.arrivals:
+        while True:
+            looked = time.perf_counter()
+            yield from (arrival.frame for arrival in self.receive_all(deadline))
+            if looked >= deadline:
                 return
 
     @contextlib.contextmanager

@@ -137,16 +137,19 @@ class _Exchange:
     def _wait(self, most_awaited: int, until: float) -> None:
         """Take answers until few enough are awaited and the time has come."""
         while True:
-            oldest = next(iter(self.awaited.values()), (0, math.inf))[1]
-            give_up = max(oldest, self.last_answer) + self.device.timeout_s
-            blocked = len(self.awaited) > most_awaited
-            if arrival := self.device.receive(give_up if blocked else min(until, give_up)):
+            blocked, looked = len(self.awaited) > most_awaited, time.perf_counter()
+            for arrival in self.device.receive_all(min(math.inf if blocked else until, self._give_up())):
                 self._take(arrival)
-            now = arrival.time if arrival else time.perf_counter()
-            if now >= max(give_up, self.last_answer + self.device.timeout_s) and self.awaited:
+            # Only a look that began after the time-out proves it: this process may have been held up.
+            if looked >= self._give_up():
                 self._time_out()
-            elif not blocked and now >= until and not arrival:
+            if len(self.awaited) <= most_awaited and time.perf_counter() >= until:
                 return
+
+    def _give_up(self) -> float:
+        """Return when the oldest awaited answer counts as lost, unless others keep coming."""
+        _, sent = next(iter(self.awaited.values()), (0, math.inf))
+        return max(sent, self.last_answer) + self.device.timeout_s
 
     def _take(self, arrival: Arrival) -> None:
         frame = arrival.frame
@@ -191,10 +194,8 @@ class _Exchange:
         self.timed_out_in_all += 1
         self.awaited.clear()
         if self.time_outs >= MOST_TIME_OUTS:
-            raise Fault(
-                SILENT,
-                f"no answer from {self.silent_from_s:.2f} s on, with a --timeout of {self.device.timeout_s:g} s",
-            )
+            since = f"no answer from {self.silent_from_s:.2f} s on"
+            raise Fault(SILENT, f"{since}, with a --timeout of {self.device.timeout_s:g} s")
         self.device.write(FLUSH)
 
     def _now_s(self) -> float:

@@ -170,7 +170,9 @@ def prepare(scenario: AnyPath, pace: str, keywords: Mapping[str, Any]) -> Job:
             test.source,
         )
     else:
-        kind = options.get("gyro_kind", test.source.gyro_kind)
+        kind = options.pop("gyro_kind", test.source.gyro_kind)
+        if options:
+            report.warn(f"{', '.join(options)}: not used, as simulated samples need no input flags")
         samples, log = replace(test.source, gyro_kind=kind).samples(), Path(scenario)
     plan = Plan.make(samples, test.faults, settings)
     return Job(name, _Injecting(plan, chosen_pace, test.limits, _remarks(report)), (scenario, log))

@@ -44,9 +44,9 @@ def target(name: str) -> Iterator[str]:
     """
     if name not in TARGETS:
         raise InputError(f"unknown --target {name!r}; {suggest(name, TARGETS)}")
-    with (
+    with (  # what a newer compiler warns of must not stand in a user's way
         tempfile.TemporaryDirectory(prefix="strapdown-firmware-") as folder,
-        running(build(name, Path(folder))) as port,
+        running(build(name, Path(folder), "WERROR=")) as port,
     ):
         yield port
 
@@ -73,16 +73,18 @@ def sources() -> Path:
     )
 
 
-def build(goal: str, folder: Path) -> Path:
-    """Make a goal of the firmware's Makefile in a folder, and return the file."""
+def build(goal: str, folder: Path, *variables: str) -> Path:
+    """Make a goal of the firmware's Makefile in a folder, with any of its variables, and return the file."""
     if reason := why_unavailable(goal):
         raise InputError(reason)
     # Copies with short names, since make cannot take a path that holds a space.
     shutil.copytree(sources(), folder / "firmware", dirs_exist_ok=True)
     shutil.copytree(_PACKAGE / "core", folder / "core", dirs_exist_ok=True)
-    command = ["make", "-s", "-C", str(folder / "firmware"), "BUILD=../build", "CORE=../core", goal]
+    command = ["make", "-s", "-C", str(folder / "firmware"), "BUILD=../build", "CORE=../core"]
     environment = os.environ | {"MAKEFLAGS": ""}
-    made = subprocess.run(command, capture_output=True, text=True, errors="replace", env=environment)
+    made = subprocess.run(
+        [*command, *variables, goal], capture_output=True, text=True, errors="replace", env=environment
+    )
     if made.returncode:
         raise InputError(f"the firmware does not build: {_gist(made.stderr)}")
     return folder / "build" / _IMAGES[goal]
