@@ -14,6 +14,7 @@ from strapdown.sensor.options import InputOptions
 Reader = Callable[[InputOptions, Report], Samples]
 
 _STAND_INS: dict[str, Any] = {"rate": 100.0, "time_unit": "ms", "gyro_unit": "rad/s", "accel_unit": "m/s^2"}
+_ROUGH = "check that against the device's settings"
 _LIKELY_RATES_HZ = (8, 2500)
 _ALSO_WARNED_OF = {"gyro_unit": "--gyro-unit", "accel_unit": "--accel-unit"}
 
@@ -82,18 +83,13 @@ def _rate(inspection: Inspection, unit_known: bool) -> Finding:
         return Finding(what, remark="give --rate HZ")
     rate = _STAND_INS["rate"] / factor
     if unit_known:
-        return Finding(
-            f"{what}, but the gyro's turns suggest it", {"rate": f"{rate:.3g}"}, "better, the true one"
-        )
+        return Finding(f"{what}, but the gyro's turns suggest it", {"rate": f"{rate:.3g}"}, _ROUGH)
     rates = {"rad/s": rate, "deg/s": math.radians(rate)}
     likely = [(unit, hz) for unit, hz in rates.items() if _LIKELY_RATES_HZ[0] < hz < _LIKELY_RATES_HZ[1]]
     if not likely:
         return Finding(what, remark="give --rate HZ")
     (unit, hz), *others = sorted(likely, key=lambda pair: abs(math.log(pair[1] / _STAND_INS["rate"])))
-    remark = (
-        "".join(f"{other} at {pace:.0f} Hz fits as well; " for other, pace in others)
-        + "better, the true ones"
-    )
+    remark = "".join(f"{other} at {pace:.0f} Hz fits as well; " for other, pace in others) + _ROUGH
     return Finding(
         f"{what}, nor the gyro unit, but its turns suggest them",
         {"rate": f"{hz:.3g}", "gyro_unit": unit},
@@ -104,7 +100,7 @@ def _rate(inspection: Inspection, unit_known: bool) -> Finding:
 def _unit(name: str, proposal: Finding | None, inspection: Inspection) -> Finding:
     what = f"the {name.replace('_', ' ')} is not stated"
     if proposal:
-        return Finding(f"{what}, but the data suggest it", proposal.options, "check it against the datasheet")
+        return Finding(f"{what}, but the data suggest it", proposal.options, _ROUGH)
     if name == "gyro_unit" and inspection.confirmed:
         return Finding(f"{what}, but the data suggest it", {name: _STAND_INS[name]})
     hint = "; a cheap gyro has a bias near 1 deg/s and noise near 0.5 deg/√h" * (name == "gyro_unit")
@@ -124,7 +120,9 @@ def _source_facts(samples: Samples, report: Report, guesses: dict[str, Any]) -> 
     )
     facts = {"format": report.format, "sensors": ", ".join(sensors), "axes": axes + others}
     if guesses:
-        facts["supposing"] = " ".join(f"{_flag(name)} {value}" for name, value in guesses.items())
+        facts["supposing"] = " ".join(
+            f"{_flag(name)} {value}".removesuffix(".0") for name, value in guesses.items()
+        )
     return facts
 
 

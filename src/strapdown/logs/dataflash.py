@@ -86,4 +86,4 @@ class DataFlash:
         starts, ends = starts[sound], ends[sound]
         inside = np.zeros(len(starts), bool)
         inside[1:] = (starts[1:] < ends[:-1]) & ~np.isin(starts[1:], ends)
-        return starts[~inside]
+        return np.compress(~inside, starts)

@@ -90,7 +90,7 @@ class _Topic:
         """Return the times in ns on the IMU's clock, by way of the recorder's if this topic has another."""
         if self.stamped and imu.stamped and abs(self.delay - imu.delay) < _OTHER_CLOCK_NS:
             return np.array(self.stamps)
-        return np.array(self.received) - imu.delay
+        return np.asarray(np.array(self.received) - imu.delay)
 
 
 def recognises(path: Path, head: bytes) -> bool:

@@ -20,9 +20,12 @@ _SWAPS = sorted(
     (sign * mounting_matrix(axes) for sign in (1, -1) for axes in MOUNTINGS),
     key=lambda swap: np.abs(swap - np.eye(3)).sum(),
 )  # the 48 ways to swap and flip three axes, the simplest first
+_SAME = np.eye(3)
 _MPU_9250 = mounting_matrix("RFU")
 _BETTER = 0.55  # the share of the misfit that a proposal may leave
+_CLOSE = 0.4
 _TIE = 1.15
+_FEWEST_EXCERPTS = 3
 _CASTING = 0.75
 _FEW = 12  # excerpts in the heats, and trials in the final
 _LEAST_MOVEMENT = 0.03  # of gravity or of the field
@@ -59,10 +62,10 @@ def field_misfit(turns: Turns) -> float:
     return FieldFit(turns, turns.mag).misfit(np.eye(3)) / float(strength)
 
 
-def follows(turns: Turns, misfit: Callable[[Turns], float]) -> bool:
-    """Return whether the gyro, as it is, plainly explains the movement of gravity or of the field."""
-    without = misfit(turns.with_gyro(np.zeros((3, 3))))
-    return without > _LEAST_MOVEMENT and misfit(turns) < _BETTER * without
+def follows_gravity(turns: Turns) -> bool:
+    """Return whether the gyro, as it is, plainly explains how gravity moves."""
+    without = gravity_misfit(turns.with_gyro(np.zeros((3, 3))))
+    return without > _LEAST_MOVEMENT and gravity_misfit(turns) < _BETTER * without
 
 
 def gyro_mend(turns: Turns, other_factor: float | None = None) -> Mend | None:
@@ -74,7 +77,7 @@ def gyro_mend(turns: Turns, other_factor: float | None = None) -> Mend | None:
     trials = [(swap, factor) for factor in (1.0, 1 / DEGREES, DEGREES) for swap in _SWAPS]
     trials += [(np.eye(3), other_factor)] if other_factor else []
     if mend := _best(turns, trials, gravity_misfit):
-        return mend
+        return mend._replace(factor=_refined(turns, mend.factor)) if mend.factor == other_factor else mend
     if turns.mag is None or not (mend := _best(turns, trials, field_misfit)):
         return None
     if mend.factor != 1 or np.linalg.det(mend.swap) < 0:
@@ -83,8 +86,21 @@ def gyro_mend(turns: Turns, other_factor: float | None = None) -> Mend | None:
     return mend if gravity_misfit(turns.with_gyro(mend.swap)) < _CASTING * gravity_misfit(turns) else None
 
 
+def _refined(turns: Turns, factor: float) -> float:
+    """Return the best factor near this one. Swinging biases gravity's verdict, so a sound field's is taken."""
+    from scipy.optimize import minimize_scalar
+
+    scaled = turns.with_gyro(factor * np.eye(3))
+    misfit = (
+        field_misfit if scaled.mag is not None and FieldFit(scaled, scaled.mag).follows() else gravity_misfit
+    )
+    best = minimize_scalar(lambda by: misfit(scaled.with_gyro(by * np.eye(3))), bounds=(0.8, 1.25))
+    return factor * float(best.x)
+
+
 def _best(turns: Turns, trials: list[tuple[Floats, float]], misfit: Callable[[Turns], float]) -> Mend | None:
-    if not (without := misfit(turns.with_gyro(np.zeros((3, 3))))) > _LEAST_MOVEMENT:
+    without = misfit(turns.with_gyro(np.zeros((3, 3))))
+    if len(turns) < _FEWEST_EXCERPTS or not without > _LEAST_MOVEMENT:
         return None
     few = turns[:: len(turns) // _FEW + 1]
     heats = np.argsort([misfit(few.with_gyro(factor * swap)) for swap, factor in trials], kind="stable")
@@ -142,18 +158,25 @@ class FieldFit:
         misfits = [self.misfit(swap) for swap in swaps]
         first, *rivals = _tied(misfits)
         swap = swaps[first]
-        if min(misfits) > _BETTER * min(misfits[0], self._movement) or not self._moves(swap):
+        better = min(misfits) < min(_BETTER * misfits[0], _CLOSE * self._movement)
+        if not better or len(self._turns) < _FEWEST_EXCERPTS or not self._moves(swap):
             return None
         return Mend(-swap if self._downward(swap) < 0 else swap, 1.0, sure=not rivals)
 
     def hard_iron(self) -> float | None:
         """Return the offset that turns with the sensor, as a share of the field, if it is large and plain."""
-        swap = np.eye(3)
-        offset = self.offset(swap)
-        with_it, without = (self._misfits(swap, trial).mean() for trial in (offset, np.zeros(3)))
-        share = float(np.linalg.norm(offset)) / max(self.strength(swap, offset), 1e-300)
-        plain = with_it < _BETTER * min(without, self._movement)
-        return share if share > _LEAST_HARD_IRON and plain and self._moves(swap) else None
+        offset = self.offset(_SAME)
+        share = float(np.linalg.norm(offset)) / max(self.strength(_SAME, offset), 1e-300)
+        plain = self.misfit(_SAME) < _BETTER * min(self._misfits(_SAME, np.zeros(3)).mean(), self._movement)
+        # Over small turns an offset can stand in for a wrong gyro, but then it does not steady the strength.
+        raw, corrected = (np.linalg.norm(self._mag - trial, axis=2) for trial in (0, offset))
+        steadies = corrected.std() / corrected.mean() < raw.std() / raw.mean() if raw.any() else False
+        return share if share > _LEAST_HARD_IRON and plain and steadies and self._moves(_SAME) else None
+
+    def follows(self) -> bool:
+        """Return whether the gyro, as it is, plainly explains how the field moves."""
+        plain = self._misfits(_SAME, np.zeros(3)).mean() < _CLOSE * self._movement
+        return (bool(plain) and self._moves(_SAME)) or self.hard_iron() is not None
 
     def _moves(self, swap: Floats) -> bool:
         return self._movement > _LEAST_MOVEMENT * self.strength(swap, self.offset(swap))

@@ -99,7 +99,7 @@ class AllanResult:
     @property
     def scenario_sensor(self) -> dict[str, float]:
         """The same and a few more, as keywords of `sim.Sensor` and keys of a scenario's sensor table."""
-        figures = {}
+        figures: dict[str, float] = {}
         for curve, units in ((self.gyro, _GYRO_FIGURES), (self.accel, _ACCEL_FIGURES)):
             if curve is not None:
                 terms = (curve.random_walk, curve.instability, curve.rate_walk)

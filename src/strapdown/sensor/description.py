@@ -14,6 +14,7 @@ from strapdown.status import Status
 
 _NOISE_TAU_S = 0.1  # long enough for a sensor's filter to be done, and too short for its bias to move
 _GAP_STEPS = 2.5
+_UNEVEN_FIELD = 0.4
 
 
 def rest_rows(vectors: Floats, rests: Sequence[slice]) -> Floats:
@@ -103,6 +104,7 @@ def _gravity_and_field(samples: Samples, rests: Sequence[slice]) -> Iterator[tup
             np.linalg.norm(samples.mag[whole(samples.mag)], axis=1), [0.02, 0.5, 0.98]
         )
         text = f"strength {usual:.4g}, mostly from {low:.4g} to {high:.4g}"
+        text += " (far from uniform)" * bool(high - low > _UNEVEN_FIELD * usual)
         if force.any() and (field := rest_rows(samples.mag, [rest]).sum(axis=0)).any():
             dip = np.degrees(np.arctan2(-force @ field, np.linalg.norm(np.cross(force, field))))
             text += f"; dip {dip:.0f}° at rest"

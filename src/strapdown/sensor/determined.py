@@ -44,20 +44,19 @@ def _solve(residuals: Callable[[Floats], Floats], typical: Floats, start: Floats
     from scipy.optimize import least_squares
 
     scaled, noise = start / typical, 1.0
-    for _ in range(2):
+
+    def with_prior(scaled: Floats) -> Floats:
+        return np.concatenate([residuals(scaled * typical) / noise, scaled])
+
+    for _ in range(3):
         fit = least_squares(
-            lambda z, noise=noise: np.concatenate([residuals(z * typical) / noise, z]),
-            scaled,
-            loss="soft_l1",
-            f_scale=_OUTLIER_SIGMAS,
-            ftol=1e-5,
-            max_nfev=30,
+            with_prior, scaled, loss="soft_l1", f_scale=_OUTLIER_SIGMAS, ftol=1e-5, max_nfev=30
         )
-        scaled, data = fit.x, fit.fun[: -len(typical)]
-        covariance = np.linalg.inv(fit.jac.T @ fit.jac)
+        scaled, data, slopes = fit.x, fit.fun[: -len(typical)], np.asarray(fit.jac)
+        covariance = np.linalg.inv(slopes.T @ slopes)
         spent = len(typical) - np.trace(covariance)  # the freedom that the fit has taken from the data
         excess = 1.25 * np.abs(data).mean() * np.sqrt(len(data) / max(len(data) - spent, 1))
-        if excess <= 1:
+        if excess < 1.2:
             break
         noise *= excess
     return scaled * typical, np.sqrt(np.diag(covariance)) * typical

@@ -131,14 +131,14 @@ def symmetric(diagonal: Floats, off_diagonal: Floats) -> Floats:
 
 def accel_matrix(values: Floats) -> Floats:
     """Return the accelerometer's correcting matrix. The parameters are the errors that it undoes."""
-    return np.linalg.inv(symmetric(1 + values[ACCEL_SCALE], values[ACCEL_SKEW]))
+    return np.asarray(np.linalg.inv(symmetric(1 + values[ACCEL_SCALE], values[ACCEL_SKEW])))
 
 
 def gyro_matrix(values: Floats) -> Floats:
     """Return the gyro's correcting matrix."""
     errors = np.diag(1 + values[GYRO_SCALE])
     errors[~np.eye(3, dtype=bool)] = values[GYRO_SKEW]
-    return np.linalg.inv(errors)
+    return np.asarray(np.linalg.inv(errors))
 
 
 def _corrected(forces: Floats, values: Floats) -> Floats:

@@ -10,15 +10,7 @@ from strapdown.arrays import Floats
 from strapdown.errors import InputError
 from strapdown.maths.earth import STANDARD_GRAVITY
 from strapdown.samples import Samples
-from strapdown.sensor.agreement import (
-    DEGREES,
-    FieldFit,
-    Mend,
-    field_misfit,
-    follows,
-    gravity_misfit,
-    gyro_mend,
-)
+from strapdown.sensor.agreement import DEGREES, FieldFit, Mend, follows_gravity, gyro_mend
 from strapdown.sensor.description import describe, rest_rows
 from strapdown.sensor.evidence import Evidence
 from strapdown.sensor.mounting import mounting_matrix
@@ -37,7 +29,6 @@ _SAME_UNIT = 1.15
 _GRAVITY_ERROR = 0.04
 _LARGE_BIAS = np.radians(6)
 _IMPOSSIBLE_TIPPING = np.radians(15)
-_FIELD_CHANGE = 0.25
 _FEWEST_EXCERPTS = 12
 _CALIBRATE = "`strapdown calibrate` writes a file for --calibration"
 
@@ -123,8 +114,8 @@ class _Examiner:
 
     def witnesses(self) -> list[str]:
         """Return what bears the gyro out. To find nothing wrong in a log at rest means little."""
-        misfits = {"gravity": gravity_misfit, "the field": field_misfit}
-        return [name for name, misfit in misfits.items() if self._turns and follows(self._turns, misfit)]
+        gravity, field = self._turns and follows_gravity(self._turns), self._field and self._field.follows()
+        return ["gravity"] * bool(gravity) + ["the field"] * bool(field)
 
     def _survey(self) -> None:
         samples = self.samples
@@ -156,8 +147,10 @@ class _Examiner:
     def _gyro(self) -> Iterator[Finding]:
         samples = self.samples
         accel = samples.accel
-        fitted = None if accel is None else Evidence(samples.time, gyro_rates(samples), accel).gyro_scale
-        mend = (self._turns and gyro_mend(self._turns, fitted)) or self._spinning_at_rest()
+        fit = None if accel is None else Evidence(samples.time, gyro_rates(samples), accel).fit_gyro([1.0])
+        mend = (
+            self._turns and gyro_mend(self._turns, fit.scale if fit else None)
+        ) or self._spinning_at_rest()
         if not mend:
             return
         factor = 1.0
@@ -195,7 +188,7 @@ class _Examiner:
         north, south = (_remounted(self.samples.mounting[2], sign * mend.swap) for sign in (1, -1))
         remark = f"south of the magnetic equator, where the field points upward, {south}"
         what = "the magnetometer has other axes than the gyro"
-        if not (self._turns and follows(self._turns, gravity_misfit)):
+        if not (self._turns and follows_gravity(self._turns)):
             what += " (gravity does not show which of the two is right)"
         yield Finding(what, {"mag_axes": north}, "; ".join(filter(None, (remark, _doubt(mend)))))
         self._mend(mag=self.samples.mag @ mend.swap.T)
@@ -211,20 +204,12 @@ class _Examiner:
                 yield Finding(f"gravity at rest is off by {100 * error:+.1f} %", remark=_CALIBRATE)
 
     def _iron(self) -> Iterator[Finding]:
-        if (mag := self.samples.mag) is None or not whole(mag).any():
-            return
+        what = "hard iron of {:.0%} of the field turns with the sensor"
         if self._field and (share := self._field.hard_iron()):
-            what = f"hard iron of {100 * share:.0f} % of the field turns with the sensor"
-            yield Finding(what, remark=f"{_CALIBRATE}, or give --no-mag")
-            return
-        if share := self._passing_iron():
-            what = f"hard iron of {100 * share:.0f} % of the field turns with the sensor for part of the time"
-            yield Finding(what, remark="keep magnets and currents away from it, or give --no-mag")
-            return
-        low, usual, high = np.quantile(np.linalg.norm(mag[whole(mag)], axis=1), [0.02, 0.5, 0.98])
-        if high - low > 2 * _FIELD_CHANGE * usual > 0:
-            what = f"the field is disturbed: its strength runs from {low:.3g} to {high:.3g}"
-            yield Finding(what, remark="if heading suffers, give --no-mag")
+            yield Finding(what.format(share), remark=f"{_CALIBRATE}, or give --no-mag")
+        elif share := self._passing_iron():
+            remark = "keep magnets and currents away from it, or give --no-mag"
+            yield Finding(what.format(share) + " for part of the time", remark=remark)
 
     def _passing_iron(self) -> float:
         if not (self._turns and self._field) or (third := len(self._turns) // 3) < _FEWEST_EXCERPTS:

@@ -48,7 +48,7 @@ class Field:
             timely = field - values[_LATENCY] * cross(self._rate, field)
             still = np.einsum("pkij,pkj->pki", self._dcm, timely)
             wander = still - still.mean(axis=1, keepdims=True)
-            return np.concatenate([strength.ravel(), wander.ravel()]) / _NOISE
+            return np.asarray(np.append(strength, wander) / _NOISE)
 
         start = np.zeros(len(_TYPICAL))
         start[HARD] = self._start / self.unit

@@ -2,6 +2,7 @@
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
 
 from strapdown.arrays import Bools, Floats
 from strapdown.samples import Samples
@@ -87,7 +88,7 @@ def _spread(means: Floats) -> Floats:
     return spread
 
 
-def _at_the_bias(levels: Floats, lengths: Floats) -> Bools:
+def _at_the_bias(levels: Floats, lengths: NDArray[np.intp]) -> Bools:
     """Return which quiet spans read the bias, and are no steady turn.
 
     The bias is the smallest level that holds for a fair share of the quiet time.
