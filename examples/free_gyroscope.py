@@ -37,7 +37,7 @@ for tilt_deg, (rates_panel, error_panel) in zip((15, 0.001, 0), panels.T, strict
 
     q = maths.integrate_rk4(maths.quaternion_rate, attitude.as_quat(scalar_first=True), rate, TIME)
     error = np.degrees(maths.angle_between(q, truth))
-    print(f"from {tilt_deg}°: q(10 s) = {np.round(q[-1] * np.sign(q[-1, 0]), 6).tolist()}")
+    print(f"from {tilt_deg}°: q(10 s) = {(np.round(q[-1] * np.sign(q[-1, 0]), 6) + 0.0).tolist()}")
     print(f"  the quaternion errs by {error.max():.1e}°")
     error_panel.semilogy(TIME[1:], error[1:], label="quaternion")
     try:

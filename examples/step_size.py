@@ -66,12 +66,19 @@ def rk4_error(form, rate_hz, renormalised):
     return abs(to_matrix(states[-1]) - START.as_matrix()).max()
 
 
-def series_error(order, rate_hz, renormalised):
+def dcm_series_error(order, rate_hz, renormalised):
     """A steady turn has no coning, so cutting the series is the only error."""
     dcm, step = np.eye(3), maths.dcm_series(TURN / rate_hz, order)
     for _ in range(rate_hz):
         dcm = maths.renormalise_dcm(dcm @ step, steps=int(renormalised))
     return abs(dcm - Rotation.from_rotvec(TURN).as_matrix()).max()
+
+
+def quaternion_series_error(order, rate_hz, renormalised):
+    q, step = np.array([1.0, 0, 0, 0]), maths.quaternion_series(TURN / rate_hz, order)
+    for _ in range(rate_hz):
+        q = maths.renormalise_quaternion(maths.quaternion.product(q, step), steps=int(renormalised))
+    return abs(matrix_of(q) - Rotation.from_rotvec(TURN).as_matrix()).max()
 
 
 def core_error(propagator, rate_hz, renormalised):
@@ -84,27 +91,28 @@ def core_error(propagator, rate_hz, renormalised):
 
 RACES = {
     "RK4 on coning": [(form, partial(rk4_error, form), FORMS[form][3] is not None) for form in FORMS],
-    "DCM series on a steady turn": [(f"order {n}", partial(series_error, n), True) for n in range(1, 6)],
+    "DCM series, steady turn": [(f"DCM order {n}", partial(dcm_series_error, n), True) for n in range(1, 6)],
+    "Quaternion series, steady turn": [
+        (f"quaternion order {n}", partial(quaternion_series_error, n), True) for n in range(1, 6)
+    ],
     "The core on coning": [
         (f"core {name}", partial(core_error, name), True) for name in ("quaternion", "dcm")
     ],
 }
 
-figure = Figure(figsize=(12, 5), layout="constrained")
+figure = Figure(figsize=(14, 5), layout="constrained")
 figure.suptitle("Error after one second; dashed lines are renormalised")
-panels = figure.subplots(1, 3, sharey=True)
-print(f"{'':30} error at 128 Hz   slope")
+panels = figure.subplots(1, 4, sharey=True)
+print(f"{'':34} error at 128 Hz   slope")
 for panel, (title, runners) in zip(panels, RACES.items(), strict=True):
     for colour, (name, error, can_renormalise) in enumerate(runners):
         for renormalised in (False, True)[: 1 + can_renormalise]:
             errors = [error(rate_hz, renormalised) for rate_hz in RATES_HZ]
             label = f"{name}, renormalised" if renormalised else name
-            print(f"{label + ':':30} {errors[-1]:15.2e} {np.log2(errors[-2] / errors[-1]):7.1f}")
+            print(f"{label + ':':34} {errors[-1]:15.2e} {np.log2(errors[-2] / errors[-1]):7.1f}")
+            style = f"C{colour}" + ("--" if renormalised else "xs+o^"[colour] + "-")
             panel.loglog(
-                1000 / RATES_HZ,
-                errors,
-                f"C{colour}" + ("--" if renormalised else ".-"),
-                label=None if renormalised else name,
+                1000 / RATES_HZ, errors, style, fillstyle="none", label=None if renormalised else name
             )
     panel.set(title=title, xlabel="step (ms)")
     panel.set_xticks([10, 20, 40, 60], ["10", "20", "40", "60"])

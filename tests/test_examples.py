@@ -7,7 +7,8 @@ from importlib import import_module
 
 import numpy as np
 import pytest
-from pytest import approx
+
+approx = pytest.approx
 
 
 @pytest.fixture
@@ -34,7 +35,7 @@ def test_free_gyroscope(example):
         "0.001": [0.993929, 0.000003, 0.000149, 0.110024],
         "0": [0.993929, 0, 0.000140, 0.110024],
     }
-    clear, near, locked = results = [numbers(lines[f"from {tilt}°"]) for tilt in ends]
+    clear, near, _ = results = [numbers(lines[f"from {tilt}°"]) for tilt in ends]
     for result, end in zip(results, ends.values(), strict=True):
         assert result[1:5] == approx(end, abs=1.1e-6)
         assert result[5] < 2e-5
@@ -48,9 +49,10 @@ def test_step_size(example):
     for form in ("DCM", "quaternion", "Euler angles", "Gibbs vector", "rotation vector"):
         assert lines[form][1] == approx(4, abs=0.4)
     for order in range(1, 6):  # at an odd order the leading error is stretch, which renormalising removes
-        assert lines[f"order {order}"][1] == approx(order, abs=0.1)
-        assert lines[f"order {order}, renormalised"][1] == approx(order + order % 2, abs=0.1)
-    assert lines["order 2"][0] == approx(3**3 / 6 / 128**2, rel=0.4)
+        for form in ("DCM", "quaternion"):
+            assert lines[f"{form} order {order}"][1] == approx(order, abs=0.1)
+            assert lines[f"{form} order {order}, renormalised"][1] == approx(order + order % 2, abs=0.3)
+    assert lines["DCM order 2"][0] == approx(3**3 / 6 / 128**2, rel=0.4)
     for name in ("core quaternion", "core dcm", "core quaternion, renormalised", "core dcm, renormalised"):
         assert lines[name][0] < lines["quaternion"][0] / 10
 

@@ -116,7 +116,7 @@ def test_witmotion_is_in_its_own_counts_and_has_z_up(samples):
     gyro_dps = np.array([r.gyro for r in readings]) * 2000 / 32768
     np.testing.assert_allclose(gyro_dps * [1, -1, -1], np.degrees(samples.gyro), atol=0.031)
     assert readings[0].accel[2] == pytest.approx(2048, abs=20)
-    assert readings[0].attitude == pytest.approx([23170, 0, 0, 23170], abs=1)  # north is 90° from east
+    assert readings[0].attitude == pytest.approx([0.7071, 0, 0, 0.7071], abs=1e-4)  # north is 90° from east
     assert sum(r.mag is not None for r in readings) == 501
 
 

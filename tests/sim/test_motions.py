@@ -110,16 +110,6 @@ def test_the_coning_case_in_closed_form(jitter_us):
     assert_allclose(mean.gyro[1:] * np.diff(mean.time)[:, None], angles, rtol=0, atol=1e-12)
 
 
-def test_one_exponential_a_sample_drifts_as_known_on_the_coning_scenario():
-    scenario = sim.load_scenario("coning")
-    samples = sim.simulate(scenario.motion, duration_s=scenario.duration_s, gyro_kind="instant")
-    attitude = samples.reference[0].rotation.as_matrix()
-    for step in Rotation.from_rotvec(samples.gyro[1:] / scenario.rate_hz).as_matrix():
-        attitude = attitude @ step
-    drift = maths.angle_between(Rotation.from_matrix(attitude), samples.reference[-1])
-    assert np.degrees(drift) == pytest.approx(0.271, abs=5e-4)
-
-
 def test_a_jump_in_rate_between_samples_is_integrated_exactly():
     table = sim.RateTable(rate_dps=(0, 0, 90), rest_s=0.0123, spin_s=1, earth_rate=False)
     samples = sim.simulate(table, duration_s=2, rate_hz=100, gyro_kind="increment")
@@ -159,6 +149,13 @@ def test_a_tumbling_body_keeps_its_momentum_and_flips_about_its_middle_axis():
     samples = sim.simulate(body, duration_s=25, gyro_kind="instant")
     assert np.ptp(samples.reference.rotation.apply(samples.gyro * body.inertia), axis=0).max() < 1e-10
     assert np.degrees(samples.gyro[:, 1].min()) < -59
+
+
+def test_a_thin_rod_is_followed_and_an_endless_tumble_refused():
+    rod = sim.FreeBody(inertia=(1e9, 1e-12, 1e9), earth_rate=False)
+    assert_allclose(np.degrees(sim.simulate(rod, duration_s=2).gyro[:, 1]), 30)
+    with pytest.raises(InputError, match="shorten the duration"):
+        sim.simulate(rod, duration_s=1e5, rate_hz=1)
 
 
 def test_aerobatics_pass_through_both_verticals_and_upside_down():

@@ -18,17 +18,17 @@ _SINGULAR = 1e-9
 """Within this many radians of a singularity, half the digits of a rate are lost."""
 
 
-def dcm_rate(dcm: ArrayLike, rate: ArrayLike, frame_rate: ArrayLike = (0.0, 0.0, 0.0)) -> Floats:
+def dcm_rate(dcm: ArrayLike, rate: ArrayLike, frame_rate: ArrayLike | None = None) -> Floats:
     """Return (..., 3, 3): Ḋ = D [ω_ui×] − [ω_vi×] D, with the frame's rate ω_vi in its own axes."""
     dcm = shaped("dcm", dcm, 3, 3)
-    body, frame = shaped("rate", rate, 3), shaped("frame_rate", frame_rate, 3)
-    return dcm @ cross_matrix(body) - cross_matrix(frame) @ dcm
+    body = dcm @ cross_matrix(shaped("rate", rate, 3))
+    return body if frame_rate is None else body - cross_matrix(shaped("frame_rate", frame_rate, 3)) @ dcm
 
 
-def quaternion_rate(q: ArrayLike, rate: ArrayLike, frame_rate: ArrayLike = (0.0, 0.0, 0.0)) -> Floats:
+def quaternion_rate(q: ArrayLike, rate: ArrayLike, frame_rate: ArrayLike | None = None) -> Floats:
     """Return (..., 4): q̇ = ½ q ⊗ ω_ui − ½ ω_vi ⊗ q, with the frame's rate ω_vi in its own axes."""
-    body, frame = shaped("rate", rate, 3), shaped("frame_rate", frame_rate, 3)
-    return (product(q, pure(body)) - product(pure(frame), q)) / 2
+    body = product(q, pure(shaped("rate", rate, 3))) / 2
+    return body if frame_rate is None else body - product(pure(shaped("frame_rate", frame_rate, 3)), q) / 2
 
 
 def euler_rate(

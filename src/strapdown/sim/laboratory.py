@@ -9,13 +9,15 @@ from strapdown.arrays import Floats
 from strapdown.errors import InputError
 from strapdown.maths import quaternion_rate
 from strapdown.maths.quaternion import norm
-from strapdown.maths.vectors import cross
+from strapdown.maths.vectors import vector
 from strapdown.parameters import Range, Vector
 from strapdown.sim.motion import EarthMotion, Kinematics, Path, Seconds
 from strapdown.sim.shapes import Swing, X, Y, accumulated, chain, direction, pose, ramps
 
 _Pose = Annotated[Vector, Range(-360, 360)]
 _Rates = Annotated[Vector, Range(-1e5, 1e5)]
+
+_MOST_TUMBLES = 5000
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -92,8 +94,13 @@ class FreeBody(EarthMotion):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if 2 * max(self.inertia) > sum(self.inertia) * (1 + 1e-9):
+        if np.abs(self._coupling()).max() > 1 + 1e-9:
             raise InputError("inertia is of no real body: one moment exceeds the sum of the other two")
+
+    def _coupling(self) -> Floats:
+        """Return the factors of Euler's equations, ω̇_x = (I_y − I_z) / I_x · ω_y ω_z and so on round."""
+        x, y, z = self.inertia
+        return vector((y - z) / x, (z - x) / y, (x - y) / z)
 
     @property
     def natural_duration_s(self) -> float:
@@ -117,9 +124,16 @@ class FreeBody(EarthMotion):
         """Any other body's equations are integrated, to about 1e-13 a step."""
         from scipy.integrate import solve_ivp
 
+        if np.linalg.norm(self.rate_dps) * (stop - start) / 360 > _MOST_TUMBLES:
+            raise InputError(
+                f"a body with unequal y and z moments is followed for {_MOST_TUMBLES:,} turns at most; "
+                "shorten the duration"
+            )
+        coupling = self._coupling()
+
         def equations(time: float, state: Floats) -> Floats:
             q, rate = state[:4], state[4:]
-            return np.concatenate([quaternion_rate(q, rate), cross(self.inertia * rate, rate) / self.inertia])
+            return np.concatenate([quaternion_rate(q, rate), coupling * rate[[1, 2, 0]] * rate[[2, 0, 1]]])
 
         state = np.append(chain(np.zeros(1), *pose(self.attitude_deg))[0], np.radians(self.rate_dps))
         for span in ((0.0, start), (start, stop)):
