@@ -10,6 +10,7 @@ from matplotlib.patches import Circle, PathPatch, Polygon, Rectangle
 from matplotlib.path import Path
 from matplotlib.textpath import TextPath
 from matplotlib.transforms import Affine2D, Transform
+from numpy.typing import NDArray
 
 from strapdown.arrays import Floats
 from strapdown.status import Status
@@ -56,7 +57,7 @@ class _Dial:
         self.figures = axes.text(
             0, -1.3, "", color=_INK, size=12, family="monospace", ha="center", va="center"
         )
-        self.moving: list[Artist] = [self.figures]
+        self.moving: list[Artist] = []
 
     def add(self, *patches: PathPatch | Polygon | Rectangle) -> None:
         """Add parts that move, or lie over those that do, from the bottom up."""
@@ -95,7 +96,7 @@ class _Horizon(_Dial):
         # Seen from the cockpit, the world sinks as the nose rises and turns against the bank.
         self._ball.clear().translate(0, -elevation * _RADII_PER_DEG).rotate_deg(bank)
         self._ring.clear().rotate_deg(bank)
-        self.figures.set_text(f"elevation {elevation:+5.1f}°  bank {bank:+6.1f}°")
+        self.figures.set_text(f"elevation {elevation:+z5.1f}°  bank {bank:+z6.1f}°")
 
 
 class _Compass(_Dial):
@@ -121,14 +122,19 @@ class _Compass(_Dial):
         )
 
 
-class _Strip:
-    """One angle against the last seconds. A signed angle's scale follows its size, in steps."""
+def _wraps(angle: Floats) -> NDArray[np.intp]:
+    return np.flatnonzero(np.abs(np.diff(angle)) > 180) + 1
 
-    def __init__(self, axes: Axes, name: str, colour: str, signed: bool) -> None:
-        self.axes, self._signed, self._scale = axes, signed, 0
-        axes.set(xlim=(-SPAN_S, 0), ylim=(0, 360), yticks=(0, 90, 180, 270, 360), facecolor=_FACE)
-        axes.set_xticks(np.linspace(-SPAN_S, 0, 5))
+
+class _Strip:
+    """An angle against the last seconds, on a scale that follows its size in steps."""
+
+    def __init__(self, axes: Axes, name: str, colour: str) -> None:
+        self.axes = axes
+        self._view: int | None = None
+        axes.set(xlim=(-SPAN_S, 0), xticks=np.linspace(-SPAN_S, 0, 5), yticks=(), facecolor=_FACE)
         axes.set_ylabel(f"{name} (°)", color=colour)
+        axes.yaxis.set_label_coords(-0.13, 0.5)
         axes.tick_params(colors=_DIM, length=0, labelsize=9)
         axes.grid(color=_GRID, linewidth=0.6)
         axes.spines[:].set_visible(False)
@@ -136,18 +142,37 @@ class _Strip:
 
     def show(self, ago: Floats, angle: Floats) -> bool:
         """Return whether the scale has changed."""
-        wraps = np.flatnonzero(np.abs(np.diff(angle)) > 180) + 1
+        view, angle = self._choose_view(angle)
+        wraps = _wraps(angle)
         self.line.set_data(np.insert(ago, wraps, np.nan), np.insert(angle, wraps, np.nan))
-        scale = next(step for step in _SCALES_DEG if step >= np.abs(angle).max()) if self._signed else 0
-        if scale == self._scale:
-            return False
-        self._scale = scale
-        self.axes.set(ylim=(-1.05 * scale, 1.05 * scale), yticks=(-scale, 0, scale))
-        return True
+        changed, self._view = view != self._view, view
+        if changed:
+            self._set_view(view)
+        return changed
+
+    def _choose_view(self, angle: Floats) -> tuple[int, Floats]:
+        return next(step for step in _SCALES_DEG if step >= np.abs(angle).max()), angle
+
+    def _set_view(self, view: int) -> None:
+        self.axes.set(ylim=(-1.05 * view, 1.05 * view), yticks=(-view, 0, view))
+
+
+class _HeadingStrip(_Strip):
+    """The whole circle, about north or about south: whichever cuts the trace less often."""
+
+    def _choose_view(self, angle: Floats) -> tuple[int, Floats]:
+        traces = {0: (angle + 180) % 360 - 180, 180: angle}
+        middle = min(traces, key=lambda middle: (len(_wraps(traces[middle])), middle != self._view))
+        return middle, traces[middle]
+
+    def _set_view(self, view: int) -> None:
+        ticks = range(view - 180, view + 181, 90)
+        self.axes.set_yticks(ticks, [str(tick % 360) for tick in ticks])
+        self.axes.set_ylim(view - 190, view + 190)
 
 
 class Instruments:
-    """The whole display on one figure. `moving` lists the artists to draw anew for each frame."""
+    """The whole display on one figure. All that changes is in `moving` and `texts`."""
 
     def __init__(self, figure: Figure) -> None:
         figure.set_facecolor(_PANEL)
@@ -156,19 +181,20 @@ class Instruments:
         grid = figure.add_gridspec(3, left=0.68, right=0.98, bottom=0.13, top=0.95, hspace=0.22)
         charts = np.ravel(grid.subplots(sharex=True, squeeze=False))
         self._strips = [
-            _Strip(charts[0], "heading", _MARK, signed=False),
-            _Strip(charts[1], "elevation", "#5fb4ff", signed=True),
-            _Strip(charts[2], "bank", "#6fdc9a", signed=True),
+            _HeadingStrip(charts[0], "heading", _MARK),
+            _Strip(charts[1], "elevation", "#5fb4ff"),
+            _Strip(charts[2], "bank", "#6fdc9a"),
         ]
         charts[2].set_xlabel("seconds before now", color=_DIM)
         self._footer = figure.text(0.03, 0.04, "waiting for the first attitude", color=_DIM, size=10)
         lines = [strip.line for strip in self._strips]
-        self.moving = [*self._horizon.moving, *self._compass.moving, *lines, self._footer]
+        self.moving = [*self._horizon.moving, *self._compass.moving, *lines]
+        self.texts = [self._horizon.figures, self._compass.figures, self._footer]
 
     def show(self, rows: Floats) -> bool:
         """Show (n, 7) of time, heading, elevation, bank, heading sigma, tilt sigma and status.
 
-        The last row is the present. Returns whether anything outside `moving` has changed too.
+        The last row is the present. Returns whether anything else has changed too.
         """
         time, heading, elevation, bank, heading_sigma, tilt_sigma, word = rows[-1]
         status = Status(int(word))
