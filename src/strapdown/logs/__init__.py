@@ -16,7 +16,7 @@ from typing import Any
 
 from strapdown.errors import InputError, InputWarning
 from strapdown.files import AnyPath
-from strapdown.logs.dialect import is_plain, is_text
+from strapdown.logs.cells import is_plain, is_text
 from strapdown.logs.pace import Pace
 from strapdown.logs.source import Source, is_packed
 from strapdown.report import Report, printable

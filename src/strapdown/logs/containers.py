@@ -26,7 +26,7 @@ from strapdown.logs.table import (
     tick_of,
 )
 from strapdown.report import Report, printable
-from strapdown.sensor.columns import split_unit
+from strapdown.sensor.names import split_unit
 from strapdown.sensor.units import Unit
 
 
@@ -115,6 +115,7 @@ class _ArrayTable:
     """The longest arrays of a file side by side. Single numbers, such as a rate, make the preamble."""
 
     doubt = ""
+    imu: str | None = None
 
     def __init__(self, kind: str, stem: str, variables: dict[str, Any]) -> None:
         self.kind, self.stem = kind, stem

@@ -1,45 +1,26 @@
-"""Delimited text, block by block.
-
-A block in which every row is plain goes straight through polars' reader. Any other is taken apart cell by
-cell, to the same numbers, and its damaged rows are skipped and counted.
-"""
+"""Delimited text, read in chunks of whole lines."""
 
 import codecs
 import re
 from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from dataclasses import dataclass, field
 from itertools import chain
 from typing import TypeVar
 
-import numpy as np
-import polars as pl
-
 from strapdown.errors import InputError
-from strapdown.logs.dialect import (
-    COMMENT,
-    FIRST_LINES,
-    LONGEST_LINE,
-    PADDING,
-    SPACES,
-    Dialect,
-    cell_pattern,
-    find_dialect,
-    find_encoding,
-    split,
-)
+from strapdown.logs.cells import COMMENT, find_encoding, split
+from strapdown.logs.dialect import FIRST_LINES, LONGEST_LINE, find_dialect
+from strapdown.logs.rows import RowParser
 from strapdown.logs.source import Source
-from strapdown.logs.stamps import LONG_INTEGERS, Stamps, find_stamps
+from strapdown.logs.stamps import find_stamps
 from strapdown.logs.table import Block, Groups
-from strapdown.report import Report, printable
+from strapdown.report import Report
 from strapdown.sensor.units import Unit
 
 T = TypeVar("T")
 
 CHUNK_BYTES = 1 << 22
-_EMPTY = ["", "NA", "N/A", "n/a", "#N/A", "null", "NULL", "None", "-"]
-_LISTED = 5  # damaged lines that are named
 _HOPELESS = 100_000  # damaged rows after which a file that is mostly damage is not read to its end
 
 
@@ -48,7 +29,7 @@ class DelimitedTable:
 
     kind = "delimited text"
 
-    def __init__(self, source: Source, *, whole_lines: bool = False) -> None:
+    def __init__(self, source: Source, imu: str | None = None, *, whole_lines: bool = False) -> None:
         self._source, self._whole_lines = source, whole_lines
         head = source.head(LONGEST_LINE + 2)
         self._encoding = find_encoding(head)
@@ -61,8 +42,9 @@ class DelimitedTable:
             lines.append(rest)
         elif len(lines) < 3:
             raise _too_long(len(lines) + 1)
-        self._dialect = dialect = find_dialect([line.strip("\r\0\ufeff") for line in lines])
+        self._dialect = dialect = find_dialect([line.strip("\r\0\ufeff") for line in lines], imu)
         self.stem, self.names, self.width = source.stem, dialect.names, dialect.most
+        self.imu = dialect.tag
         self.preamble, self.doubt = dialect.preamble, dialect.doubt
 
     def varies(self, column: int) -> bool:
@@ -74,7 +56,7 @@ class DelimitedTable:
 
     def blocks(self, groups: Groups, main: str, report: Report) -> Iterator[Block]:
         stamps = find_stamps(self._dialect.cells(groups["time"][0])) if "time" in groups else None
-        parser = _Parser(self._dialect, groups, main, stamps)
+        parser = RowParser(self._dialect, groups, main, stamps)
         for chunk, plain in _ahead(parser.plain, self._data(report)):
             if not chunk.endswith(b"\n") and self._is_cut(chunk, parser.columns):
                 parser.cut = True
@@ -89,20 +71,15 @@ class DelimitedTable:
         """Yield whole lines from the first row on, and then any last line that has no end."""
         skip, rest = self._dialect.start, b""
         for chunk in self._plain_bytes(report):
+            chunk = rest + chunk
+            _check_lengths(chunk)
             end = chunk.rfind(b"\n") + 1
-            if len(rest) + (chunk.find(b"\n") if end else len(chunk)) > LONGEST_LINE:
-                raise _too_long(None)
-            if not end:
-                rest += chunk
-                continue
-            lines, rest = rest + chunk[:end], chunk[end:]
+            lines, rest = chunk[:end], chunk[end:]
             if skip:
                 *skipped, lines = lines.split(b"\n", skip)
                 skip -= len(skipped)
             if lines:
                 yield lines
-        if len(rest) > LONGEST_LINE:
-            raise _too_long(None)
         if rest.strip(b" \t\r\x1a\xff") and not skip:
             yield rest
 
@@ -136,9 +113,7 @@ class DelimitedTable:
         if len(cells) - 1 not in columns or not earlier or line.endswith(b"\r"):
             return False
         decimals = sorted(len(re.sub(r"^[^.,]*[.,]?", "", cell)) for cell in earlier)
-        spread = (
-            decimals[-1] - decimals[len(decimals) // 10]
-        )  # where zeros are trimmed, a digit or two means nothing
+        spread = decimals[-1] - decimals[len(decimals) // 10]  # where zeros are trimmed, lengths vary
         return len(re.sub(r"^[^.,]*[.,]?", "", cells[-1])) < decimals[0] - min(spread, 2)
 
 
@@ -154,183 +129,15 @@ def _ahead(work: Callable[[bytes], T], chunks: Iterator[bytes]) -> Iterator[tupl
                 yield first, result.result()
 
 
+def _check_lengths(chunk: bytes) -> None:
+    start = 0
+    while len(chunk) - start > LONGEST_LINE:
+        if not (start := chunk.rfind(b"\n", start, start + LONGEST_LINE + 1) + 1):
+            raise _too_long(None)
+
+
 def _too_long(line: int | None) -> InputError:
     where = f"line {line}" if line else "a line"
     return InputError(
         f"{where} is longer than the limit of {LONGEST_LINE >> 20} MiB; a table has a sample a line"
     )
-
-
-@dataclass
-class _Damage:
-    count: int = 0
-    lines: list[int] = field(default_factory=list)
-    example: str = ""
-
-    def add(self, rows: pl.DataFrame) -> None:
-        self.count += len(rows)
-        self.example = self.example or (printable(rows["text"][0], 60) if len(rows) else "")
-        self.lines += rows["line"].head(_LISTED - len(self.lines)).to_list()
-
-    def where(self) -> str:
-        more = ", ..." if self.count > len(self.lines) else ""
-        return f"line{'s' * (self.count > 1)} {', '.join(map(str, self.lines))}{more}"
-
-    def refuse_most(self, sound: int) -> None:
-        if self.count > sound:
-            raise InputError(
-                f"most rows are damaged ({self.count:,} of {self.count + sound:,}: {self.where()}), "
-                f"such as '{self.example}'; if the wrong columns were taken, give --columns"
-            )
-
-
-class _Parser:
-    """Turns the chunks of one file into blocks, and keeps count."""
-
-    def __init__(self, dialect: Dialect, groups: Groups, main: str, stamps: Stamps | None) -> None:
-        self._dialect, self._groups, self._main, self._stamps = dialect, groups, main, stamps
-        self.columns = sorted({column for group in groups.values() for column in group})
-        self._time = groups["time"][0] if "time" in groups else None
-        self._line, self._sample, self._others = dialect.start + 1, 0, 0
-        self.rows, self.damage, self.cut = 0, _Damage(), False
-
-    def parse(self, chunk: bytes, frame: pl.DataFrame | None, encoding: str) -> Block:
-        """Return the next chunk's block, given what `plain` made of it."""
-        if frame is None:
-            frame = self._careful(chunk.decode(encoding, "replace").removesuffix("\n"))
-            block = {"row": frame["row"].to_numpy(), "idle": frame["idle"].to_numpy()}
-        else:
-            block = {"row": np.arange(self._sample, self._sample + len(frame))}
-            self._line += len(frame)
-            self._sample += len(frame)
-        self.rows += len(frame)
-        for name, columns in self._groups.items():
-            cells = pl.DataFrame([frame.get_column(str(column)) for column in columns])
-            block[name] = cells.to_series().to_numpy() if name == "time" else cells.to_numpy(order="c")
-        return block
-
-    def tell(self, report: Report) -> None:
-        if count := self.damage.count:
-            report.counts["damaged rows"] += count
-            report.warn(f"skipped {count:,} damaged row{'s' * (count > 1)}: {self.damage.where()}")
-        if self._others:
-            tag = printable(self._dialect.tag or "", 20)
-            report.note(f"{self._others:,} rows that do not start with '{tag}' were left out")
-        if self.cut:
-            report.counts["cut last lines"] += 1
-            report.note(f"the last line, {self._line}, is cut short and was left out")
-
-    def plain(self, chunk: bytes) -> pl.DataFrame | None:
-        """Return the cells of a chunk whose rows are all full and all numbers, or else None."""
-        dialect, width = self._dialect, self._dialect.width
-        if dialect.tag or self.columns[-1] >= width or self._stamps not in (None, LONG_INTEGERS):
-            return None
-        every = len(self.columns) == width
-        if (not every and b'"' in chunk) or (dialect.decimal_comma and b"." in chunk):
-            return None
-        kinds = {self._time: pl.Int64} if self._stamps else {}
-        try:
-            frame = pl.read_csv(
-                chunk,
-                has_header=False,
-                separator=dialect.separator,
-                quote_char=None,
-                decimal_comma=dialect.decimal_comma and dialect.separator != ",",
-                schema={str(column): kinds.get(column, pl.Float64) for column in range(width)},
-                columns=None if every else self.columns,
-            )
-        except pl.exceptions.PolarsError:
-            return None
-        if any(column.has_nulls() for column in frame) or not (every or self._all_full(chunk, len(frame))):
-            return None
-        return frame
-
-    def _all_full(self, chunk: bytes, rows: int) -> bool:
-        marks = np.count_nonzero(np.frombuffer(chunk, np.uint8) == ord(self._dialect.separator))
-        padded = self._dialect.separator == SPACES and (
-            b"  " in chunk or b"\n " in chunk or chunk[:1] == b" "
-        )
-        return bool(marks == rows * (self._dialect.width - 1)) and not padded
-
-    def _careful(self, text: str) -> pl.DataFrame:
-        """Return the cells of the sound rows of any chunk, with "row" and "idle" as in a `Block`."""
-        lines = pl.Series("text", [text]).str.split("\n").explode().to_frame().with_row_index("line")
-        lines = lines.with_columns(
-            pl.col("line").cast(pl.Int64) + self._line, pl.col("text").str.strip_chars(" \r\x1a\ufeff")
-        )
-        self._line += len(lines)
-        lines = lines.filter(
-            pl.col("text").str.contains(r'[^\s,;|"]') & ~pl.col("text").str.contains(f"^{COMMENT}")
-        )
-        lines = lines.with_columns(cells=self._cells('"' in text))
-        if self._dialect.tag is not None:
-            tagged = lines.filter(self._cell(0) == self._dialect.tag)
-            self._others += len(lines) - len(tagged)
-            lines = tagged
-        judged = self._judged(lines).filter(pl.col("used") | ~pl.col("sound"))
-        counted = (~pl.col("idle") & (pl.col("sound") | pl.col("numeric"))).cast(pl.Int64)
-        judged = judged.with_columns(row=counted.cum_sum() + (self._sample - 1))
-        self._sample += judged.select(counted.sum()).item()
-        self.damage.add(judged.filter(~pl.col("sound")))
-        return judged.filter("sound")
-
-    def _cells(self, quoted: bool) -> pl.Expr:
-        separator = self._dialect.separator
-        if quoted or separator == SPACES:
-            return (pl.col("text") + separator).str.extract_all(cell_pattern(separator))
-        return pl.col("text").str.split(separator)
-
-    def _cell(self, column: int) -> pl.Expr:
-        return pl.col("cells").list.get(column, null_on_oob=True).str.strip_chars(self._around).fill_null("")
-
-    @property
-    def _around(self) -> str:
-        return PADDING + '"' + self._dialect.separator
-
-    def _judged(self, lines: pl.DataFrame) -> pl.DataFrame:
-        """Return each line's numbers, and whether it is "sound", "idle", "used" at all, and "numeric"."""
-        dialect, cells = self._dialect, pl.col("cells")
-        beyond = cells.list.slice(dialect.most).list.join("").str.strip_chars(self._around)
-        fits = (cells.list.len() >= dialect.fewest) & (beyond == "")
-        texts = lines.select(
-            "line", "text", *(self._cell(i).alias(f"text {i}") for i in self.columns), fits=fits
-        )
-        numbers = texts.with_columns(
-            self._number(texts, column).alias(str(column)) for column in self.columns
-        )
-
-        def full(columns: tuple[int, ...]) -> pl.Expr:
-            return pl.all_horizontal(pl.col(str(column)).is_not_null() for column in columns)
-
-        def empty(columns: tuple[int, ...]) -> pl.Expr:
-            return pl.all_horizontal(pl.col(f"text {column}").is_in(_EMPTY) for column in columns)
-
-        sensors = [columns for name, columns in self._groups.items() if name != "time"]
-        used = ~empty(tuple(column for columns in sensors for column in columns))
-        timed = full(self._groups["time"]) | ~used if "time" in self._groups else pl.lit(True)
-        return numbers.with_columns(
-            sound=pl.all_horizontal("fits", timed, *(full(columns) | empty(columns) for columns in sensors)),
-            idle=pl.col("fits") & empty(self._groups[self._main]),
-            used=used,
-            numeric=pl.any_horizontal(pl.col(str(column)).is_not_null() for column in self.columns),
-        )
-
-    def _number(self, texts: pl.DataFrame, column: int) -> pl.Expr:
-        """Return a column as numbers, with null for a cell that is none."""
-        cell = pl.col(f"text {column}")
-        if self._stamps and column == self._time:
-            return self._stamps.parse(cell)
-        point, group = (",", r"\.") if self._dialect.decimal_comma else (r"\.", ",")
-        if texts[f"text {column}"].str.contains(rf"[−'’ \xa0\u202f{group}]").any():
-            marks = rf"[{group}'’ \xa0\u202f]"
-            cell = cell.str.replace_all("−", "-", literal=True)
-            grouped = cell.str.contains(rf"^[-+]?[1-9]\d{{0,2}}(?:{marks}\d{{3}})+(?:{point}\d*)?$")
-            if not self._dialect.decimal_comma or self._is_grouped(column):
-                cell = pl.when(grouped).then(cell.str.replace_all(marks, "")).otherwise(cell)
-        if self._dialect.decimal_comma:
-            cell = cell.str.replace(",", ".", literal=True)
-        return cell.cast(pl.Float64, strict=False)
-
-    def _is_grouped(self, column: int) -> bool:
-        """Among decimal commas, return whether a point in this column groups thousands."""
-        return not any(re.search(r"^-?0\.|\.(?!\d{3}(?!\d))", cell) for cell in self._dialect.cells(column))

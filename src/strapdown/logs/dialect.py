@@ -1,37 +1,25 @@
-"""Working out from its first lines how a text file is written: encoding, separator, header and numbers."""
+"""Working out from its first lines how a text file is written: separator, header, tags and numbers."""
 
-import codecs
 import re
 from collections import Counter
 from dataclasses import dataclass, field
-from functools import cache
+from itertools import pairwise
 
 from strapdown.errors import InputError
+from strapdown.logs.cells import COMMENT, NUMBER, PADDING, SPACES, split
 from strapdown.logs.table import MOST_COLUMNS
-from strapdown.sensor.columns import count_known, split_unit
+from strapdown.report import printable
+from strapdown.sensor.names import count_known, split_unit
 
 LONGEST_LINE = 1 << 20
 """Bytes; also how much of a file is looked at."""
 FIRST_LINES = 2000
 """The data must start within so many lines."""
-SPACES = " "
-"""As a separator: any run of spaces and tabs."""
-COMMENT = r"\s*(?:#|//|%)"
-PADDING = " \t\r\x1a\ufeff\xa0\u202f"
-
 _SEPARATORS = ("\t", ";", ",", "|", SPACES)
-_NUMBER = re.compile(
-    r"[-+−]?(?:(?:\d+(?:[.,'’\xa0\u202f]\d+| \d{3})*[.,]?|[.,]\d+)(?:e[-+−]?\d+)?|nan|inf)", re.I
-)
 _GROUPED = re.compile(r"[-+−]?[1-9]\d{0,2}[.,]\d{3}")
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
+_TAG_NAME = re.compile(
+    r"(?i)(?:imu|sensor|device|node|unit|msg|message)[ _]?(?:id|name|no|num|number|type)?|id|tag|type"
 )
-_CODE_PAGES = ("cp1252", "mac_roman", "cp850", "gb18030", "cp932")
-_SAMPLED = 100
 
 
 @dataclass
@@ -52,7 +40,8 @@ class Dialect:
     most: int = 0
     """Cells that a sound row fills at most."""
     tag: str | None = None
-    """The text that starts each row, where rows of other kinds come between."""
+    """What marks the rows to read, where rows of other messages or other sensors come between."""
+    tag_column: int = 0
     rows: list[list[str]] = field(default_factory=list)
     """Some of the first rows."""
 
@@ -61,63 +50,12 @@ class Dialect:
         return [row[column] for row in self.rows if column < len(row) and row[column]]
 
 
-def find_encoding(head: bytes) -> str:
-    """Return the encoding of text. Among code pages, which matter only to signs such as ° and µ, the one
-    that spells the most units is taken."""
-    for mark, encoding in _MARKS:
-        if head.startswith(mark):
-            return encoding
-    start = head[:400]
-    for offset, encoding in enumerate(("utf-16-be", "utf-16-le")):
-        if start[offset::2].count(0) > 0.4 * len(start) and start[1 - offset :: 2].count(0) < 0.05 * len(
-            start
-        ):
-            return encoding
-    if "\ufffd" not in head[: 1 << 16].decode("utf-8", "replace")[:-1]:
-        return "utf-8"
-    texts = {name: head[: 1 << 16].decode(name, "replace") for name in (*_CODE_PAGES, "utf-8")}
-    return max(texts, key=lambda name: len(re.findall(r"[µμ][Ts]|[°º]/|s²", texts[name])))
-
-
-def is_text(head: bytes) -> bool:
-    """Return whether these first bytes are text, give or take some noise from a serial line."""
-    text = head[:16384].decode(find_encoding(head), "replace").rstrip("\0")
-    return bool(text) and len(re.findall(r"[\x00-\x08\x0e-\x19\x1c-\x1f]", text)) < 0.03 * len(text) + 1
-
-
-def is_plain(head: bytes) -> bool:
-    """Return whether the later half of these first bytes is nothing but rows of numbers."""
-    return b"\0" not in head and not head[len(head) // 2 :].translate(None, b"0123456789+-.eEnaN,; \t\r\n")
-
-
-def cell_pattern(separator: str) -> str:
-    """Return a regular expression for one cell with the separator after it, in which quotes are obeyed."""
-    if separator == SPACES:
-        return r'(?:"[^"]*"|[^ \t]+)[ \t]+'
-    mark = re.escape(separator).replace("\\\t", r"\t")
-    return rf'(?: *"(?:[^"]|"")*" *|[^{mark}]*){mark}'
-
-
-@cache
-def _cell_finder(separator: str) -> re.Pattern[str]:
-    return re.compile(cell_pattern(separator))
-
-
-def split(line: str, separator: str) -> list[str]:
-    """Return the cells of a line, without their quotes and padding."""
-    if '"' in line:
-        cells = [cell[:-1] for cell in _cell_finder(separator).findall(line + separator)]
-    else:
-        cells = line.split(None if separator == SPACES else separator)
-    return [cell.strip(PADDING + '"') for cell in cells]
-
-
-def find_dialect(lines: list[str]) -> Dialect:
-    """Return the dialect of a file that starts with these lines."""
+def find_dialect(lines: list[str], imu: str | None = None) -> Dialect:
+    """Return the dialect of a file that starts with these lines. `imu` picks one of several sensors."""
     body = [line for line in lines if (text := line.strip(PADDING)) and not text.startswith(("#", "//", "%"))]
-    probe = [line[:2000] for line in body[:: 1 + len(body) // 20]]
+    probe = [line[:2000] for line in _sampled(body, 3)]
     dialect = Dialect(max(_SEPARATORS, key=lambda mark: sum(_numbers(split(line, mark)) for line in probe)))
-    rows = [split(line, dialect.separator) for line in (body[:: 1 + len(body) // _SAMPLED])[:_SAMPLED]]
+    rows = [split(line, dialect.separator) for line in _sampled(body, 12)]
     rows = [row for row in rows if _numbers(row[:3]) >= 2 or _numbers(row[:100]) >= 2]
     if not rows:
         raise InputError(f"there are no rows of numbers in it, or in its first {FIRST_LINES} lines")
@@ -129,13 +67,23 @@ def find_dialect(lines: list[str]) -> Dialect:
     dialect.rows = [row for row in rows if len(row) == dialect.width]
     _find_header(dialect, lines)
     _find_tag(dialect, body)
+    _find_sensor_column(dialect, imu)
     _find_widths(dialect, rows)
-    dialect.decimal_comma = _has_decimal_commas(dialect.rows[:: 1 + len(dialect.rows) // 30])
+    dialect.decimal_comma = _has_decimal_commas(dialect.rows[:30])
     return dialect
 
 
+def _sampled(lines: list[str], run: int) -> list[str]:
+    """Return eight runs of lines from first to last. Single lines could keep step with a pattern."""
+    return [
+        line
+        for start in range(0, len(lines), max(run, 1 + len(lines) // 8))
+        for line in lines[start : start + run]
+    ]
+
+
 def _numbers(cells: list[str]) -> int:
-    return sum(map(bool, map(_NUMBER.fullmatch, cells)))
+    return sum(map(bool, map(NUMBER.fullmatch, cells)))
 
 
 def _filled(cells: list[str]) -> int:
@@ -146,7 +94,7 @@ def _filled(cells: list[str]) -> int:
 def _has_decimal_commas(rows: list[list[str]]) -> bool:
     """Let the numbers vote, but for those such as 1,234 whose one mark could be either kind."""
     marked = [
-        cell for row in rows for cell in row[:100] if ("," in cell or "." in cell) and _NUMBER.fullmatch(cell)
+        cell for row in rows for cell in row[:100] if ("," in cell or "." in cell) and NUMBER.fullmatch(cell)
     ]
     votes = 0
     for cell in [cell for cell in marked if not _GROUPED.fullmatch(cell)] or marked:
@@ -212,7 +160,7 @@ def _joined(upper: list[str], lower: list[str]) -> list[str]:
             sensor = name or sensor
             stem, unit = split_unit(sensor)
             names.append(f"{stem} {below} ({unit})" if unit else f"{stem} {below}")
-        elif below and name and not re.search(r"[^\d][)\]]$", name):
+        elif below.strip("-[]() ") and name and not re.search(r"[^\d][)\]]$", name):
             names.append(f"{name} ({below.strip('()[]')})")
         else:
             names.append(name or below)
@@ -223,7 +171,7 @@ def _find_tag(dialect: Dialect, body: list[str]) -> None:
     """Notice a text tag that starts each row: the header may lack it, and other messages may have others."""
     tags = Counter(row[0] for row in dialect.rows)
     tag = tags.most_common(1)[0][0]
-    if _NUMBER.fullmatch(tag) or not tag:
+    if NUMBER.fullmatch(tag) or not tag:
         return
     unnamed = dialect.names is not None and _filled(dialect.names) == _filled(dialect.rows[0]) - 1
     if dialect.names is not None and unnamed:
@@ -231,13 +179,38 @@ def _find_tag(dialect: Dialect, body: list[str]) -> None:
     if tags[tag] < len(dialect.rows) / 5 or not re.search(r"[^\W\d]", tag) or re.search(r"\d:\d", tag):
         return
     starts = "".join("x" if line.lstrip(PADDING + '"').startswith(tag) else "-" for line in body)
-    if starts.count("x-") > 1 and "-" * 10 not in starts.strip("-") and (unnamed or dialect.names is None):
-        dialect.tag = tag
-        dialect.rows = [row for row in dialect.rows if row[0] == tag]
+    between = starts.count("x-") > 1 and "-" * 10 not in starts.strip("-")
+    rivals = len(tags) > 1 and tags.most_common(2)[1][1] > tags[tag] / 2
+    if between and not rivals and (dialect.names is None or unnamed or _TAG_NAME.fullmatch(dialect.names[0])):
+        _keep_tag(dialect, 0, tag)
+
+
+def _find_sensor_column(dialect: Dialect, imu: str | None) -> None:
+    """Notice a column that tells apart the rows of several sensors, which must not be read as one."""
+    columns = [index for index, name in enumerate(dialect.names or ()) if _TAG_NAME.fullmatch(name)]
+    if not (dialect.names and dialect.names[0]) and re.fullmatch(r"\W?[A-Za-z]\w*\W?", dialect.rows[0][0]):
+        columns.append(0)
+    for column in columns if dialect.tag is None else ():
+        cells = dialect.cells(column)
+        tags = sorted(set(cells))
+        changes = sum(one != other for one, other in pairwise(cells))
+        if 1 < len(tags) <= len(cells) / 4 and changes >= max(2 * len(tags), len(cells) / 8):
+            if imu not in tags:
+                listed = printable(", ".join(tags), 100)
+                raise InputError(
+                    f"column {column + 1} shows rows of several sensors ({listed}); pick one with --imu"
+                )
+            _keep_tag(dialect, column, str(imu))
+            return
+
+
+def _keep_tag(dialect: Dialect, column: int, tag: str) -> None:
+    dialect.tag_column, dialect.tag = column, tag
+    dialect.rows = [row for row in dialect.rows if row[column] == tag]
 
 
 def _find_widths(dialect: Dialect, rows: list[list[str]]) -> None:
-    filled = max(map(_filled, dialect.rows[:: 1 + len(dialect.rows) // 30]))
+    filled = max(map(_filled, dialect.rows))
     dialect.most = dialect.width
     dialect.fewest = dialect.width - (filled < dialect.width)
     if dialect.names is None:

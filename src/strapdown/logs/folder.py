@@ -15,14 +15,14 @@ import numpy as np
 
 from strapdown.errors import InputError
 from strapdown.logs.assembly import assemble
+from strapdown.logs.cells import is_text
 from strapdown.logs.containers import is_container
-from strapdown.logs.dialect import is_text
 from strapdown.logs.sheet import Sheet
 from strapdown.logs.source import Source, check_unpacked
 from strapdown.maths.earth import STANDARD_GRAVITY
 from strapdown.report import Report, printable
 from strapdown.samples import Samples
-from strapdown.sensor.columns import sensor_named
+from strapdown.sensor.names import sensor_named
 from strapdown.sensor.options import InputOptions
 
 MOST_TABLES = 200

@@ -30,6 +30,7 @@ class ParquetTable:
     """A `Table` in a Parquet file. A null cell is an empty one."""
 
     kind, preamble, doubt = "Parquet", "", ""
+    imu: str | None = None
 
     def __init__(self, path: Path) -> None:
         self.stem, self._size = path.stem, path.stat().st_size

@@ -15,13 +15,14 @@ import numpy as np
 from strapdown.attitudes import Attitudes
 from strapdown.errors import InputError
 from strapdown.files import AnyPath, replacing
-from strapdown.logs.dialect import find_encoding
+from strapdown.logs.cells import find_encoding
 from strapdown.logs.source import Source
 from strapdown.logs.table import Block
 from strapdown.report import Report, printable
 from strapdown.samples import GYRO_KINDS, GyroKind, Samples
 from strapdown.sensor.convert import reconverted
 from strapdown.sensor.mounting import mounting_matrix
+from strapdown.sensor.names import split_unit
 from strapdown.sensor.options import InputOptions
 from strapdown.settings import Settings
 
@@ -148,7 +149,7 @@ def _columns(samples: Samples, name: str) -> list[np.ndarray]:
 
 
 def recognises(path: Path, head: bytes) -> bool:
-    return _TITLE in head[:400].decode(find_encoding(head), "replace").partition("\n")[0]
+    return f"# {_TITLE}" in head[:400].decode(find_encoding(head), "replace")
 
 
 def read(path: Path, options: InputOptions, report: Report) -> Iterator[Samples]:
@@ -159,7 +160,7 @@ def read(path: Path, options: InputOptions, report: Report) -> Iterator[Samples]
     head = source.head(1 << 16)
     kind, mounting, settings = _read_header(head.decode(find_encoding(head), "replace"))
     table = DelimitedTable(source, whole_lines=True)
-    names = table.names or []
+    names = [split_unit(name)[0].lower() for name in table.names or ()]
     present = {name: columns for name, columns in _fields(kind).items() if set(columns) & set(names)}
     wanted = [*_fields(kind)["time"], *_fields(kind)["gyro"], *chain(*present.values())]
     if missing := [column for column in wanted if column not in names]:

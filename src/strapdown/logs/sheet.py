@@ -2,19 +2,20 @@
 
 import re
 from collections.abc import Iterable, Iterator
-from dataclasses import replace
+from copy import copy
 from itertools import chain
 
 import numpy as np
 
 from strapdown.errors import InputError
 from strapdown.logs.layouts import find_layout
-from strapdown.logs.table import Block, Table
+from strapdown.logs.table import Block, Groups, Table, peek, without_idle_rows
 from strapdown.report import Report, printable
-from strapdown.sensor.clock import Clock
-from strapdown.sensor.columns import Columns, find_columns, is_clock, sensor_named
+from strapdown.sensor.clock import NO_STAMP, Clock
+from strapdown.sensor.columns import Columns, find_columns
 from strapdown.sensor.evidence import Evidence
 from strapdown.sensor.inference import Claim, claimed, infer_time_unit
+from strapdown.sensor.names import is_clock, sensor_named
 from strapdown.sensor.options import InputOptions
 from strapdown.sensor.units import Quantity, Unit, find_unit, parse_unit
 
@@ -42,17 +43,19 @@ class Sheet:
         if table.doubt and (options.columns is None or "=" in options.columns):
             raise InputError(f"{table.doubt}; list the columns in order with --columns (t,gx,gy,gz,...)")
         sensor = sensor or sensor_named(table.stem)
-        self.columns = find_columns(self._offered_names(), options.columns, imu=options.imu, sensor=sensor)
+        imu = None if options.imu == table.imu else options.imu
+        self.columns = find_columns(self._offered_names(), options.columns, imu=imu, sensor=sensor)
         if (last := max(chain([0], *self.columns.indices.values()))) >= table.width:
             raise InputError(f"--columns names column {last + 1}, but there are only {table.width}")
 
     def _offered_names(self) -> list[str] | None:
         """Return the header without those clocks that the layout rules out, or that stand still."""
-        if self.table.names is None or self.options.columns is not None:
+        spec = str(self.options.columns or "=")
+        if self.table.names is None or "=" not in spec or re.search(r"(?i)(?:^|,)\s*t\w*\s*=", spec):
             return self.table.names
         clocks = [index for index, name in enumerate(self.names) if is_clock(name)]
         known = self._named(self.layout.clocks) if self.layout.clocks is not None else clocks
-        running = [index for index in known if self.table.varies(index)]
+        running = [index for index in known if self.table.varies(index) or self._fraction(index)]
         kept = (running[:1] if self.layout.clocks else running) or ([] if self.layout.counters else known)
         return [
             "" if index in clocks and index not in kept else name for index, name in enumerate(self.names)
@@ -67,13 +70,12 @@ class Sheet:
 
     def only(self, *groups: str, clock: int | None = None) -> "Sheet":
         """Return a sheet of just these groups, on the same clock or on that in another column."""
+        sheet = copy(self)
         indices = {name: at for name, at in self.columns.indices.items() if name in ("time", *groups)}
-        sheet = object.__new__(Sheet)
-        vars(sheet).update(vars(self), columns=replace(self.columns, indices=indices, notes=[]))
+        sheet.columns = Columns(indices, dict(self.columns.units))
         if clock is not None:
-            timing = find_columns([self.names[clock]])
-            indices["time"] = (clock,)
-            sheet.columns = Columns(indices, self.columns.units | {"time": timing.units.get("time", "")})
+            sheet.columns.indices["time"] = (clock,)
+            sheet.columns.units["time"] = find_columns([self.names[clock]]).units.get("time", "")
         return sheet
 
     def own_clocks(self) -> dict[str, int]:
@@ -102,36 +104,60 @@ class Sheet:
     def timed(self, main: str, report: Report, origin_s: int | None = None) -> Iterator[Block]:
         """Yield the rows that hold the `main` group, with "time" in seconds, and "order" if there is one."""
         groups = dict(self.columns.indices)
-        for note in self.columns.notes:
-            if self.has("time") or not note.startswith("time"):
-                report.note(note)
-        for name, columns in (
-            ("order", self._named([self.layout.order])),
-            ("scored", self._named([self.layout.scored])),
-        ):
-            if columns:
-                groups[name] = (columns[0],)
+        for name, column in (("order", self.layout.order), ("scored", self.layout.scored)):
+            if found := self._named([column]):
+                groups[name] = tuple(found)
+        for warning in self.columns.warnings:
+            report.warn(warning)
         if self.options.rate is not None or "time" not in groups:
-            tick = self._rate_tick(report)
-            groups.pop("time", None)
-            if counters := [
-                column for column in self._named(self.layout.counters) if self.table.varies(column)
-            ]:
-                groups["time"] = (counters[0],)
-            blocks = _without_idle_rows(self.table.blocks(groups, main, report), main, report)
-            clock, start = Clock(tick, report, wrap=2**16 if counters else None, origin_s=0), None
-            for block in blocks:
-                stamps = block["time" if counters else "row"]
-                start = stamps[0] if start is None else start
-                yield block | {"time": clock.seconds(stamps) - (start * tick if counters else 0)}
-            return
-        first, blocks = _peek(_without_idle_rows(self.table.blocks(groups, main, report), main, report))
-        if first:
-            clock = Clock(self._time_unit(first, report).scale, report, origin_s=origin_s)
-            for block in blocks:
-                block["time"] = clock.seconds(block["time"])
-                self.clock_origin = clock.origin_s
-                yield block
+            return self._by_rate(groups, main, report)
+        return self._by_clock(groups, main, report, origin_s)
+
+    def _rows(self, groups: Groups, main: str, report: Report) -> Iterator[Block]:
+        for note in self.columns.notes:
+            report.note(note)
+        return without_idle_rows(self.table.blocks(groups, main, report), main, report)
+
+    def _by_rate(self, groups: dict[str, tuple[int, ...]], main: str, report: Report) -> Iterator[Block]:
+        """Count time from 0, by the layout's sample counter if there is one, or else by the rows."""
+        tick = self._rate_tick(report)
+        groups.pop("time", None)
+        counter = next(filter(self.table.varies, self._named(self.layout.counters)), None)
+        if counter is not None:
+            groups["time"] = (counter,)
+        clock, start = Clock(tick, report, wrap=2**16, origin_s=0), None
+        for block in self._rows(groups, main, report):
+            time = clock.seconds(block.get("time", block["row"]))
+            if start is None:
+                start = 0.0 if counter is None else np.nan_to_num(time[0])
+            yield block | {"time": time - start}
+
+    def _by_clock(self, groups: Groups, main: str, report: Report, origin_s: int | None) -> Iterator[Block]:
+        if fraction := self._fraction(groups["time"][0]):
+            column, tick = fraction
+            blocks: Iterator[Block] = (
+                _with_fraction(block, tick)
+                for block in self._rows({**groups, "fraction": (column,)}, main, report)
+            )
+            report.note(f"time in s, with its fraction from '{printable(self.names[column], 40)}'")
+        else:
+            first, blocks = peek(self._rows(groups, main, report), _FIRST_ROWS)
+            if not first:
+                return
+            tick = self._time_unit(first, report)
+        clock = Clock(tick.scale, report, origin_s=origin_s)
+        for block in blocks:
+            block["time"] = clock.seconds(block["time"])
+            self.clock_origin = clock.origin_s
+            yield block
+
+    def _fraction(self, column: int) -> tuple[int, Unit] | None:
+        """Return the column and unit of the rest of the time, where the clock is "sec" beside "nanosec"."""
+        name, after = ([*self.names[column : column + 2], "", ""])[:2]
+        finer = re.fullmatch(r"(?i)(.*?)(n|nano|u|micro)(secs?)", after)
+        if finer and name == finer[1] + finer[3]:
+            return column + 1, parse_unit("time", finer[2] + "sec")
+        return None
 
     def _rate_tick(self, report: Report) -> float:
         if self.options.rate is not None:
@@ -181,44 +207,10 @@ class Sheet:
         return printable(", ".join(name for name in self.names if name), 150)
 
 
-def _peek(blocks: Iterator[Block]) -> tuple[Block, Iterator[Block]]:
-    """Return the first rows, the same however the blocks are cut, and all the blocks."""
-    taken, rows = [], 0
-    while rows < _FIRST_ROWS and (block := next(blocks, None)):
-        taken.append(block)
-        rows += len(block["row"])
-    names = taken[0] if taken else ()
-    first = {
-        name: np.concatenate([block[name][:_FIRST_ROWS] for block in taken])[:_FIRST_ROWS] for name in names
-    }
-    return first, chain(taken, blocks)
-
-
-def _without_idle_rows(blocks: Iterable[Block], main: str, report: Report) -> Iterator[Block]:
-    """Drop the rows that lack the main sensor, handing their readings on to the next row that has it."""
-    waiting: Block = {}
-    for block in blocks:
-        idle = block.pop("idle", None)
-        if waiting or (idle is not None and idle.any()):
-            report.note(f"rows without a {main} reading were merged into the next row that has one")
-            block, waiting = _folded(
-                block, np.zeros(len(block["row"]), bool) if idle is None else idle, waiting, main
-            )
-        if len(block["row"]):
-            yield block
-
-
-def _folded(block: Block, idle: np.ndarray, waiting: Block, main: str) -> tuple[Block, Block]:
-    kept = np.flatnonzero(~idle)
-    folded = {name: values[kept] for name, values in block.items()}
-    still_waiting = {}
-    for name in block.keys() - {main, "time", "row"}:
-        values = np.vstack([waiting.get(name, np.full(block[name].shape[1], np.nan)), block[name]])
-        present = ~np.isnan(values).all(axis=1)
-        latest = np.maximum.accumulate(np.where(present, np.arange(len(values)), -1))
-        since = np.concatenate([[-1], kept + 1])
-        fresh = latest[kept + 1] > since[:-1]
-        folded[name] = np.where(fresh[:, None], values[latest[kept + 1]], np.nan)
-        if latest[-1] > since[-1]:
-            still_waiting[name] = values[latest[-1]]
-    return folded, still_waiting
+def _with_fraction(block: Block, tick: Unit) -> Block:
+    """Return the block with its whole seconds and their fraction as one count of ticks."""
+    seconds, fraction = block["time"], block.pop("fraction")[:, 0]
+    known = (np.abs(seconds) < 9e9) & (np.abs(fraction) < 9e9)
+    ticks = np.full(len(seconds), NO_STAMP)
+    ticks[known] = seconds[known].astype(np.int64) * round(1 / tick.scale) + fraction[known].astype(np.int64)
+    return block | {"time": ticks}

@@ -1,7 +1,8 @@
 """Table: named columns of numbers, whether from delimited text, Parquet, .npz or .mat."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from itertools import chain
 from typing import Any, Protocol, TypeAlias
 
 import numpy as np
@@ -39,6 +40,8 @@ class Table(Protocol):
     """Whatever stands above the header, such as a sample rate."""
     doubt: str
     """Why the names may not stand over their own columns, if there is a reason."""
+    imu: str | None
+    """The mark of the rows that are read, if the table holds others too."""
 
     def varies(self, column: int) -> bool:
         """Return whether a column changes among the first rows, as a clock must."""
@@ -83,3 +86,44 @@ def block_of(columns: Mapping[int, NDArray[Any]], groups: Groups, main: str, sta
             block[name] = stamps
     block["row"] = np.arange(start, start + len(block[main]))
     return block
+
+
+def peek(blocks: Iterator[Block], count: int) -> tuple[Block, Iterator[Block]]:
+    """Return the first rows, the same however the blocks are cut, and all the blocks."""
+    taken, rows = [], 0
+    while rows < count and (block := next(blocks, None)):
+        taken.append(block)
+        rows += len(block["row"])
+    names = taken[0] if taken else ()
+    first = {name: np.concatenate([block[name][:count] for block in taken])[:count] for name in names}
+    return first, chain(taken, blocks)
+
+
+def without_idle_rows(blocks: Iterable[Block], main: str, report: Report) -> Iterator[Block]:
+    """Drop the rows that lack the main sensor, handing their readings on to the next row that has it."""
+    waiting: Block = {}
+    for block in blocks:
+        idle = block.pop("idle", None)
+        if waiting or (idle is not None and idle.any()):
+            report.note(f"rows without a {main} reading were merged into the next row that has one")
+            block, waiting = _folded(
+                block, np.zeros(len(block["row"]), bool) if idle is None else idle, waiting, main
+            )
+        if len(block["row"]):
+            yield block
+
+
+def _folded(block: Block, idle: np.ndarray, waiting: Block, main: str) -> tuple[Block, Block]:
+    kept = np.flatnonzero(~idle)
+    folded = {name: values[kept] for name, values in block.items()}
+    still_waiting = {}
+    for name in block.keys() - {main, "time", "row"}:
+        values = np.vstack([waiting.get(name, np.full(block[name].shape[1], np.nan)), block[name]])
+        present = ~np.isnan(values).all(axis=1)
+        latest = np.maximum.accumulate(np.where(present, np.arange(len(values)), -1))
+        since = np.concatenate([[-1], kept + 1])
+        fresh = latest[kept + 1] > since[:-1]
+        folded[name] = np.where(fresh[:, None], values[latest[kept + 1]], np.nan)
+        if latest[-1] > since[-1]:
+            still_waiting[name] = values[latest[-1]]
+    return folded, still_waiting

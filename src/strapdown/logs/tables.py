@@ -5,8 +5,8 @@ from pathlib import Path
 
 from strapdown.errors import InputError
 from strapdown.logs.assembly import assemble
+from strapdown.logs.cells import is_text
 from strapdown.logs.containers import is_container, open_container
-from strapdown.logs.dialect import is_text
 from strapdown.logs.sheet import Sheet
 from strapdown.logs.source import Source
 from strapdown.logs.table import Table
@@ -20,7 +20,7 @@ def recognises(path: Path, head: bytes) -> bool:
 
 
 def read(path: Path, options: InputOptions, report: Report) -> Iterator[Samples]:
-    sheet = Sheet(_open_table(path), options)
+    sheet = Sheet(_open_table(path, options.imu), options)
     if not sheet.has("gyro"):
         raise InputError(_why_no_gyro(sheet))
     if sheet.layout.name and not sheet.has("accel"):
@@ -30,13 +30,13 @@ def read(path: Path, options: InputOptions, report: Report) -> Iterator[Samples]
     yield from assemble(sheet, report)
 
 
-def _open_table(path: Path) -> Table:
+def _open_table(path: Path, imu: str | None) -> Table:
     source = Source.of_file(path)
     if is_container(path, head := source.head(1024)):
         return open_container(path, head)
     from strapdown.logs.delimited import DelimitedTable
 
-    return DelimitedTable(source)
+    return DelimitedTable(source, imu)
 
 
 def _why_no_gyro(sheet: Sheet) -> str:
