@@ -117,6 +117,6 @@ for panel, (title, runners) in zip(panels, RACES.items(), strict=True):
     panel.set(title=title, xlabel="step (ms)")
     panel.set_xticks([10, 20, 40, 60], ["10", "20", "40", "60"])
     panel.minorticks_off()
-    panel.legend(loc="lower right")
+    panel.legend(loc="lower right", fontsize="small")
 panels[0].set_ylabel("largest entry of D − D_true")
 figure.savefig("step_size.png")

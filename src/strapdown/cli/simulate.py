@@ -82,7 +82,10 @@ def simulate(
     from strapdown.sim.scenario import load_scenario, scenario_names, scenario_path
 
     if scenario is None:
-        print_rows((name, load_scenario(name).description) for name in scenario_names())
+        print_rows(
+            ((name, load_scenario(name).description) for name in scenario_names()),
+            stdout=not (output or serve),
+        )
         if output or serve:
             raise InputError("name a scenario: one of those above, or a TOML file")
         return
