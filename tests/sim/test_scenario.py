@@ -34,11 +34,11 @@ def test_version_1_still_means_what_it_did():
     assert samples.velocity[-1].tolist() == [2, 0, 0]
 
 
-@pytest.mark.parametrize("name", MOTIONS)
+@pytest.mark.parametrize("name", [*MOTIONS, "calibration"])
 def test_every_motion_has_a_built_in_scenario(name):
     assert name in scenario_names()
     scenario = sim.load_scenario(name)
-    assert type(scenario.motion) is MOTIONS[name]
+    assert type(scenario.motion) is MOTIONS.get(name, sim.Waypoints)
     samples = replace(scenario, rate_hz=2).samples()
     assert np.isfinite(np.c_[samples.gyro, samples.accel, samples.mag, samples.reference.quaternion]).all()
     assert Settings(**samples.settings)

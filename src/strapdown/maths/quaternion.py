@@ -6,6 +6,21 @@ from numpy.typing import ArrayLike
 from strapdown.arrays import Floats
 from strapdown.maths.vectors import SingularityError, components, matrix, shaped, vector
 
+__all__ = [
+    "conjugate",
+    "divide_left",
+    "divide_right",
+    "exp",
+    "inverse",
+    "left_matrix",
+    "log",
+    "norm",
+    "product",
+    "pure",
+    "right_matrix",
+    "rotate",
+]
+
 
 def product(p: ArrayLike, q: ArrayLike) -> Floats:
     """Return p ⊗ q. As rotations, q acts first in fixed axes, or last in moving ones."""
