@@ -111,7 +111,7 @@ def test_the_files_survive_a_signal(cli, tmp_path, ending):
 
 def test_rows_are_flushed_as_they_go_and_a_closed_pipe_ends_the_run_quietly():
     with Board() as board:
-        process = _launch(board.port, stdout=subprocess.PIPE, stderr=subprocess.PIPE)
+        process = _launch(board.port, "--axes", "FRD", stdout=subprocess.PIPE, stderr=subprocess.PIPE)
         board.send(HEADER + rows(0, 20))
         assert [process.stdout.readline() for _ in range(21)][-1].startswith(b"0.19,")
         libraries = Path(f"/proc/{process.pid}/maps")

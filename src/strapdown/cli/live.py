@@ -131,6 +131,7 @@ class _Monitor:
     def __init__(self, device: Device, draw: Callable[[str, int], None] | None) -> None:
         self.said: set[str] = set()
         self._device, self._draw = device, draw
+        self._began = time.monotonic()
         self._due = self._state_since = self._fault_at = 0.0
         self._state, self._state_said = "", False
         self._faults = self._flags = 0
@@ -157,7 +158,8 @@ class _Monitor:
         if state and not self._state_said and now - self._state_since > _WORTH_SAYING_S:
             self._state_said = True
             print_rows([("waiting", state)])
-        for warning in self._device.report.warnings:
+        report = self._device.report  # the summary will tell what was assumed, but a long run cannot wait
+        for warning in report.doubts() if now - self._began > _WORTH_SAYING_S else report.warnings:
             if warning not in self.said:
                 self.said.add(warning)
                 print_warning(warning)

@@ -22,7 +22,7 @@ def draw_panel(
     parts: list[RenderableType] = []
     if (last := summary.last) is not None:
         parts += [_angles(last), Text(), _figures(rate_hz, flags, summary, report)]
-    parts += [Text(printable(warning), "yellow") for warning in report.warnings[-2:]]
+    parts += [Text(printable(warning), "yellow") for warning in report.doubts()[-4:]]
     if state:
         parts.append(Text(state, "bold yellow"))
     title = Text(printable(", ".join(filter(None, (port, report.format)))), "bold")

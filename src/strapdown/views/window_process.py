@@ -33,7 +33,7 @@ class _Animation:
         self.incoming: deque[bytes] = deque(maxlen=_MOST_ROWS)
         self._canvas = canvas
         self._instruments = Instruments(canvas.figure)
-        self._rows = np.empty((0, COLUMNS))
+        self._rows: Floats = np.empty((0, COLUMNS))
         self._bare = self._lettered = None
         self._text_due = math.inf
         for artist in (*self._instruments.moving, *self._instruments.texts):
