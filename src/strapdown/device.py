@@ -143,6 +143,9 @@ class Device:
             if self._stopping or link.ended or waited > (longest if search.hopeful else line.wait_s):
                 if found := search.last_resort():
                     return found
+                link.close()  # which reads once more, in case its thread was kept waiting
+                if found := search.look(link.take(0), math.inf) or search.last_resort():
+                    return found
                 raise search.failure(waited) if link.connected or search.hopeful else self._lost()
             yield None
         return found

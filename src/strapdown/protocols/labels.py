@@ -4,7 +4,7 @@ import re
 from functools import lru_cache
 from itertools import groupby
 
-from strapdown.sensor.columns import split_unit
+from strapdown.sensor.names import split_unit
 from strapdown.sensor.units import find_unit
 
 # Digits that belong to a name or a unit, as in "imu2", "gyro[0]" and "m/s^2", are no number.

@@ -100,6 +100,8 @@ class TextDecoder(Decoder):
         self.layout = _layout(form.columns)
         for note in form.columns.notes:
             self.report.note(note)
+        for warning in form.columns.warnings:
+            self.report.warn(warning)
         lines = list(self._lines)
         self._lines.clear()
         cut = isinstance(form, Delimited) and lines[0] is self._first and _starts_cut(lines, form.columns)

@@ -8,7 +8,8 @@ from strapdown.errors import InputError
 from strapdown.protocols.labels import split_labelled
 from strapdown.protocols.text_forms import Delimited, Labelled, cells_of, is_number, tag_of
 from strapdown.report import printable
-from strapdown.sensor.columns import Columns, count_known, find_columns
+from strapdown.sensor.columns import Columns, find_columns
+from strapdown.sensor.names import count_known
 from strapdown.sensor.options import InputOptions
 
 _MOST_KINDS = 200
