@@ -59,9 +59,9 @@ class _Animation:
 
     def _latest_rows(self) -> Floats:
         new = b"".join(self.incoming.popleft() for _ in range(len(self.incoming)))
-        rows = np.vstack([self._rows, np.frombuffer(new).reshape(-1, COLUMNS)])[-_MOST_ROWS:]
+        rows: Floats = np.vstack([self._rows, np.frombuffer(new).reshape(-1, COLUMNS)])[-_MOST_ROWS:]
         ago = rows[-1, 0] - rows[:, 0]
-        self._rows = rows[(ago >= 0) & (ago <= SPAN_S)]
+        self._rows = rows.compress((ago >= 0) & (ago <= SPAN_S), axis=0)
         return self._rows
 
     def _after_full_draw(self, _: object) -> None:
