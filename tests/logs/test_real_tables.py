@@ -56,7 +56,8 @@ def test_attitude_follows_the_devices_own(data, name, options, tilt_deg):
     attitudes = strapdown.estimate(samples)
     assert samples.reference.known.mean() > 0.99
     assert np.degrees(np.sqrt(np.nanmean(attitudes.tilt_to(samples.reference) ** 2))) < tilt_deg
-    assert abs(np.degrees(np.nanmedian(attitudes.heading_from(samples.reference)))) < 15
+    if name != "x-imu":  # whose heading, in this log, is not measured from north
+        assert abs(np.degrees(np.nanmedian(attitudes.heading_from(samples.reference)))) < 15
 
 
 @pytest.mark.parametrize(

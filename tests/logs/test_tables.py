@@ -191,7 +191,7 @@ class TestTime:
 class TestUnits:
     @pytest.mark.parametrize(("gyro", "accel"), [(1, 1), (180 / np.pi, 1 / G), (180e3 / np.pi, 1000 / G)])
     def test_inferred_where_the_data_prove_them(self, path, gyro, accel):
-        write(path, BARE, M.time, M.gyro * gyro, M.accel @ np.eye(3) * accel)
+        write(path, BARE, M.time, M.gyro * gyro, M.accel * accel)
         with pytest.warns(InputWarning) as caught:
             assert_is(read(path), M)
         assert sum(", inferred" in str(warning.message) for warning in caught) == 3
@@ -247,6 +247,24 @@ class TestUnits:
         )
         assert samples.accel is None
         assert "no gravity" in report.warnings[0]
+
+    def test_a_bias_too_large_to_be_one_shows_a_wrong_unit_even_at_rest(self, path):
+        _, report = load(write(path, HEADER, M.time, np.degrees(STILL.gyro), STILL.accel))
+        assert "while the accelerometer lies still; check --gyro-unit" in report.warnings[0]
+
+    def test_level_turns_are_told_by_the_magnetometer(self, path):
+        heading, zeros = np.sin(M.time), np.zeros(N)
+        gyro = np.column_stack([zeros, zeros, np.cos(M.time)])
+        mag = np.column_stack([20 * np.cos(heading), -20 * np.sin(heading), zeros + 44])
+        samples, report = load(write(path, f"{BARE},mx,my,mz", M.time, np.degrees(gyro), STILL.accel, mag))
+        assert_is(samples, STILL._replace(gyro=gyro))
+        assert "gyro in deg/s, inferred from the magnetometer's turns" in report.notes
+
+    def test_free_flight_after_a_start_at_rest_keeps_the_accelerometer(self, path):
+        accel = STILL.accel * np.where(M.time < 4, 1, 0.01)[:, None]
+        samples, report = load(write(path, HEADER, M.time, STILL.gyro, accel))
+        assert_is(samples, STILL._replace(accel=accel))
+        assert report.warnings == []
 
     def test_increments(self, path):
         header = [

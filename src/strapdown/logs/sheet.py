@@ -17,7 +17,7 @@ from strapdown.sensor.evidence import Evidence
 from strapdown.sensor.inference import Claim, claimed, infer_time_unit
 from strapdown.sensor.names import is_clock, sensor_named
 from strapdown.sensor.options import InputOptions
-from strapdown.sensor.units import Quantity, Unit, find_unit, parse_unit
+from strapdown.sensor.units import Quantity, Unit, parse_unit
 
 _RATE = re.compile(
     r"(?i)\b(?:(?:sampl\w*?|update|output|data)[ _]?(?:rate|freq\w*)|fs|odr|rate(?=.*hz))"
@@ -25,7 +25,6 @@ _RATE = re.compile(
     re.MULTILINE,
 )
 _FIRST_ROWS = 1 << 14  # from which the time unit is inferred
-_SUMMED = re.compile(r"(?i)delta|inc|^d")
 
 
 class Sheet:
@@ -44,7 +43,13 @@ class Sheet:
             raise InputError(f"{table.doubt}; list the columns in order with --columns (t,gx,gy,gz,...)")
         sensor = sensor or sensor_named(table.stem)
         imu = None if options.imu == table.imu else options.imu
-        self.columns = find_columns(self._offered_names(), options.columns, imu=imu, sensor=sensor)
+        self.columns = find_columns(
+            self._offered_names(),
+            options.columns,
+            imu=imu,
+            sensor=sensor,
+            increments=options.gyro_kind == "increment",
+        )
         if (last := max(chain([0], *self.columns.indices.values()))) >= table.width:
             raise InputError(f"--columns names column {last + 1}, but there are only {table.width}")
 
@@ -89,11 +94,6 @@ class Sheet:
     def claim(self, quantity: Quantity) -> Claim:
         """Return what the header, or else the layout, says of a sensor's unit."""
         text = self.columns.units.get(quantity, "")
-        unit = find_unit(quantity, text)
-        if unit and unit.increment and self.options.gyro_kind != "increment":
-            name = self.names[self.columns.indices[quantity][0]]
-            if not _SUMMED.search(name):  # a rate is often labelled "rad" or "deg" for short
-                text, unit = "", None
         usual = self.layout.gyro_unit if quantity == "gyro" else self.layout.accel_unit
         if text or not usual:
             return Claim(text)

@@ -22,6 +22,7 @@ from strapdown.sensor.units import find_unit
 
 __all__ = ["CHANNELS", "Columns", "count_known", "find_columns", "split_unit"]
 
+_SUMMED = re.compile(r"(?i)delta|inc|^d")
 _GROUP_OF = {channel: group for group, channels in CHANNELS.items() for channel in channels}
 
 
@@ -40,11 +41,18 @@ class Columns:
 
 
 def find_columns(
-    names: Sequence[str] | None, spec: str | None = None, *, imu: str | None = None, sensor: str | None = None
+    names: Sequence[str] | None,
+    spec: str | None = None,
+    *,
+    imu: str | None = None,
+    sensor: str | None = None,
+    increments: bool = False,
 ) -> Columns:
     """Return the columns of a header (None if there is none), with `--columns` taking precedence.
 
     `imu` picks among several sensors of a kind. `sensor` is the group that bare X, Y and Z belong to.
+    A rate is often labelled "rad" or "deg" for short, so such a unit counts only if the name says that the
+    readings are `increments`, or the caller does.
     Only whole groups are returned; whether the gyro is among them is for the caller to check.
     """
     parsed = [parse_name(name, sensor) for name in names or ()]
@@ -63,7 +71,9 @@ def find_columns(
         if indices:
             columns.indices[group] = indices
             if names and (unit := _shared_unit(group, [names[i] for i in indices if i < len(names)])):
-                columns.units[group] = unit
+                known = find_unit(QUANTITIES[group], unit) if group in QUANTITIES else None
+                if increments or not (known and known.increment) or _SUMMED.search(names[min(indices)]):
+                    columns.units[group] = unit
     for group, sign in (("accel", "(?i)acc(?!ur)"), ("mag", "(?i)mag(?!nitude)")):
         unused = [index for index, name in enumerate(names or ()) if re.search(sign, name)]
         if spec is None and len(unused) > 1 and group not in columns.indices:

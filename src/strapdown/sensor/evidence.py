@@ -117,6 +117,7 @@ class Evidence:
             accel = accel / steps[:, None] if increments[1] else accel
             self._felt = _sound(accel)
             self._forces = np.where(self._felt[:, None], accel, 0.0)
+        self._cut: dict[float, _Trials] = {}
 
     def fit_gyro(self, likely: Sequence[float]) -> Fit | None:
         """Return the best of the `likely` scales and of a wide search, or None without enough tilting."""
@@ -131,18 +132,33 @@ class Evidence:
 
         The mean is taken with whichever of the gyro `scales` keeps most of it, or with the gyro left out.
         """
-        trials = self._trials(1.5)
+        trials = self._trials(_SPANS_S[-1])
         if not len(trials):
             return self.force_sizes()
         trials = trials.spread(3 * _TRIALS)
         sizes = np.hstack(list(np.linalg.norm(trials.means(np.unique([0.0, *scales])), axis=0)))
         return np.asarray(sizes[np.median(sizes, axis=1).argmax()])
 
+    def tipping_at_rest(self) -> float:
+        """Return the gyro's raw rate across gravity if the force nearly always stands still, else 0."""
+        trials = self._trials(_SPANS_S[-1]).spread(3 * _TRIALS)
+        if not len(trials):
+            return 0.0
+        with np.errstate(all="ignore"):
+            mean = np.median(trials.forces, axis=(0, 2))[:, None]
+            still = np.linalg.norm(trials.forces - mean, axis=1).max(axis=0) < 0.05 * np.linalg.norm(mean)
+            return float(np.median(_tipping(trials))) / _SPANS_S[-1] if still.mean() >= 0.8 else 0.0
+
     def force_sizes(self) -> Floats:
         """Return the length of each accelerometer reading, in raw units."""
         return np.asarray(np.linalg.norm(self._forces[self._felt], axis=1))
 
     def _trials(self, span_s: float) -> _Trials:
+        if span_s not in self._cut:
+            self._cut[span_s] = self._cut_into_trials(span_s)
+        return self._cut[span_s]
+
+    def _cut_into_trials(self, span_s: float) -> _Trials:
         """Cut the readings into overlapping trials, leaving out those with a gap or no accelerometer."""
         rows = int(min(span_s / self._step, len(self._turns) + 1))
         felt_every = round(len(self._felt) / max(self._felt.sum(), 1))

@@ -24,6 +24,7 @@ _COUNTS = [parse_unit("accel", f"1/{2**bits} g") for bits in (8, 9, 11, 12, 13, 
 _SECONDS = ("s", "ms", "us", "ns")
 _SURE_RATES_HZ = (9.5, 1500)  # a thousand times more or less than these is no IMU's rate
 _POSSIBLE_RATES_HZ = (0.9, 40_000)
+_GREATEST_BIAS = math.radians(15)
 _EPOCH_S = (9e8, 4.2e9)
 
 
@@ -70,21 +71,30 @@ class UnitCheck:
 
     def examine(self, raw: Samples) -> bool:
         """Weigh one stretch, and return whether both units are now known."""
-        felt = raw.accel is not None and bool(np.isfinite(raw.accel[:, 0]).any())
-        if raw.accel is not None and felt and self.curious:
+        if raw.accel is not None and self.curious and np.isfinite(raw.accel[:, 0]).any():
             self._has_accel = True
-            increments = (self._increments, bool(self.accel and self.accel.increment))
-            evidence = Evidence(raw.time, raw.gyro, raw.accel, increments)
-            stated = [self.gyro.scale] if self.gyro else []
-            fit = (
-                None if self._gyro_examined else evidence.fit_gyro([*stated, *(u.scale for u in self._usual)])
-            )
-            if not (self._accel_examined or self._concluded):
-                self._examine_accel(evidence, [*stated, *([fit.scale] if fit else [])], _whole(raw.accel))
-            if fit and self.use_accel and fit.fair:
-                self._examine_gyro(fit, _whole(raw.gyro))
+            self._weigh(raw, raw.accel)
             self.curious = self.use_accel and not (self._gyro_examined and self._accel_examined)
         return self.gyro is not None and (self.accel is not None or not self.use_accel or raw.accel is None)
+
+    def _weigh(self, raw: Samples, accel: Floats) -> None:
+        evidence = Evidence(
+            raw.time, raw.gyro, accel, (self._increments, bool(self.accel and self.accel.increment))
+        )
+        stated = [self.gyro.scale] if self.gyro else []
+        likely = [*stated, *(unit.scale for unit in self._usual)]
+        fit = None if self._gyro_examined else evidence.fit_gyro(likely)
+        if not (self._accel_examined or self._concluded):
+            self._examine_accel(evidence, [*stated, *([fit.scale] if fit else [])], _whole(accel))
+        if fit and fit.fair and self.use_accel:
+            self._examine_gyro(fit, "accelerometer", _whole(raw.gyro))
+        elif raw.mag is not None and not (self._gyro_examined or self._concluded):
+            # Turns about the vertical move only the field. Iron can bend it, so the fit must be good.
+            fit = Evidence(raw.time, raw.gyro, raw.mag, (self._increments, False)).fit_gyro(likely)
+            if fit and fit.good and any(fit.bears_out(unit.scale) for unit in self._usual):
+                self._examine_gyro(fit, "magnetometer", _whole(raw.gyro))
+        if self.gyro and self.use_accel and not self._gyro_examined:
+            self._examine_rest(self.gyro, evidence.tipping_at_rest() * abs(self.gyro.scale))
 
     def conclude(self) -> Unit:
         """Note the units and their origin, and return the gyro's; or refuse, naming what is missing."""
@@ -106,65 +116,59 @@ class UnitCheck:
             unit = "deg" if self._increments else "deg/s"
             return f"it is no usual one (1 looks like about {math.degrees(self._fitted):.2g} {unit})"
         return (
-            "the log tilts too little to show it"
+            "the log turns too little to show it"
             if self._has_accel and self.use_accel
             else "nothing shows it"
         )
 
-    def _examine_gyro(self, fit: Fit, whole: bool) -> None:
+    def _examine_gyro(self, fit: Fit, witness: str, whole: bool) -> None:
         # Whole numbers may be counts, whose scale can lie near any unit's.
         proved = next((unit for unit in self._usual if fit.bears_out(unit.scale, strictly=whole)), None)
-        if fit.good:
-            self._fitted = fit.scale
-        if (
-            proved
-            and proved != self.gyro
-            and (self.gyro is None or not (self._gyro_claim.firm or self._concluded))
-        ):
-            self.gyro, self._gyro_claim = proved, Claim(basis="inferred from the accelerometer's turns")
+        self._fitted = fit.scale if fit.good else self._fitted
+        fixed = self.gyro is not None and (self._gyro_claim.firm or self._concluded)
+        if proved and proved != self.gyro and not fixed:
+            self.gyro, self._gyro_claim = proved, Claim(basis=f"inferred from the {witness}'s turns")
         if self.gyro is None:
             return
         factor = abs(self.gyro.scale) / (proved.scale if proved else fit.scale)
         times = max(factor, 1 / factor)
-        self.contradicted = times > (1.6 if fit.close else 3 if fit.good else 10)
-        self._gyro_examined = self.contradicted or times <= 1.6
-        if self.contradicted:
-            mend = (
-                f"try --gyro-unit {proved.name}" if proved else "check --gyro-unit, and the clock or --rate"
+        if times > (1.6 if fit.close else 3 if fit.good else 10):
+            pace = f"about {times:.3g} times too {'fast' if factor > 1 else 'slowly'} for the {witness}"
+            self._contradict(self.gyro, pace, f"try --gyro-unit {proved.name}" if proved else "")
+        self._gyro_examined |= times <= 1.6
+
+    def _examine_rest(self, stated: Unit, tipping: float) -> None:
+        if tipping > _GREATEST_BIAS:
+            self._contradict(
+                stated, f"at {math.degrees(tipping):.3g} deg/s while the accelerometer lies still", ""
             )
-            self._report.warn(
-                f"in {self.gyro.name} ({self._gyro_claim.basis}) the gyro turns about {times:.3g} times too "
-                f"{'fast' if factor > 1 else 'slowly'} for the accelerometer; {mend}"
-            )
+
+    def _contradict(self, stated: Unit, pace: str, mend: str) -> None:
+        self.contradicted = self._gyro_examined = True
+        mend = mend or "check --gyro-unit, and the clock or --rate"
+        self._report.warn(f"in {stated.name} ({self._gyro_claim.basis}) the gyro turns {pace}; {mend}")
 
     def _examine_accel(self, evidence: Evidence, gyro_scales: list[float], whole: bool) -> None:
         sizes = evidence.gravity_sizes(gyro_scales)
         if not len(sizes):
             return
-        low, size = np.quantile(sizes, [0.1, 0.5]).tolist()
-        steady = size > 0 and (low > 0.7 * size or np.mean(np.abs(sizes / size - 1) < 0.08) >= 0.6)
-        proved = None
-        if steady:
-            scale = STANDARD_GRAVITY / size
-            proved = _nearest(_FORCES, scale, 1.3) or (_nearest(_COUNTS, scale, 1.1) if whole else None)
+        gravity, proved = _gravity(sizes, whole)
+        typical = float(np.median(sizes))
         self._accel_examined = True
         if proved and proved != self.accel and not (self.accel and self._accel_claim.firm):
             self.accel, self._accel_claim = proved, Claim(basis="inferred from the size of gravity")
         elif self.accel is not None:
-            self._check_accel(self.accel, size * abs(self.accel.scale) / STANDARD_GRAVITY, steady, proved)
-        elif size == 0 or (not steady and size < 0.5 * np.median(evidence.force_sizes())):
-            self._drop_accel()
+            in_g = abs(self.accel.scale) / STANDARD_GRAVITY
+            if not proved and _weightless(sizes * in_g):
+                self._drop_accel()
+            elif (gravity and not 0.7 < gravity * in_g < 1.7) or typical * in_g > 5:
+                mend = f"try --accel-unit '{proved.name}'" if proved else "check --accel-unit"
+                size = f"gravity measures {(gravity or typical) * in_g:.3g} g"
+                self._report.warn(f"in {self.accel.name} ({self._accel_claim.basis}) {size}; {mend}")
+        elif typical < 0.4 or (not gravity and typical < 0.5 * np.median(evidence.force_sizes())):
+            self._drop_accel()  # too weak even in g, the largest unit, or averaging to nothing
         else:
             self._accel_examined = False
-
-    def _check_accel(self, stated: Unit, size_g: float, steady: bool, proved: Unit | None) -> None:
-        if size_g < 0.4 and not proved:
-            self._drop_accel()
-        elif size_g > 5 or (steady and not 0.7 < size_g < 1.7):
-            mend = f"try --accel-unit '{proved.name}'" if proved else "check --accel-unit"
-            self._report.warn(
-                f"in {stated.name} ({self._accel_claim.basis}) gravity measures {size_g:.3g} g; {mend}"
-            )
 
     def _drop_accel(self) -> None:
         self.use_accel = False
@@ -204,6 +208,29 @@ def infer_time_unit(
     raise InputError(
         f"the time unit is not stated, and steps of {step:.4g} do not show it; {unit_advice('time')}"
     )
+
+
+def _gravity(sizes: Floats, whole: bool) -> tuple[float | None, Unit | None]:
+    """Return the mean force's steady size, if it has one, and the unit that makes that 1 g."""
+
+    def unit_of(size: float, within: float) -> Unit | None:
+        scale = STANDARD_GRAVITY / size
+        return _nearest(_FORCES, scale, within) or (_nearest(_COUNTS, scale, 1.08) if whole else None)
+
+    low, size = np.quantile(sizes, [0.1, 0.5]).tolist()
+    steady = size > 0 and (low > 0.7 * size or np.mean(np.abs(sizes / size - 1) < 0.08) >= 0.6)
+    if steady and (unit := unit_of(size, 1.3)):
+        return size, unit
+    start = sizes[:3]  # a log of violent motion usually begins at rest
+    if len(sizes) > 3 and np.ptp(start) < 0.02 * start[0] and (unit := unit_of(start[0], 1.06)):
+        return float(start[0]), unit
+    return size if steady else None, None
+
+
+def _weightless(sizes_g: Floats) -> bool:
+    """Return whether the mean force is mostly small, or often near nothing and seldom near 1 g."""
+    seldom = np.mean(np.abs(sizes_g - 1) < 0.1) < 0.25
+    return bool(np.median(sizes_g) < 0.4 or (seldom and np.quantile(sizes_g, 0.1) < 0.15))
 
 
 def _whole(readings: Floats) -> bool:

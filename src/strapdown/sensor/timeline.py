@@ -3,7 +3,9 @@
 Isolated faults (a repeated, backward or missing stamp) are left as they are, for the core to flag.
 """
 
+from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator
+from itertools import pairwise
 
 import numpy as np
 
@@ -16,6 +18,7 @@ from strapdown.status import Status
 
 _WITNESSES = 4  # stamps on each side of a fall that must agree before it is a restart
 _SHORT, _LONG = 0.2, 1.5  # steps, in sample periods, within a burst and before one
+_FEW_ROWS = 32
 _LONGEST_BURST = 4096
 _ANCHOR_ROWS = 64  # where all stamps come in bursts, samples are spread evenly over about this many
 
@@ -54,7 +57,7 @@ class Timeline:
             yield rest
 
 
-class _Stage:
+class _Stage(ABC):
     def __init__(self, report: Report) -> None:
         self.report = report
         self.held: Samples | None = None
@@ -62,14 +65,20 @@ class _Stage:
     def feed(self, samples: Samples, *, last: bool) -> Samples:
         if self.held:
             samples = Samples.concatenate([self.held, samples])
+        elif self.held is not None and len(samples) <= _FEW_ROWS and self.passes(samples.time.tolist()):
+            return samples
         with np.errstate(over="ignore", invalid="ignore"):
             settled = self.settle(samples, last)
         self.held = samples[len(settled) :]
         return settled
 
+    @abstractmethod
     def settle(self, samples: Samples, last: bool) -> Samples:
         """Return as many of the first rows as can be mended without seeing more."""
-        raise NotImplementedError
+
+    @abstractmethod
+    def passes(self, stamps: list[float]) -> bool:
+        """Take a few stamps that plainly need no mending, or return False. It spares a live stream numpy."""
 
 
 class _Restarts(_Stage):
@@ -77,8 +86,19 @@ class _Restarts(_Stage):
 
     def __init__(self, report: Report) -> None:
         super().__init__(report)
-        self._recent: Floats = np.empty(0)
+        self._recent: list[float] = []
         self._offset = 0.0
+
+    def passes(self, stamps: list[float]) -> bool:
+        stamps = self._recent + stamps
+        if (
+            self._offset
+            or not all(-np.inf < one < other < np.inf for one, other in pairwise(stamps))
+            or len(stamps) < 2
+        ):
+            return False
+        self._recent = stamps[-_WITNESSES:]
+        return True
 
     def settle(self, samples: Samples, last: bool) -> Samples:
         finite = np.isfinite(samples.time)
@@ -99,7 +119,7 @@ class _Restarts(_Stage):
             elif not last:
                 end, used = row, fall
                 break
-        self._recent = stamps[max(used - _WITNESSES, 0) : used]
+        self._recent = stamps[max(used - _WITNESSES, 0) : used].tolist()
         samples = samples[:end]
         if offsets == [0.0]:
             return samples
@@ -125,13 +145,20 @@ class _Bursts(_Stage):
         self._pause = 0.0  # the usual step between bursts, if the log comes in nothing else
         self._before = np.nan  # the last stamp that was settled
 
+    def passes(self, stamps: list[float]) -> bool:
+        stamps, longest = [self._before, *stamps], _LONG * self._period
+        if self._pause or not all(0 < other - one <= longest for one, other in pairwise(stamps)):
+            return False
+        self._before = stamps[-1]
+        return True
+
     def settle(self, samples: Samples, last: bool) -> Samples:
         if not len(samples) or not (self._period or self._learn(samples.time, last)):
             return samples if last else samples[:0]
         steps = np.diff(samples.time, prepend=self._before)
         time = (self._spread_all if self._pause else self._spread_some)(samples.time, steps, last)
         if len(time):
-            self._before = samples.time[len(time) - 1]
+            self._before = float(samples.time[len(time) - 1])
         return _retimed(samples[: len(time)], time)
 
     def _learn(self, time: Floats, last: bool) -> bool:
