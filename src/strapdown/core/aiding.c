@@ -1,66 +1,60 @@
 #include "aiding.h"
 
 #include "tape.h"
-#include "tuning.h"
 
-#define SHORTEST_ALIGNMENT SD(0.5) /* s */
-#define LONGEST_ALIGNMENT SD(3)    /* s */
-#define LINEAR_LIMIT SD_DEGREES(12) /* of tilt sigma, beyond which the filter gives way to closed form */
-#define UNKNOWN_HEADING (SD_PI * SD_PI / 3)
-#define UNKNOWN_DECLINATION SD_DEGREES(10)
-#define LONGEST_FORCE_AGE SD(0.5)
-#define LONGEST_VELOCITY_AGE SD(3)
-#define FAULTS (SD_BAD_GYRO | SD_GAP | SD_GYRO_CLIPPED)
+/* Times are not round, so that rounding never decides whether a count of usual steps reaches one. */
+#define SHORTEST_ALIGNMENT SD(0.487) /* s */
+#define LONGEST_ALIGNMENT SD(2.987)  /* s */
+#define LONGEST_FORCE_AGE SD(0.487)  /* s for which a slow accelerometer's reading is held */
+#define LONGEST_VELOCITY_AGE SD(2.987)
 
-static sd_vec state_vector(const sd_kalman *filter, int first)
-{
-    return sd_vector(filter->state[first], filter->state[first + 1], filter->state[first + 2]);
-}
+#define LINEAR_LIMIT SD_DEGREES(12)  /* of the tilt's sigma, beyond which the filter gives way to closed form */
+#define LEVELLED_SIGMA SD_DEGREES(1) /* the least that levelling leaves */
+#define GIVEN_SIGMA SD_DEGREES(2)    /* of a starting attitude that the caller gives */
+#define COURSE_SIGMA SD_DEGREES(15)  /* of a heading from velocity */
+#define FIELD_SIGMA SD_DEGREES(10)   /* of one from the first field, and of a declination that is not known */
+#define NO_HEADING_SIGMA SD(1.8138)  /* of a heading that may be anything */
+#define FREE_FALL_FORCE SD(3)        /* m/s² */
 
-static sd_real tilt_variance(const sd_kalman *filter)
-{
-    return sd_kalman_variance(filter, SD_ATTITUDE) + sd_kalman_variance(filter, SD_ATTITUDE + 1);
-}
-
-static void reset_sensor_states(sd_aiding *aiding, const sd_settings *settings)
-{
-    sd_kalman *filter = &aiding->filter;
-    *filter = (sd_kalman){.tape = filter->tape};
-    sd_kalman_widen(filter, SD_GYRO_BIAS, 3, sd_square(settings->gyro_bias) + (settings->has_latitude ? 0 : SD(5e-9)));
-    sd_kalman_widen(filter, SD_GYRO_SCALE, 3, sd_square(settings->gyro_scale));
-    sd_kalman_widen(filter, SD_ACCEL_BIAS, 3, sd_square(settings->accel_bias));
-    sd_kalman_widen(filter, SD_DISTURBANCE, 1, sd_square(DIST_SIGMA));
-    sd_kalman_widen(filter, SD_NORTH, 1, sd_square(NORTH_SIGMA));
-    filter->state[SD_NORTH] = settings->declination;
-}
+static const sd_dcm unit_gain = {{1, 0, 0}, {0, 1, 0}, {0, 0, 1}};
 
 void sd_aiding_init(sd_aiding *aiding, const sd_settings *settings)
 {
     const sd_real unknown = (sd_real)NAN;
-    *aiding = (sd_aiding){
-        .listening = !(settings->gyro_only && settings->has_initial),
-        .gyro_gain = {1, 1, 1},
-        .quality = {unknown, unknown, {unknown, unknown, unknown}},
-        .force_age = LONGEST_FORCE_AGE,
-        .velocity_age = LONGEST_VELOCITY_AGE,
-        .true_north = settings->has_declination,
-    };
-    reset_sensor_states(aiding, settings);
+    sd_tape *tape = aiding->filter.tape;
+    memset(aiding, 0, sizeof *aiding);
+    aiding->listening = !(settings->gyro_only && settings->has_initial);
+    aiding->quality = (sd_quality){unknown, unknown, {unknown, unknown, unknown}};
+    aiding->gyro_gain = unit_gain;
+    aiding->field_wanted = true;
+    aiding->force_age = LONGEST_FORCE_AGE;
+    aiding->velocity_age = LONGEST_VELOCITY_AGE;
+    aiding->filter.tape = tape;
+    sd_model_reset(&aiding->filter, settings);
 }
 
-static void start_filter(sd_aiding *aiding, sd_real tilt_sigma)
+static bool has_field(sd_vec field) { return sd_norm2(field) > SD(1e-30); }
+
+/* ---- From one phase to the next ---- */
+
+/* Drop what the filter knew of tilt and velocity, as after a large turn of the attitude. */
+static void forget_tilt(sd_aiding *aiding, sd_real sigma)
 {
-    sd_kalman_forget(&aiding->filter, SD_ATTITUDE, 2, sd_square(tilt_sigma));
-    sd_kalman_forget(&aiding->filter, SD_VELOCITY, 4, sd_square(START_SPEED + SD(0.5) * SD_GRAVITY * tilt_sigma));
-    aiding->motion = (sd_motion){.gravity = aiding->motion.gravity > 0 ? aiding->motion.gravity : SD_GRAVITY};
-    aiding->alignment = (sd_alignment){0};
-    aiding->following = false;
+    sd_kalman_forget(&aiding->filter, SD_TILT, 2, sd_square(sigma));
+    sd_kalman_forget(&aiding->filter, SD_VELOCITY, 2, sd_square(SD(0.1) + SD(0.5) * SD_GRAVITY * sigma));
+    aiding->bearings.following = false;
+}
+
+static void start_filtering(sd_aiding *aiding, sd_real tilt_sigma, sd_real gravity)
+{
+    forget_tilt(aiding, tilt_sigma);
+    sd_motion_start(&aiding->tilt.motion, sd_abs(gravity - SD_GRAVITY) < SD(0.5) ? gravity : SD_GRAVITY);
     aiding->phase = SD_FILTERING;
 }
 
 static void start_levelling(sd_aiding *aiding)
 {
-    aiding->alignment = (sd_alignment){0};
+    aiding->tilt.alignment = (sd_alignment){0};
     aiding->course = (sd_course){0};
     aiding->rest = (sd_rest){0};
     aiding->phase = SD_LEVELLING;
@@ -68,232 +62,281 @@ static void start_levelling(sd_aiding *aiding)
 
 void sd_aiding_restart(sd_aiding *aiding, const sd_settings *settings, sd_real heading_sigma)
 {
-    reset_sensor_states(aiding, settings);
-    start_filter(aiding, SD_DEGREES(0.1));
-    sd_kalman_forget(&aiding->filter, SD_ATTITUDE + 2, 1, sd_square(heading_sigma));
-    aiding->compass = (sd_compass){0};
-    aiding->rest = (sd_rest){0};
-    aiding->gyro_bias = sd_zero();
-    aiding->gyro_gain = sd_vector(1, 1, 1);
-    aiding->referenced = aiding->true_north = true;
+    sd_aiding_init(aiding, settings);
+    start_filtering(aiding, settings->accel_bias / SD_GRAVITY, SD_GRAVITY);
+    sd_kalman_forget(&aiding->filter, SD_HEADING, 1, sd_square(heading_sigma));
+    aiding->bearings = (sd_bearings){.referenced = true, .free_north = !settings->has_declination};
     aiding->listening = !settings->gyro_only;
     aiding->status = SD_HEADING_REFERENCED;
+    if (aiding->listening) aiding->quality = (sd_quality){heading_sigma, settings->accel_bias / SD_GRAVITY, sd_zero()};
 }
 
-/* Heading has just been set from the field, so its error is that of magnetic north, and more. */
-static void tie_heading_to_field(sd_aiding *aiding, sd_vec field, sd_real sigma)
+/* Take this field as the undisturbed one. Iron is counted in units of its strength. */
+static void adopt_field(sd_aiding *aiding, sd_vec field)
 {
-    sd_kalman *filter = &aiding->filter;
-    sd_coupling tie[] = {{SD_ATTITUDE + 2, SD_ATTITUDE + 2, -1}, {SD_ATTITUDE + 2, SD_NORTH, 1}};
-    sd_kalman_transition(filter, tie, 2);
-    sd_kalman_widen(filter, SD_ATTITUDE + 2, 1, sd_square(sigma) + sd_square(DIST_SIGMA));
-    sd_compass before = aiding->compass;
+    sd_real old_unit = aiding->compass.unit;
     sd_compass_start(&aiding->compass, field);
-    if (before.started) {
-        aiding->compass.known = before.known;
-        aiding->compass.known_for = before.known_for;
-    }
-    aiding->referenced = true;
+    sd_vec iron = sd_kalman_vector(&aiding->filter, SD_IRON);
+    sd_kalman_set_vector(&aiding->filter, SD_IRON, sd_scale(sd_min(old_unit / aiding->compass.unit, 10), iron));
+    aiding->field_wanted = false;
 }
+
+/* ---- Closed form ---- */
 
 static sd_vec level(sd_aiding *aiding, const sd_settings *settings, const sd_window *window)
 {
-    sd_alignment *alignment = &aiding->alignment;
+    sd_alignment *alignment = &aiding->tilt.alignment;
     const sd_course *course = &aiding->course;
-    if (window->status & FAULTS && window->doubt > SD_DEGREES(1)) *alignment = (sd_alignment){0};
-    sd_alignment_add(alignment, window);
-    if (alignment->force.weight == 0) return sd_zero();
+    bool weightless = sd_norm2(sd_mean_value(&alignment->force)) < sd_square(FREE_FALL_FORCE);
+    if (window->doubt > LEVELLED_SIGMA || (weightless && alignment->elapsed > SHORTEST_ALIGNMENT))
+        *alignment = (sd_alignment){0};
+    sd_alignment_add(alignment, window, !sd_compass_disturbed(&aiding->compass));
+    sd_real gravity = sd_norm(sd_mean_value(&alignment->force));
+    if (gravity < (settings->gyro_only ? SD(1e-3) : FREE_FALL_FORCE)) return sd_zero();
 
     bool accelerated = course->weight > 0 && !settings->gyro_only;
-    sd_vec expected = accelerated ? course->expected_sum : sd_vector(0, 0, -1);
+    sd_vec expected = accelerated ? sd_scale(1 / course->weight, course->expected_sum) : sd_vector(0, 0, -SD_GRAVITY);
     sd_vec turn = sd_quat_log(sd_alignment_solve(alignment, expected, aiding->filter.state[SD_NORTH]));
-    sd_real sigma = START_TILT + sd_alignment_sigma(alignment);
-    bool waits = sigma > LINEAR_LIMIT / 2 || (course->begun && !accelerated);
+    aiding->new_tilt = true;
     if (settings->gyro_only) {
         aiding->listening = alignment->elapsed < SHORTEST_ALIGNMENT;
-    } else if (alignment->elapsed >= (waits ? LONGEST_ALIGNMENT : SHORTEST_ALIGNMENT)) {
-        sigma = sd_min(sigma, LINEAR_LIMIT / 2);
-        if (sd_norm2(alignment->field.sum) > SD(1e-30))
-            tie_heading_to_field(aiding, sd_mean_value(&alignment->field), 3 * sigma);
-        start_filter(aiding, sigma);
+        return turn;
+    }
+
+    sd_real sigma = LEVELLED_SIGMA + sd_alignment_sigma(alignment, sd_norm(expected));
+    bool field = has_field(alignment->field.sum);
+    if (accelerated) sigma += sd_norm(sd_vector(expected.x, expected.y, 0)) / SD_GRAVITY * (field ? FIELD_SIGMA : 1);
+    forget_tilt(aiding, sd_min(sigma, 1));
+    if (field) sd_kalman_forget(&aiding->filter, SD_HEADING, 1, sd_square(FIELD_SIGMA + 2 * sigma));
+    aiding->bearings.referenced |= field;
+
+    bool waits = sigma > LINEAR_LIMIT / 2 || (course->begun && !accelerated);
+    if (alignment->elapsed >= (waits ? LONGEST_ALIGNMENT : SHORTEST_ALIGNMENT)) {
+        if (field && aiding->field_wanted) adopt_field(aiding, sd_mean_value(&alignment->field));
+        start_filtering(aiding, sd_min(sigma, LINEAR_LIMIT / 2), gravity);
     }
     return turn;
 }
 
-static void predict(sd_aiding *aiding, const sd_settings *settings, const sd_window *window, const sd_frame *frame,
-                    sd_vec frame_turn, sd_real spin)
+/* Take a first or a new field as north. If true north is known by other means, it is magnetic north that moves. */
+static sd_vec turn_to_field(sd_aiding *aiding, sd_vec field)
 {
     sd_kalman *filter = &aiding->filter;
-    sd_real dt = window->duration, *x = filter->state;
-    sd_coupling f[SD_MOST_COUPLINGS];
-    int n = 0;
-#define COUPLE(to, from, by) f[n++] = (sd_coupling){(int16_t)(to), (int16_t)(from), by}
-#define COUPLE3(to, from, k, v) (COUPLE(to, from, (k) * (v).x), COUPLE(to, from + 1, (k) * (v).y), COUPLE(to, from + 2, (k) * (v).z))
-    const sd_vec *d[] = {&window->attitude.x, &window->attitude.y, &window->attitude.z};
-    const sd_vec *s[] = {&window->swept.x, &window->swept.y, &window->swept.z};
-    for (int i = 0; i < 3; i++) {
-        COUPLE3(SD_ATTITUDE + i, SD_GYRO_BIAS, -1, *d[i]);
-        COUPLE3(SD_ATTITUDE + i, SD_GYRO_SCALE, -1, *s[i]);
+    sd_real bearing = sd_atan2(field.y, field.x), north = filter->state[SD_NORTH];
+    adopt_field(aiding, field);
+    if (aiding->bearings.free_north) {
+        sd_kalman_forget(filter, SD_NORTH, 1, sd_square(FIELD_SIGMA));
+        filter->state[SD_NORTH] = bearing;
+        return sd_zero();
     }
-    if (frame->turning && aiding->referenced) {
-        COUPLE(SD_ATTITUDE, SD_ATTITUDE + 1, frame_turn.z), COUPLE(SD_ATTITUDE, SD_ATTITUDE + 2, -frame_turn.y);
-        COUPLE(SD_ATTITUDE + 1, SD_ATTITUDE + 2, frame_turn.x), COUPLE(SD_ATTITUDE + 1, SD_ATTITUDE, -frame_turn.z);
-        COUPLE(SD_ATTITUDE + 2, SD_ATTITUDE, frame_turn.y), COUPLE(SD_ATTITUDE + 2, SD_ATTITUDE + 1, -frame_turn.x);
-    }
-    if (aiding->force_age < LONGEST_FORCE_AGE) {
-        sd_vec gained = sd_sub(sd_scale(dt, aiding->force), sd_apply(&window->attitude, state_vector(filter, SD_ACCEL_BIAS)));
-        COUPLE(SD_VELOCITY, SD_ATTITUDE + 1, gained.z), COUPLE(SD_VELOCITY + 1, SD_ATTITUDE, -gained.z);
-        if (aiding->following) {
-            COUPLE(SD_VELOCITY, SD_ATTITUDE + 2, -gained.y), COUPLE(SD_VELOCITY + 1, SD_ATTITUDE + 2, gained.x);
-            if (frame->on_earth) gained = sd_add_scaled(gained, -dt, sd_cross(sd_add(frame->earth_rate, frame->rate), frame->velocity));
-        } else {
-            COUPLE(SD_POSITION, SD_VELOCITY, dt), COUPLE(SD_POSITION + 1, SD_VELOCITY + 1, dt);
-            x[SD_POSITION] += dt * (x[SD_VELOCITY] + gained.x / 2);
-            x[SD_POSITION + 1] += dt * (x[SD_VELOCITY + 1] + gained.y / 2);
-        }
-        COUPLE3(SD_VELOCITY, SD_ACCEL_BIAS, -1, *d[0]);
-        COUPLE3(SD_VELOCITY + 1, SD_ACCEL_BIAS, -1, *d[1]);
-        x[SD_VELOCITY] += gained.x;
-        x[SD_VELOCITY + 1] += gained.y;
-    }
-    sd_real moving = DIST_STILL + (1 - DIST_STILL) * sd_min(spin * 3 + aiding->motion.shake, 1);
-    sd_real fade = sd_lag(dt * moving, DIST_TIME);
-    COUPLE(SD_DISTURBANCE, SD_DISTURBANCE, -fade);
-    x[SD_DISTURBANCE] *= 1 - fade;
-    sd_kalman_transition(filter, f, n);
-
-    sd_real bias_walk = sd_square(settings->gyro_walk) + sd_square(settings->gyro_instability) / INSTABILITY_TIME + sd_square(MOTION_BIAS * settings->gyro_scale / SD(0.003)) * spin;
-    sd_real k = settings->gyro_scale / SD(0.003);
-    sd_kalman_widen(filter, SD_ATTITUDE, 3, dt * (sd_square(settings->gyro_noise) + sd_square(k * TURN_NOISE * spin) + sd_square(k * SPIN_NOISE * spin * spin)));
-    sd_kalman_widen(filter, SD_GYRO_BIAS, 3, dt * bias_walk);
-    sd_kalman_widen(filter, SD_ACCEL_BIAS, 3, dt * sd_square(ACCEL_WALK));
-    sd_kalman_widen(filter, SD_VELOCITY, 2, dt * sd_square(settings->accel_noise));
-    sd_kalman_widen(filter, SD_DISTURBANCE, 1, fade * (2 - fade) * sd_square(DIST_SIGMA));
+    aiding->new_heading = !aiding->bearings.referenced;
+    aiding->bearings.referenced = true;
+    aiding->course = (sd_course){0};
+    sd_kalman_forget(filter, SD_HEADING, 1, sd_square(FIELD_SIGMA));
+    forget_tilt(aiding, sd_sqrt(sd_kalman_variance(filter, SD_TILT, 2)));
+    return sd_quat_log(sd_quat_exp(sd_vector(0, 0, north - bearing)));
 }
 
-static void stay_in_place(sd_aiding *aiding, sd_real dt)
+/* If the velocity's changes show north, and it is not known or is known wrongly, give the turn to it. */
+static bool turn_to_course(sd_aiding *aiding, sd_vec *turn)
+{
+    sd_quat found;
+    if (!sd_course_solve(&aiding->course, &found)) return false;
+    *turn = sd_quat_log(found);
+    if (aiding->bearings.referenced && sd_abs(turn->z) < 3 * COURSE_SIGMA) return false;
+    aiding->new_heading = !aiding->bearings.referenced;
+    aiding->new_tilt = sd_norm2(sd_vector(turn->x, turn->y, 0)) > sd_square(LINEAR_LIMIT);
+    aiding->bearings = (sd_bearings){.referenced = true, .free_north = true};
+    aiding->field_wanted = true;
+    aiding->course = (sd_course){0};
+    start_filtering(aiding, LINEAR_LIMIT / 2, SD_GRAVITY);
+    sd_kalman_forget(&aiding->filter, SD_HEADING, 1, sd_square(COURSE_SIGMA));
+    return true;
+}
+
+/* ---- The filter ---- */
+
+static void start_following(sd_aiding *aiding, const sd_settings *settings, sd_vec velocity)
 {
     sd_kalman *filter = &aiding->filter;
-    sd_motion *m = &aiding->motion;
-    sd_real *x = filter->state;
-    sd_vec a = aiding->force;
-    a.z += m->gravity;
-    m->lasting = sd_towards(m->lasting, sd_lag(dt, LASTING_TIME), a);
-    m->shake += sd_lag(dt, SHAKE_TIME) * (sd_norm2(sd_sub(a, m->lasting)) - m->shake);
-    m->speed2 += sd_lag(dt, SPEED_TIME) * (sd_square(x[SD_VELOCITY]) + sd_square(x[SD_VELOCITY + 1]) - m->speed2);
-    sd_real lasting = sd_max(sd_square(m->lasting.x) + sd_square(m->lasting.y) - sd_square(LASTING_GATE * SD_GRAVITY) * tilt_variance(filter), 0);
-    sd_kalman_widen(filter, SD_VELOCITY, 2, dt * (QV_SHAKE * m->shake + (QV_LASTING + QV_LASTING4 * lasting) * lasting));
-    sd_kalman_widen(filter, SD_POSITION, 2, dt * (QP_FLOOR + QP_SPEED * m->speed2 + QP_SHAKE * m->shake));
-    sd_real variance = (RP_FLOOR + RP_SPEED * m->speed2 + RP_SHAKE * m->shake) / dt;
-    for (int i = 0; i < 2; i++) sd_kalman_measure(filter, &(sd_term){SD_POSITION + i, 1}, 1, 0, variance);
+    sd_kalman_forget(filter, SD_VELOCITY, 2, 1);
+    filter->state[SD_VELOCITY] = velocity.x;
+    filter->state[SD_VELOCITY + 1] = velocity.y;
+    if (!settings->has_declination && !aiding->bearings.free_north) {
+        /* Velocity is from true north, so heading and magnetic north are both out by the declination. */
+        sd_real unknown = sd_square(FIELD_SIGMA);
+        sd_kalman_widen(filter, SD_HEADING, 1, unknown);
+        sd_kalman_widen(filter, SD_NORTH, 1, unknown);
+        filter->covariance[SD_HEADING][SD_NORTH] += unknown;
+        filter->covariance[SD_NORTH][SD_HEADING] += unknown;
+        aiding->bearings.free_north = true;
+    }
+    aiding->bearings.following = true;
 }
 
-static void follow_velocity(sd_aiding *aiding, const sd_window *window)
+static bool hold_tilt(sd_aiding *aiding, const sd_settings *settings, const sd_window *window, const sd_span *span)
 {
-    sd_kalman *filter = &aiding->filter;
-    sd_vec velocity = sd_add_scaled(window->velocity, window->duration - window->velocity_time, aiding->force);
-    sd_real reading[] = {velocity.x, velocity.y};
-    sd_real variance = SD(0.02) + SD(0.01) * (sd_square(aiding->force.x) + sd_square(aiding->force.y));
-    if (!aiding->following) {
-        sd_kalman_forget(filter, SD_VELOCITY, 4, variance);
-        memcpy(&filter->state[SD_VELOCITY], reading, sizeof reading);
-        aiding->following = true;
-        return;
+    sd_motion *motion = &aiding->tilt.motion;
+    if (window->has_velocity && aiding->bearings.referenced) {
+        sd_vec velocity = sd_add_scaled(window->velocity, window->duration - window->velocity_time, span->force);
+        if (!aiding->bearings.following) start_following(aiding, settings, velocity);
+        return sd_motion_follow(motion, &aiding->filter, span, velocity, aiding->velocity_age);
     }
-    for (int i = 0; i < 2; i++) sd_kalman_measure(filter, &(sd_term){SD_VELOCITY + i, 1}, 1, reading[i], variance);
+    if (aiding->bearings.following && aiding->velocity_age >= LONGEST_VELOCITY_AGE) {
+        sd_kalman_forget(&aiding->filter, SD_VELOCITY, 2, 1);
+        sd_motion_start(motion, motion->gravity);
+        aiding->bearings.following = false;
+    }
+    return aiding->bearings.following || sd_motion_stay(motion, &aiding->filter, span);
 }
 
-static bool healthy(const sd_kalman *filter)
+static void hold_heading(sd_aiding *aiding, const sd_span *span, sd_vec field)
 {
-    sd_real sum = 0;
-    for (int i = 0; i < SD_STATES; i++) sum += filter->covariance[i][i] + sd_abs(filter->state[i]) + (filter->covariance[i][i] < 0 ? SD(1e20) : 0);
-    return sum < SD(1e15) && sd_norm2(state_vector(filter, SD_GYRO_BIAS)) < 1 && sd_norm2(state_vector(filter, SD_GYRO_SCALE)) < SD(0.25) && sd_norm2(state_vector(filter, SD_ATTITUDE)) < 10;
+    aiding->compass.silent += span->dt;
+    if (aiding->field_wanted || !has_field(field)) return;
+    sd_field_news news = sd_compass_update(&aiding->compass, &aiding->filter, span, field);
+    aiding->field_wanted = news != SD_SAME_FIELD;
+    if (news == SD_FIELD_MISREAD && !aiding->bearings.free_north) aiding->bearings.referenced = false;
 }
 
-static sd_vec run_filter(sd_aiding *aiding, const sd_settings *settings, const sd_window *window, const sd_frame *frame,
-                         sd_vec frame_turn)
+static bool rests(sd_aiding *aiding, const sd_settings *settings, const sd_span *span, const sd_frame *frame,
+                  sd_vec field, bool disturbed)
 {
-    sd_kalman *filter = &aiding->filter;
-    sd_real dt = window->duration, spin = sd_norm(window->angle) / dt;
-    predict(aiding, settings, window, frame, frame_turn, spin);
+    const sd_dcm *d = &span->attitude;
+    sd_vec raw_field = sd_add(sd_apply_inverse(d, field), aiding->iron);
+    sd_rest_input input = {
+        .dt = span->dt,
+        .rate = sd_add(aiding->gyro_bias, sd_sub(span->rate, sd_apply_inverse(d, frame->rate))),
+        .force = sd_apply_inverse(d, span->force),
+        .field = has_field(field) && !sd_compass_disturbed(&aiding->compass) ? raw_field : sd_zero(),
+        .east = aiding->bearings.referenced ? sd_apply_inverse(d, sd_vector(frame->rate.y, -frame->rate.x, 0)) : sd_zero(),
+        .disturbed = disturbed || sd_norm2(frame->velocity) * aiding->bearings.following > 1,
+    };
+    return sd_rest_update(&aiding->rest, &aiding->filter, settings, &input);
+}
 
-    if (aiding->following && aiding->velocity_age >= LONGEST_VELOCITY_AGE) {
-        sd_kalman_forget(filter, SD_VELOCITY, 4, 1);
-        aiding->following = false;
-    }
-    if (window->has_velocity && aiding->referenced) follow_velocity(aiding, window);
-    if (!aiding->following && aiding->force_age < LONGEST_FORCE_AGE) stay_in_place(aiding, dt);
+static sd_span span_of(const sd_aiding *aiding, const sd_window *window)
+{
+    sd_real per_second = 1 / window->duration;
+    sd_vec rate = sd_scale(per_second, window->angle);
+    return (sd_span){
+        .dt = window->duration,
+        .attitude = sd_dcm_scale(per_second, window->attitude),
+        .rate = rate,
+        .spin = sd_norm(rate),
+        .force = aiding->force,
+        .has_force = aiding->force_age < LONGEST_FORCE_AGE,
+    };
+}
 
-    aiding->compass.silent += dt;
-    sd_vec field = window->field.weight > 0 ? sd_mean_value(&window->field) : sd_zero();
-    if (aiding->compass.started && sd_norm2(field) > SD(1e-30)) sd_compass_update(&aiding->compass, filter, field, spin);
-    bool disturbed = sd_compass_disturbed(&aiding->compass);
-    if (disturbed) aiding->status |= SD_MAG_REJECTED;
+static sd_vec filter(sd_aiding *aiding, const sd_settings *settings, const sd_window *window, const sd_frame *frame)
+{
+    sd_kalman *kalman = &aiding->filter;
+    sd_span span = span_of(aiding, window);
+    sd_vec field = sd_mean_value(&window->field);
+    bool falling = aiding->status & SD_FREE_FALL, weighed = span.has_force && !falling, holds = true;
 
-    if (settings->rest_detection) {
-        sd_vec rate = sd_sub(window->angle, sd_apply_inverse(&window->attitude, frame->rate));
-        sd_rest_input input = {
-            dt, sd_add_scaled(aiding->gyro_bias, 1 / dt, rate),
-            sd_scale(1 / dt, sd_apply_inverse(&window->attitude, aiding->force)),
-            disturbed ? sd_zero() : sd_apply_inverse(&window->attitude, field),
-            sd_scale(1 / dt, sd_apply_inverse(&window->attitude, sd_cross(frame->rate, sd_vector(0, 0, 1)))),
-            window->status & FAULTS || aiding->force_age >= LONGEST_FORCE_AGE};
-        if (sd_rest_update(&aiding->rest, filter, settings, &input)) aiding->status |= SD_REST;
+    sd_model_predict(kalman, settings, &span, frame, aiding->bearings);
+    if (window->force_clipped || window->doubt > 0)
+        sd_kalman_widen(kalman, SD_VELOCITY, 2, sd_square(span.dt) * sd_norm2(span.force));
+    if (aiding->field_wanted && has_field(field) && !falling) return turn_to_field(aiding, field);
+
+    if (weighed) holds = hold_tilt(aiding, settings, window, &span);
+    if (!falling) hold_heading(aiding, &span, field);
+    bool disturbed = !weighed || window->doubt > SD_DEGREES(0.1);
+    if (settings->rest_detection && rests(aiding, settings, &span, frame, field, disturbed)) aiding->status |= SD_REST;
+
+    if (!sd_model_sound(kalman)) {
+        sd_model_reset(kalman, settings);
+        aiding->bearings = (sd_bearings){0};
+        aiding->compass = (sd_compass){0};
+        aiding->field_wanted = true;
+        holds = false;
     }
-    if (!healthy(filter)) {
-        reset_sensor_states(aiding, settings);
-        start_levelling(aiding);
-    }
-    sd_vec correction = state_vector(filter, SD_ATTITUDE);
-    memset(&filter->state[SD_ATTITUDE], 0, 3 * sizeof(sd_real));
+    if (!holds) start_levelling(aiding);
+    sd_vec correction = sd_kalman_vector(kalman, SD_TILT);
+    sd_kalman_set_vector(kalman, SD_TILT, sd_zero());
     return correction;
+}
+
+/* ---- One turn of the slow loop ---- */
+
+static void take_window(sd_aiding *aiding, const sd_window *window)
+{
+    bool felt = window->force.weight > 0;
+    if (felt) aiding->force = sd_mean_value(&window->force);
+    aiding->force_age = felt ? 0 : sd_min(aiding->force_age + window->duration, LONGEST_FORCE_AGE);
+    aiding->velocity_age = sd_min(aiding->velocity_age + window->duration, LONGEST_VELOCITY_AGE);
+    bool falling = aiding->force_age < LONGEST_FORCE_AGE && sd_norm2(aiding->force) < sd_square(FREE_FALL_FORCE);
+    aiding->status = falling ? SD_FREE_FALL : 0;
+    aiding->new_tilt = aiding->new_heading = false;
+    if (window->has_velocity || aiding->course.begun) sd_course_add(&aiding->course, window, aiding->force);
+
+    /* What a run of bad samples misses adds up as an angle, not as a variance. */
+    sd_real before = aiding->doubt;
+    aiding->doubt = window->doubt > 0 ? sd_min(before + window->doubt, SD_PI) : 0;
+    if (aiding->doubt > 0) sd_kalman_widen(&aiding->filter, SD_TILT, 3, sd_square(aiding->doubt) - sd_square(before));
+    bool lost = sd_kalman_variance(&aiding->filter, SD_TILT, 2) > sd_square(LINEAR_LIMIT);
+    if (aiding->phase == SD_FILTERING && lost && felt && !falling) start_levelling(aiding);
+}
+
+static void publish(sd_aiding *aiding)
+{
+    const sd_kalman *kalman = &aiding->filter;
+    sd_dcm scale = {sd_kalman_vector(kalman, SD_GYRO_SCALE), sd_kalman_vector(kalman, SD_GYRO_SCALE + 3),
+                    sd_kalman_vector(kalman, SD_GYRO_SCALE + 6)};
+    aiding->gyro_gain = sd_dcm_add_scaled(unit_gain, -1, scale);
+    aiding->gyro_bias = sd_kalman_vector(kalman, SD_GYRO_BIAS);
+    aiding->iron = sd_scale(aiding->compass.unit, sd_kalman_vector(kalman, SD_IRON));
+    if (aiding->bearings.referenced) aiding->status |= SD_HEADING_REFERENCED;
+    if (sd_compass_disturbed(&aiding->compass)) aiding->status |= SD_MAG_REJECTED;
+
+    sd_real heading = sd_kalman_variance(kalman, SD_HEADING, 1), tilt = sd_kalman_variance(kalman, SD_TILT, 2);
+    if (!aiding->bearings.free_north) heading += sd_compass_tilt_variance(&aiding->compass, kalman);
+    aiding->quality = (sd_quality){sd_min(sd_sqrt(heading), NO_HEADING_SIGMA), sd_min(sd_sqrt(tilt), SD_PI / 2), aiding->gyro_bias};
 }
 
 static void record_tick(const sd_aiding *aiding, sd_vec correction)
 {
-    const sd_kalman *filter = &aiding->filter;
-    sd_tape_tick tick = {.row = filter->tape->row, .correction = correction, .quality = aiding->quality, .status = aiding->status,
-                         .filtering = aiding->phase == SD_FILTERING, .new_tilt = aiding->new_tilt, .new_heading = aiding->new_heading};
-    memcpy(tick.attitude_rows, filter->covariance[SD_ATTITUDE], sizeof tick.attitude_rows);
-    memcpy(tick.bias_rows, filter->covariance[SD_GYRO_BIAS], sizeof tick.bias_rows);
-    sd_tape_push(filter->tape, SD_TAPE_TICK, &tick, sizeof tick);
+    const sd_kalman *kalman = &aiding->filter;
+    sd_tape_tick tick = {
+        .row = kalman->tape->row,
+        .correction = correction,
+        .quality = aiding->quality,
+        .status = aiding->status,
+        .filtering = aiding->phase == SD_FILTERING,
+        .new_tilt = aiding->new_tilt,
+        .new_heading = aiding->new_heading,
+    };
+    memcpy(tick.attitude_rows, kalman->covariance[SD_TILT], sizeof tick.attitude_rows);
+    memcpy(tick.bias_rows, kalman->covariance[SD_GYRO_BIAS], sizeof tick.bias_rows);
+    sd_tape_push(kalman->tape, SD_TAPE_TICK, &tick, sizeof tick);
 }
 
-sd_vec sd_aiding_update(sd_aiding *aiding, const sd_settings *settings, const sd_window *window, const sd_frame *frame,
-                        sd_vec frame_turn)
+sd_vec sd_aiding_update(sd_aiding *aiding, const sd_settings *settings, const sd_window *window, const sd_frame *frame)
 {
-    sd_kalman *filter = &aiding->filter;
     if (aiding->phase == SD_WAITING) {
         if (window->force.weight == 0) return sd_zero();
-        if (settings->has_initial) start_filter(aiding, START_TILT);
-        else start_levelling(aiding);
+        start_levelling(aiding);
+        forget_tilt(aiding, SD_PI / 2);
+        if (settings->has_initial) start_filtering(aiding, GIVEN_SIGMA, SD_GRAVITY);
     }
-    aiding->force_age = window->force.weight > 0 ? 0 : aiding->force_age + window->duration;
-    aiding->velocity_age = window->has_velocity ? 0 : aiding->velocity_age + window->duration;
-    if (window->force.weight > 0) aiding->force = sd_mean_value(&window->force);
-    aiding->status = 0;
-
-    sd_real before = aiding->doubt;
-    aiding->doubt = window->doubt > 0 ? sd_min(before + window->doubt, SD_PI) : 0;
-    if (aiding->doubt > 0) sd_kalman_widen(filter, SD_ATTITUDE, 3, sd_square(aiding->doubt) - sd_square(before));
-    if (aiding->phase == SD_FILTERING && tilt_variance(filter) > sd_square(LINEAR_LIMIT)) start_levelling(aiding);
+    take_window(aiding, window);
 
     sd_vec correction = sd_zero();
-    if (aiding->phase == SD_LEVELLING) {
-        sd_course_add(&aiding->course, window, aiding->force);
+    if (window->has_velocity && !settings->gyro_only && turn_to_course(aiding, &correction)) {
+        /* closed form has done it all */
+    } else if (aiding->phase == SD_LEVELLING) {
         correction = level(aiding, settings, window);
     } else if (window->duration > 0) {
-        correction = run_filter(aiding, settings, window, frame, frame_turn);
+        correction = filter(aiding, settings, window, frame);
     }
-    if (aiding->phase == SD_LEVELLING && aiding->listening) aiding->status |= SD_ALIGNING;
-    if (settings->gyro_only) return correction;
+    if (window->has_velocity) aiding->velocity_age = 0;
+    if (aiding->course.begun) sd_course_turn(&aiding->course, correction);
+    if (aiding->phase == SD_LEVELLING) aiding->status |= SD_ALIGNING;
+    if (!aiding->listening) aiding->status = 0;
 
-    if (aiding->referenced) aiding->status |= SD_HEADING_REFERENCED;
-    aiding->gyro_bias = state_vector(filter, SD_GYRO_BIAS);
-    aiding->gyro_gain = sd_sub(sd_vector(1, 1, 1), state_vector(filter, SD_GYRO_SCALE));
-    sd_real heading = sd_kalman_variance(filter, SD_ATTITUDE + 2);
-    if (aiding->compass.started) heading += sd_compass_tilt_variance(&aiding->compass, filter);
-    aiding->quality = (sd_quality){sd_sqrt(sd_min(heading, UNKNOWN_HEADING)), sd_sqrt(tilt_variance(filter)), aiding->gyro_bias};
-    if (filter->tape) record_tick(aiding, correction);
+    if (!settings->gyro_only) publish(aiding);
+    if (aiding->filter.tape) record_tick(aiding, correction);
     return correction;
 }

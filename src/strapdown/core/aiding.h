@@ -5,58 +5,44 @@
 #include "align.h"
 #include "compass.h"
 #include "course.h"
-#include "frame.h"
-#include "kalman.h"
+#include "model.h"
+#include "motion.h"
 #include "rest.h"
 
 typedef enum { SD_WAITING, SD_LEVELLING, SD_FILTERING } sd_phase;
 
 typedef struct {
-    sd_vec lasting;   /* m/s²: the force with a lag of a second or so */
-    sd_real shake;    /* (m/s²)²: mean square of the acceleration */
-    sd_real speed2;   /* (m/s)²: mean square of the velocity */
-    sd_real gravity;
-    sd_real off_level; /* s */
-} sd_motion;
-
-typedef struct {
     /* For the gyro loop and the output */
-    bool listening; /* force and field are wanted */
-    sd_vec gyro_bias, gyro_gain;
+    bool listening;   /* force and field are wanted */
     uint16_t status;
     sd_quality quality;
+    sd_vec gyro_bias; /* rad/s */
+    sd_dcm gyro_gain; /* takes the reading, less its bias, to the rate */
+    sd_vec iron;      /* in the magnetometer's unit */
 
     sd_phase phase;
-    sd_alignment alignment;
+    sd_bearings bearings;
+    bool field_wanted;          /* the next field is to be taken as north */
+    bool new_tilt, new_heading; /* closed form has just replaced it; for the smoother */
+    sd_vec force;               /* m/s²: the last mean, in reference axes */
+    sd_real force_age, velocity_age; /* s */
+    sd_real doubt;              /* rad missed in the run of bad samples that is going on */
+    union {
+        sd_alignment alignment; /* while levelling */
+        sd_motion motion;       /* while filtering */
+    } tilt;
     sd_course course;
-    sd_kalman filter;
-    sd_motion motion;
     sd_compass compass;
     sd_rest rest;
-    sd_vec force;          /* m/s²: the last mean, in reference axes */
-    sd_real force_age, velocity_age; /* s */
-    sd_real doubt;         /* rad missed in the run of bad samples that is going on */
-    bool referenced;       /* heading is from north */
-    bool true_north;       /* and not merely from magnetic north */
-    bool following;        /* the velocity states are real velocities */
-    bool new_tilt, new_heading;
+    sd_kalman filter;
 } sd_aiding;
 
 void sd_aiding_init(sd_aiding *aiding, const sd_settings *settings);
 
 /* Take in a window. Return the turn, in reference axes, that corrects the attitude. */
-sd_vec sd_aiding_update(sd_aiding *aiding, const sd_settings *settings, const sd_window *window, const sd_frame *frame,
-                        sd_vec frame_turn);
+sd_vec sd_aiding_update(sd_aiding *aiding, const sd_settings *settings, const sd_window *window, const sd_frame *frame);
 
-/* Go on from an attitude that is known to these sigmas from true north. */
+/* Go on from a level attitude whose heading is good to this sigma from true north. */
 void sd_aiding_restart(sd_aiding *aiding, const sd_settings *settings, sd_real heading_sigma);
-
-/* The angle, in rad, that may be lost over a gap or with a bad or clipped reading. */
-static inline sd_real sd_gap_doubt(sd_vec rate, sd_real gap) { return gap * gap * (1 + 2 * sd_norm(rate)); }
-
-static inline sd_real sd_reading_doubt(uint16_t status, sd_vec rate, sd_real h)
-{
-    return h * (status & SD_GYRO_CLIPPED ? SD(0.5) * sd_norm(rate) : SD(0.3) * (1 + sd_norm(rate)));
-}
 
 #endif

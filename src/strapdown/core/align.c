@@ -8,11 +8,11 @@ static void merge_means(sd_mean *total, const sd_mean *part)
     total->weight += part->weight;
 }
 
-void sd_alignment_add(sd_alignment *alignment, const sd_window *window)
+void sd_alignment_add(sd_alignment *alignment, const sd_window *window, bool with_field)
 {
     if (alignment->force.weight > 0) alignment->elapsed += window->duration;
     merge_means(&alignment->force, &window->force);
-    merge_means(&alignment->field, &window->field);
+    if (with_field) merge_means(&alignment->field, &window->field);
     if (window->force.weight > 0)
         alignment->force_power += window->force.weight * sd_norm2(sd_mean_value(&window->force));
 }
@@ -61,10 +61,10 @@ sd_quat sd_alignment_solve(sd_alignment *alignment, sd_vec expected_force, sd_re
     return turn;
 }
 
-sd_real sd_alignment_sigma(const sd_alignment *alignment)
+sd_real sd_alignment_sigma(const sd_alignment *alignment, sd_real expected_force)
 {
     sd_real steady = sd_norm2(sd_mean_value(&alignment->force));
     sd_real varying = sd_max(alignment->force_power / alignment->force.weight - steady, 0);
     sd_real sway = sd_sqrt(varying) * sd_min(2 * SWAY_TIME / sd_max(alignment->elapsed, SD(1e-3)), 1);
-    return (sway + sd_abs(sd_sqrt(steady) - SD_GRAVITY)) / SD_GRAVITY;
+    return (sway + sd_abs(sd_sqrt(steady) - expected_force)) / SD_GRAVITY;
 }

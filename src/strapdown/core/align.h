@@ -14,14 +14,14 @@ typedef struct {
     sd_real elapsed;      /* s since the first force */
 } sd_alignment;
 
-void sd_alignment_add(sd_alignment *alignment, const sd_window *window);
+void sd_alignment_add(sd_alignment *alignment, const sd_window *window, bool with_field);
 
 /* Return the rotation that levels the attitude and, with a field, turns magnetic north to `north` rad.
  * The sums are turned along with it. */
 sd_quat sd_alignment_solve(sd_alignment *alignment, sd_vec expected_force, sd_real north);
 
-/* The tilt error to expect, in rad, from how much the force varied. */
-sd_real sd_alignment_sigma(const sd_alignment *alignment);
+/* The tilt error to expect, in rad, from how much the force varied and how far its length is off. */
+sd_real sd_alignment_sigma(const sd_alignment *alignment, sd_real expected_force);
 
 /* The shortest rotation that takes one direction to another. */
 sd_quat sd_turn_onto(sd_vec from, sd_vec to);

@@ -59,7 +59,7 @@ static inline void take_rate(sd_estimator *e, sd_vec reading, sd_real h)
     e->reading = reading;
     sd_vec rate = e->settings.gyro_kind == SD_INCREMENT ? sd_scale(1 / h, reading) : reading;
     if (sd_gyro_clipped(&e->clip_watch, rate, e->settings.gyro_range)) e->status |= SD_GYRO_CLIPPED;
-    e->rate = sd_each_times(e->aiding.gyro_gain, sd_sub(rate, e->aiding.gyro_bias));
+    e->rate = e->settings.gyro_only ? rate : sd_apply(&e->aiding.gyro_gain, sd_sub(rate, e->aiding.gyro_bias));
 }
 
 /* An increment needs no clock: keep its angle, unless the whole sample merely came twice. */
@@ -79,7 +79,7 @@ static sd_real unusual_step(sd_estimator *e, const sd_sample *sample, sd_step st
     case SD_STEP:
         return step.length;
     case SD_BRIDGE:
-        e->window.doubt += sd_gap_doubt(e->rate, step.length);
+        e->window.doubt += step.length * step.length * (1 + 2 * sd_norm(e->rate));
         sd_coning_restart(&e->coning, e->rate, instant);
         return step.length;
     case SD_SKIP:
@@ -113,14 +113,15 @@ static inline void gather(sd_estimator *e, const sd_sample *sample, sd_vec turne
     sd_quat q = e->pose.quaternion;
     attitude = sd_dcm_from_quat(e->rotation_pending ? sd_product(q, sd_quat_exp(ahead)) : q);
 
-    sd_window_add_turn(&e->window, &attitude, turned, h);
+    e->window.angle = sd_add(e->window.angle, turned);
+    e->window.attitude = sd_dcm_add_scaled(e->window.attitude, h, attitude);
     if (sd_usable(sample->accel, SD_MAX_FORCE, &e->status)) {
         if (sd_largest(*sample->accel) >= SD_CLIP_SHARE * settings->accel_range) e->status |= SD_ACCEL_CLIPPED;
         sd_mean_add(&e->window.force, sd_apply(&attitude, *sample->accel), weight);
     }
     if (!settings->no_mag && sd_usable(sample->mag, SD_MAX_FIELD, &e->status))
-        sd_mean_add(&e->window.field, sd_apply(&attitude, *sample->mag), weight);
-    if (e->status & (SD_GYRO_CLIPPED | SD_BAD_GYRO)) e->window.doubt += sd_reading_doubt(e->status, e->rate, h);
+        sd_mean_add(&e->window.field, sd_apply(&attitude, sd_sub(*sample->mag, e->aiding.iron)), weight);
+    if (e->status & (SD_GYRO_CLIPPED | SD_BAD_GYRO)) e->window.doubt += h * SD(0.5) * (1 + sd_norm(e->rate));
 }
 
 static inline void gyro_loop(sd_estimator *e, const sd_sample *sample)
@@ -146,7 +147,6 @@ static inline void gyro_loop(sd_estimator *e, const sd_sample *sample)
     }
     if (e->aiding.listening && step.verdict != SD_SKIP && (sample->accel || sample->mag || e->aiding.phase != SD_WAITING))
         gather(e, sample, turned, h);
-    e->window.status |= e->status;
     e->status |= earlier;
 }
 
@@ -161,13 +161,12 @@ static void turn_frame(sd_estimator *e)
 static void slow_loop(sd_estimator *e)
 {
     sd_propagator which = e->settings.propagator;
-    sd_vec frame_turn = e->frame.turn;
     if (e->frame.turning) {
         turn_frame(e);
         sd_frame_travel(&e->frame, e->window.duration);
     }
     if (e->aiding.listening) {
-        sd_vec correction = sd_aiding_update(&e->aiding, &e->settings, &e->window, &e->frame, frame_turn);
+        sd_vec correction = sd_aiding_update(&e->aiding, &e->settings, &e->window, &e->frame);
         sd_pose_turn_frame(&e->pose, which, sd_scale(-1, correction));
         e->window = (sd_window){0};
     }
@@ -177,7 +176,7 @@ static void slow_loop(sd_estimator *e)
 
 static inline bool slow_loop_due(const sd_estimator *e)
 {
-    if (e->window.duration + SD(0.5) * e->clock.typical >= e->settings.slow_period) return true;
+    if (e->window.duration + SD(0.4637) * e->clock.typical >= e->settings.slow_period) return true;
     return e->aiding.phase == SD_WAITING && e->window.force.weight > 0; /* level the very first row */
 }
 

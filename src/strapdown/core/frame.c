@@ -1,6 +1,5 @@
 #include "frame.h"
 
-#define EARTH_RATE SD(7.292115e-5)          /* rad/s */
 #define EQUATORIAL_RADIUS SD(6378137)       /* m */
 #define ECCENTRICITY2 SD(6.69437999014e-3)
 #define LEAST_COSINE SD(1e-3) /* within 6 km of a pole, north turns too fast to follow */
@@ -14,7 +13,7 @@ static void renew_rate(sd_frame *frame, sd_real dt)
     sd_real north_curvature = east_curvature * flattening / (1 - ECCENTRICITY2);
     sd_real north = frame->velocity.x * north_curvature, east = frame->velocity.y * east_curvature;
 
-    frame->earth_rate = sd_vector(EARTH_RATE * cosine, 0, -EARTH_RATE * sine);
+    frame->earth_rate = sd_vector(SD_EARTH_RATE * cosine, 0, -SD_EARTH_RATE * sine);
     frame->rate = sd_add(frame->earth_rate, sd_vector(east, -north, -east * sine / sd_max(cosine, LEAST_COSINE)));
     if (sd_abs(latitude + north * dt) <= SD_PI / 2) frame->northing += north * dt;
 }

@@ -5,6 +5,8 @@
 
 #include "types.h"
 
+#define SD_EARTH_RATE SD(7.292115e-5) /* rad/s */
+
 typedef struct {
     sd_vec rate;            /* rad/s, in reference axes */
     sd_vec turn;            /* rad turned since the slow loop last ran */

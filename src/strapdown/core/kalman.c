@@ -2,32 +2,47 @@
 
 #include "tape.h"
 
-static inline void add_row(sd_real *restrict to, sd_real by, const sd_real *restrict from, int count)
+/* sum ← sum + the terms' rows of the covariance, as far as column `width` */
+static inline void add_rows(sd_real *restrict sum, const sd_kalman *filter, const sd_term *terms, int count, int width)
 {
-    for (int j = 0; j < count; j++) to[j] += by * from[j];
+    for (int t = 0; t < count; t++) sd_add_row(sum, terms[t].by, filter->covariance[terms[t].state], width);
 }
 
-void sd_kalman_transition(sd_kalman *filter, const sd_coupling *couplings, int count)
+/* rows ← the moving rows of F P, as far as column `width` */
+static inline void move_rows(sd_real rows[SD_MOVING][SD_STATES], const sd_kalman *filter, const sd_transition *f, int width)
+{
+    for (int i = 0, first = 0; i < SD_MOVING; first = f->end[i++]) {
+        sd_real sum[SD_STATES];
+        for (int j = 0; j < width; j++) sum[j] = filter->covariance[i][j];
+        add_rows(sum, filter, &f->terms[first], f->end[i] - first, width);
+        for (int j = 0; j < width; j++) rows[i][j] = sum[j];
+    }
+}
+
+static void record_transition(sd_tape *tape, const sd_transition *f)
+{
+    size_t size = offsetof(sd_transition, terms) + (size_t)f->end[SD_MOVING - 1] * sizeof(sd_term);
+    sd_tape_push(tape, SD_TAPE_TRANSITION, f, size);
+}
+
+SD_WIDE void sd_kalman_transition(sd_kalman *filter, const sd_transition *f)
 {
     sd_real(*p)[SD_STATES] = filter->covariance;
-    sd_real rows[SD_MOVING][SD_STATES]; /* those of F P that differ from P's */
-    memcpy(rows, p, sizeof rows);
-    for (int c = 0; c < count; c++) add_row(rows[couplings[c].to], couplings[c].by, p[couplings[c].from], SD_STATES);
+    sd_real rows[SD_MOVING][SD_STATES];
+    move_rows(rows, filter, f, SD_STATES);
     for (int j = 0; j < SD_STATES; j++)
         for (int i = 0; i < SD_MOVING; i++) p[j][i] = rows[i][j];
 
     /* The first columns are now those of P Fᵀ; what is left is F times them. */
-    for (int i = 0; i < SD_MOVING; i++) memcpy(rows[i], p[i], SD_MOVING * sizeof(sd_real));
-    for (int c = 0; c < count; c++) add_row(rows[couplings[c].to], couplings[c].by, p[couplings[c].from], SD_MOVING);
+    move_rows(rows, filter, f, SD_MOVING);
     memcpy(p, rows, sizeof rows);
     for (int i = 1; i < SD_MOVING; i++)
         for (int j = 0; j < i; j++) p[j][i] = rows[i][j];
-
-    if (filter->tape) sd_tape_push(filter->tape, SD_TAPE_TRANSITION, couplings, (size_t)count * sizeof *couplings);
+    if (filter->tape) record_transition(filter->tape, f);
 }
 
-static void record_measurement(sd_tape *tape, const sd_real *link, const sd_term *terms, int count,
-                               sd_real innovation, sd_real spread)
+static void record_measurement(sd_tape *tape, const sd_real *link, const sd_term *terms, int count, sd_real innovation,
+                               sd_real spread)
 {
     sd_tape_measurement entry = {.innovation = innovation, .information = 1 / spread, .count = count};
     for (int i = 0; i < SD_STATES; i++) entry.gain[i] = link[i] * entry.information;
@@ -35,34 +50,31 @@ static void record_measurement(sd_tape *tape, const sd_real *link, const sd_term
     sd_tape_push(tape, SD_TAPE_MEASUREMENT, &entry, sizeof entry);
 }
 
-void sd_kalman_measure(sd_kalman *filter, const sd_term *terms, int count, sd_real reading, sd_real variance)
+SD_WIDE void sd_kalman_measure(sd_kalman *filter, const sd_term *terms, int count, sd_real innovation, sd_real variance)
 {
     sd_real link[SD_STATES] = {0}; /* P hᵀ */
-    sd_real innovation = reading, spread = variance;
-    for (int t = 0; t < count; t++) add_row(link, terms[t].by, filter->covariance[terms[t].state], SD_STATES);
-    for (int t = 0; t < count; t++) {
-        innovation -= terms[t].by * filter->state[terms[t].state];
-        spread += terms[t].by * link[terms[t].state];
-    }
+    add_rows(link, filter, terms, count, SD_STATES);
+    sd_real spread = variance;
+    for (int t = 0; t < count; t++) spread += terms[t].by * link[terms[t].state];
     if (!(spread > SD(1e-30) && spread < SD(1e30))) return;
     if (filter->tape) record_measurement(filter->tape, link, terms, count, innovation, spread);
 
     /* P ← P − w wᵀ stays symmetric to the bit. */
-    sd_real scale = 1 / sd_sqrt(spread);
-    for (int i = 0; i < SD_STATES; i++) link[i] *= scale;
-    add_row(filter->state, innovation * scale, link, SD_STATES);
-    for (int i = 0; i < SD_STATES; i++) add_row(filter->covariance[i], -link[i], link, SD_STATES);
+    sd_real scale = 1 / sd_sqrt(spread), w[SD_STATES];
+    for (int i = 0; i < SD_STATES; i++) w[i] = scale * link[i];
+    sd_add_row(filter->state, innovation * scale, w, SD_STATES);
+    for (int i = 0; i < SD_STATES; i++) sd_add_row(filter->covariance[i], -scale * link[i], w, SD_STATES);
 }
 
 void sd_kalman_forget(sd_kalman *filter, int first, int count, sd_real variance)
 {
-    sd_coupling cuts[SD_MOVING];
-    for (int i = 0; i < count; i++) {
-        int state = first + i;
-        cuts[i] = (sd_coupling){(int16_t)state, (int16_t)state, -1};
-        for (int j = 0; j < SD_STATES; j++) filter->covariance[state][j] = filter->covariance[j][state] = 0;
-        filter->covariance[state][state] = variance;
-        filter->state[state] = 0;
+    sd_transition cut;
+    for (int i = 0, n = 0; i < SD_MOVING; cut.end[i++] = n) {
+        if (i < first || i >= first + count) continue;
+        cut.terms[n++] = (sd_term){i, -1};
+        for (int j = 0; j < SD_STATES; j++) filter->covariance[i][j] = filter->covariance[j][i] = 0;
+        filter->covariance[i][i] = variance;
+        filter->state[i] = 0;
     }
-    if (filter->tape) sd_tape_push(filter->tape, SD_TAPE_TRANSITION, cuts, (size_t)count * sizeof *cuts);
+    if (filter->tape) record_transition(filter->tape, &cut);
 }

@@ -2,33 +2,37 @@
 #ifndef SD_KALMAN_H
 #define SD_KALMAN_H
 
-#include "real.h"
+#include "vector.h"
 
 /* The states. The first SD_MOVING of them have dynamics; the others only wander. */
 enum {
-    SD_ATTITUDE = 0,    /* 3, rad: the turn in reference axes from the estimate to the truth */
+    SD_TILT = 0,        /* 2, rad: the turn about north and east from the estimate to the truth */
+    SD_HEADING = 2,     /* 1, rad: and about down. These three are zeroed as the attitude takes them in */
     SD_VELOCITY = 3,    /* 2, m/s: north, east */
-    SD_POSITION = 5,    /* 2, m: from the place about which the body moves */
-    SD_DISTURBANCE = 7, /* 1, rad: passing error of magnetic north */
-    SD_MOVING = 8,
-    SD_GYRO_BIAS = 8,   /* 3, rad/s */
-    SD_GYRO_SCALE = 11, /* 3 */
-    SD_ACCEL_BIAS = 14, /* 3, m/s² */
-    SD_NORTH = 17,      /* 1, rad: where magnetic north lies */
-    SD_STATES = 18
+    SD_NORTH = 5,       /* 1, rad: where magnetic north lies, here and now */
+    SD_MOVING = 6,
+    SD_GYRO_BIAS = 6,   /* 3, rad/s */
+    SD_GYRO_SCALE = 9,  /* 9: the gyro's scale and misalignment matrix less the identity, row by row */
+    SD_ACCEL_BIAS = 18, /* 3, m/s² */
+    SD_ACCEL_LAG = 21,  /* 1, s behind the gyro */
+    SD_IRON = 22,       /* 3: hard iron, in units of the field's strength */
+    SD_MAG_LAG = 25,    /* 1, s behind the gyro */
+    SD_STATES = 26
 };
 
-/* One entry of the transition less the identity: over the step, state `to` gains `by` times `from`. */
-typedef struct {
-    int16_t to, from;
-    sd_real by;
-} sd_coupling;
-
-/* One entry of a measurement's row. */
+/* One entry of a sparse row: `by` times a state. */
 typedef struct {
     int state;
     sd_real by;
 } sd_term;
+
+/* The transition less the identity. Over the step, moving state i gains the terms from end[i − 1] to end[i]. */
+enum { SD_MOST_COUPLINGS = 3 * 15 + 2 * 6 + 1 };
+
+typedef struct {
+    int end[SD_MOVING];
+    sd_term terms[SD_MOST_COUPLINGS];
+} sd_transition;
 
 /* A record of the filter's steps for the smoother, in memory that the caller owns. */
 typedef struct sd_tape sd_tape;
@@ -40,12 +44,12 @@ typedef struct {
 } sd_kalman;
 
 /* P ← F P Fᵀ. The caller moves the states themselves, by their full equations. */
-void sd_kalman_transition(sd_kalman *filter, const sd_coupling *couplings, int count);
+void sd_kalman_transition(sd_kalman *filter, const sd_transition *transition);
 
-/* Take in a reading of the sum of these terms, with noise of this variance. */
-void sd_kalman_measure(sd_kalman *filter, const sd_term *terms, int count, sd_real reading, sd_real variance);
+/* Take in a measurement of the sum of these terms. The innovation is the reading less what the states predict. */
+void sd_kalman_measure(sd_kalman *filter, const sd_term *terms, int count, sd_real innovation, sd_real variance);
 
-/* Cut `count` moving states loose from all that was known, and give them this variance. */
+/* Cut `count` moving states loose from all that was known, zero them, and give them this variance. */
 void sd_kalman_forget(sd_kalman *filter, int first, int count, sd_real variance);
 
 /* Add process noise to `count` states. */
@@ -54,9 +58,30 @@ static inline void sd_kalman_widen(sd_kalman *filter, int first, int count, sd_r
     for (int i = first; i < first + count; i++) filter->covariance[i][i] += variance;
 }
 
-static inline sd_real sd_kalman_variance(const sd_kalman *filter, int state)
+/* The variances of `count` states, added up. */
+static inline sd_real sd_kalman_variance(const sd_kalman *filter, int first, int count)
 {
-    return sd_max(filter->covariance[state][state], 0);
+    sd_real sum = 0;
+    for (int i = first; i < first + count; i++) sum += filter->covariance[i][i];
+    return sd_max(sum, 0);
+}
+
+static inline sd_vec sd_kalman_vector(const sd_kalman *filter, int first)
+{
+    return sd_vector(filter->state[first], filter->state[first + 1], filter->state[first + 2]);
+}
+
+static inline void sd_kalman_set_vector(sd_kalman *filter, int first, sd_vec v)
+{
+    filter->state[first] = v.x;
+    filter->state[first + 1] = v.y;
+    filter->state[first + 2] = v.z;
+}
+
+/* to ← to + by · from */
+static inline void sd_add_row(sd_real *restrict to, sd_real by, const sd_real *restrict from, int count)
+{
+    for (int j = 0; j < count; j++) to[j] += by * from[j];
 }
 
 #endif

@@ -28,6 +28,13 @@ typedef double sd_real;
 #define SD_DEGREES(angle) SD((angle) * 3.14159265358979323846 / 180)
 #define SD_GRAVITY SD(9.80665)
 
+/* Marks a function worth compiling a second time for wider vectors. The results are the same bits. */
+#if defined(__x86_64__) && defined(__GLIBC__) && defined(__GNUC__) && !defined(__clang__) && !defined(SD_SINGLE)
+#define SD_WIDE __attribute__((target_clones("avx2", "default"), flatten))
+#else
+#define SD_WIDE
+#endif
+
 static inline sd_real sd_square(sd_real x) { return x * x; }
 static inline sd_real sd_min(sd_real a, sd_real b) { return a < b ? a : b; }
 static inline sd_real sd_max(sd_real a, sd_real b) { return a > b ? a : b; }

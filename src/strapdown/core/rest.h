@@ -9,32 +9,32 @@
 #include "kalman.h"
 #include "types.h"
 
-/* A straight line through the recent directions of a vector, with time counted back from now. */
+/* A straight line through the recent directions of a vector: fading sums, with time counted back from now. */
 typedef struct {
     sd_vec origin, sum, time_sum;
     sd_real count, time, time2, power;
 } sd_trend;
 
 typedef struct {
-    sd_vec rate, force;     /* lagging means, in body axes */
-    sd_real jitter;         /* rad²/s²: mean square of the rate about its mean */
-    sd_real steady;         /* s for which both have kept near their means */
+    sd_vec rate, force; /* lagging means, in body axes */
+    sd_real steady;     /* s for which both have kept near their means */
     sd_trend force_trend, field_trend;
-    sd_vec angle, held;     /* the rate's integral over this batch, and its mean over the last */
-    sd_real batch;          /* s in this batch */
-    sd_real resting;        /* s for which rest has been declared */
-    sd_real bias_variance;  /* before that */
-    bool has_held;
+    sd_vec angle;       /* rad over this batch of readings */
+    sd_real batch;      /* s in it */
+    sd_vec held;        /* rad/s: the mean of the batch before */
+    sd_real wobble;     /* (rad/s)²: an axis's variance from batch to batch */
+    sd_real resting;    /* s for which rest has been declared */
+    sd_real bias_variance; /* before that */
 } sd_rest;
 
-/* One turn of the slow loop, in body axes. */
+/* The means of one turn of the slow loop, in body axes. */
 typedef struct {
     sd_real dt;
-    sd_vec rate;       /* uncorrected, less what a body at rest would feel */
+    sd_vec rate;    /* with its bias, but less the Earth's rate */
     sd_vec force;
-    sd_vec field;      /* zero if there is none, or it is disturbed */
-    sd_vec east;       /* how that rate depends on the heading error */
-    bool disturbed;    /* a sample was bad, clipped or missing */
+    sd_vec field;   /* zero if there is none, or it is disturbed */
+    sd_vec east;    /* what one radian of heading error would add to the rate */
+    bool disturbed; /* the readings cannot be those of a body at rest */
 } sd_rest_input;
 
 /* Return whether the body is at rest, and if so measure the bias. */

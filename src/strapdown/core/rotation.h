@@ -45,6 +45,17 @@ static inline sd_vec sd_apply_inverse(const sd_dcm *d, sd_vec v)
     return sd_add_scaled(sd_add_scaled(sd_scale(v.x, d->x), v.y, d->y), v.z, d->z);
 }
 
+static inline sd_dcm sd_dcm_scale(sd_real k, sd_dcm a)
+{
+    return (sd_dcm){sd_scale(k, a.x), sd_scale(k, a.y), sd_scale(k, a.z)};
+}
+
+/* A + k B */
+static inline sd_dcm sd_dcm_add_scaled(sd_dcm a, sd_real k, sd_dcm b)
+{
+    return (sd_dcm){sd_add_scaled(a.x, k, b.x), sd_add_scaled(a.y, k, b.y), sd_add_scaled(a.z, k, b.z)};
+}
+
 static inline sd_dcm sd_dcm_product(const sd_dcm *a, const sd_dcm *b)
 {
     return (sd_dcm){sd_apply_inverse(b, a->x), sd_apply_inverse(b, a->y), sd_apply_inverse(b, a->z)};

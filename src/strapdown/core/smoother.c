@@ -17,19 +17,21 @@ static inline sd_real inner(const sd_real *a, const sd_real *b)
 static void informed(const adjoint *later, const sd_real *v, sd_real *restrict product)
 {
     memset(product, 0, SD_STATES * sizeof *product);
-    for (int i = 0; i < SD_STATES; i++) add_row(product, v[i], later->information[i], SD_STATES);
+    for (int i = 0; i < SD_STATES; i++) sd_add_row(product, v[i], later->information[i], SD_STATES);
 }
 
 /* λ ← Fᵀ λ,  Λ ← Fᵀ Λ F */
-static void undo_transition(adjoint *later, const sd_coupling *couplings, size_t count)
+static void undo_transition(adjoint *later, const sd_transition *f)
 {
     sd_real(*m)[SD_STATES] = later->information;
     sd_real pull[SD_MOVING], rows[SD_MOVING][SD_STATES];
     memcpy(pull, later->pull, sizeof pull);
-    for (size_t c = 0; c < count; c++) later->pull[couplings[c].from] += couplings[c].by * pull[couplings[c].to];
+    for (int i = 0, t = 0; i < SD_MOVING; i++)
+        for (; t < f->end[i]; t++) later->pull[f->terms[t].state] += f->terms[t].by * pull[i];
     for (int side = 0; side < 2; side++) {
         memcpy(rows, m, sizeof rows);
-        for (size_t c = 0; c < count; c++) add_row(m[couplings[c].from], couplings[c].by, rows[couplings[c].to], SD_STATES);
+        for (int i = 0, t = 0; i < SD_MOVING; i++)
+            for (; t < f->end[i]; t++) sd_add_row(m[f->terms[t].state], f->terms[t].by, rows[i], SD_STATES);
         for (int i = 1; i < SD_STATES; i++)
             for (int j = 0; j < i; j++) {
                 sd_real lower = m[i][j];
@@ -50,7 +52,7 @@ static void undo_measurement(adjoint *later, const sd_tape_measurement *m)
     for (int t = 0; t < m->count; t++) {
         sd_term term = m->terms[t];
         later->pull[term.state] += term.by * pull;
-        add_row(later->information[term.state], -term.by, link, SD_STATES);
+        sd_add_row(later->information[term.state], -term.by, link, SD_STATES);
         for (int i = 0; i < SD_STATES; i++) later->information[i][term.state] -= term.by * link[i];
     }
 }
@@ -65,7 +67,7 @@ static sd_quality smoothed_quality(const adjoint *later, const sd_tape_tick *tic
     sd_real before[3], after[3], link[SD_STATES];
     for (int i = 0; i < 3; i++) {
         informed(later, tick->attitude_rows[i], link);
-        before[i] = sd_max(tick->attitude_rows[i][SD_ATTITUDE + i], SD(1e-30));
+        before[i] = sd_max(tick->attitude_rows[i][SD_TILT + i], SD(1e-30));
         after[i] = sd_max(before[i] - inner(tick->attitude_rows[i], link), 0);
     }
     /* What the heading's sigma holds beyond the filter's own variance comes from the tilt. */
@@ -108,7 +110,13 @@ static sd_quat heading_part(sd_quat q) { return sd_quat_exp(sd_vector(0, 0, 2 * 
 static void undo_tick(const adjoint *later, const sd_tape_tick *tick, stretch *next, const sd_outputs *out)
 {
     sd_quat turn = next->turn;
-    if (tick->filtering && !next->new_tilt) {
+    bool lost_next = tick->filtering && next->new_tilt && !next->new_heading;
+    if (lost_next) {
+        /* Nothing carries back over a loss but a north that was not known before it. */
+        if (tick->status & SD_HEADING_REFERENCED) next->heading = sd_identity();
+        next->last = true;
+    }
+    if (tick->filtering && (lost_next || !next->new_tilt)) {
         turn = sd_quat_exp(rows_times(tick->attitude_rows, later->pull));
         if (next->new_heading) next->heading = heading_part(sd_product(next->turn, sd_conjugate(turn)));
         turn = sd_product(next->heading, turn);
@@ -127,7 +135,7 @@ static void undo_tick(const adjoint *later, const sd_tape_tick *tick, stretch *n
     next->new_heading = tick->new_heading;
 }
 
-void sd_smooth(sd_tape *tape, const sd_outputs *out)
+SD_WIDE void sd_smooth(sd_tape *tape, const sd_outputs *out)
 {
     adjoint later = {0};
     stretch next = {.end = out->rows, .turn = sd_identity(), .heading = sd_identity(), .last = true};
@@ -136,7 +144,7 @@ void sd_smooth(sd_tape *tape, const sd_outputs *out)
         memcpy(&label, tape->bytes + tape->used - sizeof label, sizeof label);
         tape->used -= sizeof label + label.size;
         const void *entry = tape->bytes + tape->used;
-        if (label.kind == SD_TAPE_TRANSITION) undo_transition(&later, entry, label.size / sizeof(sd_coupling));
+        if (label.kind == SD_TAPE_TRANSITION) undo_transition(&later, entry);
         if (label.kind == SD_TAPE_MEASUREMENT) undo_measurement(&later, entry);
         if (label.kind == SD_TAPE_TICK) undo_tick(&later, entry, &next, out);
     }

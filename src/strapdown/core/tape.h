@@ -14,7 +14,7 @@ typedef struct {
     uint32_t kind, size;
 } sd_tape_label;
 
-enum { SD_MOST_TERMS = 5, SD_MOST_COUPLINGS = 48 };
+enum { SD_MOST_TERMS = 6 };
 
 typedef struct {
     sd_real gain[SD_STATES];
