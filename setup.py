@@ -9,7 +9,7 @@ from setuptools import Extension, setup
 
 CORE = Path("src/strapdown/core")
 # Without fused multiply-adds, a result does not depend on how the compiler inlined a function.
-FLAGS = [] if sys.platform == "win32" else ["-O3", "-g0", "-ffp-contract=off", "-fno-math-errno"]
+FLAGS = [] if sys.platform == "win32" else ["-O3", "-g0", "-ffp-contract=off", "-fno-math-errno", "-fno-wrapv"]
 
 binding = Extension(
     "strapdown.core.binding",

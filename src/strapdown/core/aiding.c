@@ -207,7 +207,7 @@ static bool rests(sd_aiding *aiding, const sd_settings *settings, const sd_span 
     sd_rest_input input = {
         .dt = span->dt,
         .rate = sd_add(aiding->gyro_bias, sd_sub(span->rate, sd_apply_inverse(d, frame->rate))),
-        .force = sd_apply_inverse(d, span->force),
+        .force = sd_apply_inverse(d, aiding->force),
         .field = has_field(field) && !sd_compass_disturbed(&aiding->compass) ? raw_field : sd_zero(),
         .east = aiding->bearings.referenced ? sd_apply_inverse(d, sd_vector(frame->rate.y, -frame->rate.x, 0)) : sd_zero(),
         .disturbed = disturbed || sd_norm2(frame->velocity) * aiding->bearings.following > 1,
@@ -219,12 +219,13 @@ static sd_span span_of(const sd_aiding *aiding, const sd_window *window)
 {
     sd_real per_second = 1 / window->duration;
     sd_vec rate = sd_scale(per_second, window->angle);
+    sd_dcm attitude = sd_dcm_scale(per_second, window->attitude);
     return (sd_span){
         .dt = window->duration,
-        .attitude = sd_dcm_scale(per_second, window->attitude),
+        .attitude = attitude,
         .rate = rate,
         .spin = sd_norm(rate),
-        .force = aiding->force,
+        .force = sd_sub(aiding->force, sd_apply(&attitude, sd_kalman_vector(&aiding->filter, SD_ACCEL_BIAS))),
         .has_force = aiding->force_age < LONGEST_FORCE_AGE,
     };
 }

@@ -1,6 +1,6 @@
 #include "align.h"
 
-#define SWAY_TIME SD(0.25) /* s for which a hand or a vehicle is taken to keep an acceleration up */
+#define PUSH_TIME SD(0.25) /* s for which a hand or a vehicle is taken to keep an acceleration up */
 
 static void merge_means(sd_mean *total, const sd_mean *part)
 {
@@ -65,6 +65,6 @@ sd_real sd_alignment_sigma(const sd_alignment *alignment, sd_real expected_force
 {
     sd_real steady = sd_norm2(sd_mean_value(&alignment->force));
     sd_real varying = sd_max(alignment->force_power / alignment->force.weight - steady, 0);
-    sd_real sway = sd_sqrt(varying) * sd_min(2 * SWAY_TIME / sd_max(alignment->elapsed, SD(1e-3)), 1);
+    sd_real sway = sd_sqrt(varying) * sd_min(2 * PUSH_TIME / sd_max(alignment->elapsed, SD(1e-3)), 1);
     return (sway + sd_abs(sd_sqrt(steady) - expected_force)) / SD_GRAVITY;
 }

@@ -26,7 +26,10 @@ static sd_step clock_forward(sd_clock *clock, sd_real length, sd_real max_gap)
     clock->offset = 0;
     /* A gap counts as no more than the longest usual step, so only a lasting new rate is adopted. */
     clock->typical += (first ? 1 : SD(1. / 16)) * (sd_min(length, usual) - clock->typical);
-    if (length <= usual) return (sd_step){SD_STEP, length, 0};
+    if (length <= usual) {
+        clock->longest = sd_min(SD_GAP_STEPS * clock->typical, SD_LONGEST_STEP);
+        return (sd_step){SD_STEP, length, 0};
+    }
     clock->last_gap = length;
     return (sd_step){length <= max_gap ? SD_BRIDGE : SD_HOLD, length, SD_GAP};
 }
@@ -39,7 +42,7 @@ sd_step sd_clock_unusual(sd_clock *clock, sd_real dt, sd_real max_gap)
         return (sd_step){SD_BEGIN, 0, 0};
     }
     sd_real length = clock->offset + dt, last_gap = clock->last_gap;
-    clock->last_gap = 0;
+    clock->last_gap = clock->longest = 0;
     if (length >= SD_SHORTEST_STEP) return clock_forward(clock, length, max_gap);
     if (length <= -SD_SHORTEST_STEP) {
         sd_step step = clock_backward(clock, dt, length, last_gap, max_gap);

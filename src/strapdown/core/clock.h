@@ -6,6 +6,7 @@
 
 typedef struct {
     sd_real typical;  /* s: running mean of the steps; 0 before the first */
+    sd_real longest;  /* s: the longest plain step; 0 if the next cannot be plain */
     sd_real offset;   /* s from the last sample that was used to the last that was seen */
     sd_real last_gap; /* s, if the last step was a gap; else 0 */
     bool started;
@@ -23,22 +24,22 @@ typedef enum {
 typedef struct {
     sd_verdict verdict;
     sd_real length; /* s */
-    uint16_t status;
+    unsigned status;
 } sd_step;
 
 #define SD_GAP_STEPS SD(4.5)      /* a gap is a step of more typical steps than this */
 #define SD_SHORTEST_STEP SD(1e-9) /* s */
 #define SD_LONGEST_STEP SD(3600)  /* s */
 
-sd_step sd_clock_unusual(sd_clock *clock, sd_real dt, sd_real max_gap);
-
-static inline sd_step sd_clock_advance(sd_clock *clock, sd_real dt, sd_real max_gap)
+/* Take dt as a step if there is nothing unusual about it; else leave it for sd_clock_unusual. */
+static inline bool sd_clock_plain(sd_clock *clock, sd_real dt)
 {
-    sd_real longest = sd_min(SD_GAP_STEPS * clock->typical, SD_LONGEST_STEP);
-    if (!(clock->offset == 0 && dt >= SD_SHORTEST_STEP && dt <= longest)) return sd_clock_unusual(clock, dt, max_gap);
+    if (!(dt >= SD_SHORTEST_STEP && dt <= clock->longest)) return false;
     clock->typical += SD(1. / 16) * (dt - clock->typical);
-    clock->last_gap = 0;
-    return (sd_step){SD_STEP, dt, 0};
+    clock->longest = sd_min(SD_GAP_STEPS * clock->typical, SD_LONGEST_STEP);
+    return true;
 }
+
+sd_step sd_clock_unusual(sd_clock *clock, sd_real dt, sd_real max_gap);
 
 #endif

@@ -23,7 +23,7 @@ typedef struct {
     sd_clock clock;
     sd_clip_watch clip_watch;
     sd_coning coning;
-    sd_vec reading;  /* the last good gyro reading, as it came */
+    sd_vec increment; /* rad: the last good one, as it came */
     sd_vec rate;     /* rad/s: the last rate, corrected */
     sd_vec rotation; /* rad: the body's turn since the attitude loop last ran */
     bool rotation_pending;

@@ -13,8 +13,10 @@ static inline void move_rows(sd_real rows[SD_MOVING][SD_STATES], const sd_kalman
 {
     for (int i = 0, first = 0; i < SD_MOVING; first = f->end[i++]) {
         sd_real sum[SD_STATES];
+        SD_UNROLLED
         for (int j = 0; j < width; j++) sum[j] = filter->covariance[i][j];
         add_rows(sum, filter, &f->terms[first], f->end[i] - first, width);
+        SD_UNROLLED
         for (int j = 0; j < width; j++) rows[i][j] = sum[j];
     }
 }

@@ -81,6 +81,7 @@ static inline void sd_kalman_set_vector(sd_kalman *filter, int first, sd_vec v)
 /* to ← to + by · from */
 static inline void sd_add_row(sd_real *restrict to, sd_real by, const sd_real *restrict from, int count)
 {
+    SD_UNROLLED
     for (int j = 0; j < count; j++) to[j] += by * from[j];
 }
 

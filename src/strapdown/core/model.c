@@ -46,19 +46,16 @@ static inline sd_term *attitude_row(sd_term *next, sd_vec axis, sd_vec rate, con
     return turn ? add_terms(next, SD_TILT, *turn) : next;
 }
 
-/* The change of velocity over the span. `late` is what one second of accelerometer lag would add to it. */
-static sd_vec velocity_change(const sd_kalman *filter, const sd_span *span, sd_vec late)
-{
-    sd_vec force = sd_sub(span->force, sd_apply(&span->attitude, sd_kalman_vector(filter, SD_ACCEL_BIAS)));
-    return sd_add_scaled(sd_scale(span->dt, force), -filter->state[SD_ACCEL_LAG], late);
-}
+/* From 0 at rest to 1 in any real motion. */
+static sd_real liveliness(const sd_span *span) { return sd_min(span->spin / SD_DEGREES(20), 1); }
 
 static void add_noise(sd_kalman *filter, const sd_settings *settings, const sd_span *span, bool earth_rate_known)
 {
     /* Earth rate that cannot be taken out is a bias that changes as the body turns. */
     sd_real instability2 = sd_square(settings->gyro_instability) + (earth_rate_known ? 0 : sd_square(SD_EARTH_RATE / 2));
     sd_real turning = TURN_NOISE * settings->gyro_scale * span->spin, dt = span->dt;
-    sd_kalman_widen(filter, SD_TILT, 3, dt * (sd_square(settings->gyro_noise) + sd_square(turning)));
+    sd_real moving = MOTION_NOISE * settings->gyro_instability * liveliness(span);
+    sd_kalman_widen(filter, SD_TILT, 3, dt * (sd_square(settings->gyro_noise) + sd_square(turning) + sd_square(moving)));
     sd_kalman_widen(filter, SD_VELOCITY, 2, dt * sd_square(settings->accel_noise));
     sd_kalman_widen(filter, SD_GYRO_BIAS, 3, dt * (sd_square(settings->gyro_walk) + instability2 / INSTABILITY_TIME));
     sd_kalman_widen(filter, SD_ACCEL_BIAS, 3, dt * sd_square(settings->accel_bias) / ACCEL_BIAS_TIME);
@@ -82,7 +79,7 @@ void sd_model_predict(sd_kalman *filter, const sd_settings *settings, const sd_s
 
     /* Without a real velocity, nothing says which way an acceleration points, so heading is left out. */
     sd_vec late = sd_scale(dt, sd_cross(sd_apply(&span->attitude, span->rate), span->force));
-    sd_vec change = velocity_change(filter, span, late);
+    sd_vec change = sd_add_scaled(sd_scale(dt, span->force), -x[SD_ACCEL_LAG], late);
     for (int i = 0; i < 2; i++) {
         if (span->has_force) {
             next = add_term(next, SD_TILT + 1 - i, i ? -change.z : change.z);
@@ -99,7 +96,7 @@ void sd_model_predict(sd_kalman *filter, const sd_settings *settings, const sd_s
     }
 
     /* Magnetic north strays as the body moves, and comes back to the declination if that is known. */
-    sd_real stray = sd_lag(dt * sd_min(STILL_NORTH + span->spin / SD_DEGREES(20), 1), NORTH_TIME);
+    sd_real stray = sd_lag(dt * sd_max(STILL_NORTH, liveliness(span)), NORTH_TIME);
     sd_real back = bearings.free_north ? 0 : stray;
     f.end[SD_NORTH] = (int)(add_term(next, SD_NORTH, -back) - f.terms);
     x[SD_NORTH] += back * (settings->declination - x[SD_NORTH]);

@@ -11,12 +11,16 @@
 
 typedef struct {
     sd_vec lasting;    /* m/s²: the acceleration, with a lag */
+    sd_vec enduring;   /* m/s²: the same with a long lag */
+    sd_vec sway; sd_real sway2;
+    sd_real calm;      /* s since the body last turned fast enough for the gyro to have missed some of it */
     sd_vec recent;     /* m/s²: the force, with a short lag */
     sd_real shake;     /* (m/s²)²: mean square of the acceleration about `lasting` */
     sd_real speed2;    /* (m/s)²: mean square of the velocity */
     sd_real gravity;   /* m/s², as this accelerometer reads it */
     sd_real age;       /* s over which that has been averaged */
     sd_real suspicion; /* rises to 1 while the tilt looks wrong */
+    int axis;          /* the one measured last */
 } sd_motion;
 
 /* Begin anew, from a force that is level. */

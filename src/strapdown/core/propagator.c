@@ -6,7 +6,7 @@ static void set_dcm(sd_pose *pose, sd_propagator which, sd_dcm dcm)
     if (which == SD_DCM) pose->quaternion = sd_quat_from_dcm(&dcm, pose->quaternion);
 }
 
-void sd_pose_turn_dcm(sd_pose *pose, sd_propagator which, sd_vec rotation)
+SD_APART void sd_pose_turn_dcm(sd_pose *pose, sd_propagator which, sd_vec rotation)
 {
     sd_dcm turn = sd_dcm_exp(rotation);
     set_dcm(pose, which, sd_dcm_product(&pose->dcm, &turn));
@@ -28,7 +28,7 @@ void sd_pose_renormalise(sd_pose *pose, sd_propagator which)
     if (which != SD_QUATERNION) set_dcm(pose, which, sd_dcm_renormalised(&pose->dcm));
 }
 
-sd_real sd_pose_disagreement(const sd_pose *pose)
+SD_APART sd_real sd_pose_disagreement(const sd_pose *pose)
 {
     sd_quat other = sd_quat_from_dcm(&pose->dcm, pose->quaternion);
     return sd_norm(sd_quat_log(sd_product(pose->quaternion, sd_conjugate(other))));

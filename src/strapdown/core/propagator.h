@@ -22,11 +22,6 @@ static inline void sd_pose_turn_body(sd_pose *pose, sd_propagator which, sd_vec 
     if (which != SD_QUATERNION) sd_pose_turn_dcm(pose, which, rotation);
 }
 
-static inline sd_dcm sd_pose_dcm(const sd_pose *pose, sd_propagator which)
-{
-    return which == SD_DCM ? pose->dcm : sd_dcm_from_quat(pose->quaternion);
-}
-
 /* Turn the reference frame by a rotation vector in its own axes. */
 void sd_pose_turn_frame(sd_pose *pose, sd_propagator which, sd_vec rotation);
 

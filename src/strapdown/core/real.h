@@ -6,6 +6,7 @@
 #include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>
+#include <string.h>
 
 #ifdef SD_SINGLE
 typedef float sd_real;
@@ -28,11 +29,21 @@ typedef double sd_real;
 #define SD_DEGREES(angle) SD((angle) * 3.14159265358979323846 / 180)
 #define SD_GRAVITY SD(9.80665)
 
-/* Marks a function worth compiling a second time for wider vectors. The results are the same bits. */
+/* Hints that change speed and never a result: a function that is kept out of its caller, one that
+ * besides seldom runs, one worth compiling a second time for wider vectors, and a loop to lay out flat. */
+#ifdef __GNUC__
+#define SD_APART __attribute__((noinline))
+#define SD_RARE __attribute__((noinline, cold))
+#else
+#define SD_APART
+#define SD_RARE
+#endif
 #if defined(__x86_64__) && defined(__GLIBC__) && defined(__GNUC__) && !defined(__clang__) && !defined(SD_SINGLE)
 #define SD_WIDE __attribute__((target_clones("avx2", "default"), flatten))
+#define SD_UNROLLED _Pragma("GCC unroll 32")
 #else
 #define SD_WIDE
+#define SD_UNROLLED
 #endif
 
 static inline sd_real sd_square(sd_real x) { return x * x; }

@@ -38,16 +38,22 @@ typedef struct {
     sd_real doubt;  /* the least of that which it could tell from none */
 } witness;
 
-static bool trend_testifies(const sd_trend *trend, witness *seen)
+static witness testimony(const sd_trend *trend)
 {
-    if (trend->count < 6) return false;
+    witness seen = {.doubt = SD(1e6)};
+    if (trend->count < 6) return seen;
     sd_real mean_time = trend->time / trend->count, spread = trend->time2 - mean_time * trend->time;
-    if (!(spread > SD(1e-6))) return false;
-    seen->along = sd_add_scaled(trend->origin, 1 / trend->count, trend->sum);
-    seen->speed2 = sd_norm2(sd_add_scaled(trend->time_sum, -mean_time, trend->sum)) / sd_square(spread);
-    sd_real scatter = trend->power - sd_norm2(trend->sum) / trend->count - seen->speed2 * spread;
-    seen->doubt = SURE * SURE * sd_max(scatter, 0) / (trend->count - 2) / spread + sd_square(SLOWEST_TURN);
-    return true;
+    if (!(spread > SD(1e-6))) return seen;
+    seen.along = sd_add_scaled(trend->origin, 1 / trend->count, trend->sum);
+    seen.speed2 = sd_norm2(sd_add_scaled(trend->time_sum, -mean_time, trend->sum)) / sd_square(spread);
+    sd_real scatter = trend->power - sd_norm2(trend->sum) / trend->count - seen.speed2 * spread;
+    seen.doubt = SURE * SURE * sd_max(scatter, 0) / (trend->count - 2) / spread + sd_square(SLOWEST_TURN);
+    return seen;
+}
+
+static bool denies(witness seen, sd_vec rate)
+{
+    return seen.speed2 <= seen.doubt && sd_norm2(sd_cross(rate, seen.along)) > 4 * seen.doubt;
 }
 
 static bool keeps_steady(sd_rest *rest, const sd_rest_input *input)
@@ -68,27 +74,26 @@ static void withdraw(const sd_rest *rest, sd_kalman *filter, sd_real speed2)
     sd_kalman_widen(filter, SD_HEADING, 1, rate2 * sd_square(sd_min(rest->resting + REST_TIME, TREND_TIME)));
 }
 
-/* Whether the gyro or a witness shows a turn. Where they show that the bias was wrong, widen it. */
+/* Whether the gyro or a witness shows a turn. Where the witnesses show that the bias was wrong, widen it. */
 static bool turns(sd_rest *rest, sd_kalman *filter, const sd_settings *settings)
 {
     sd_vec unexplained = sd_sub(rest->rate, sd_kalman_vector(filter, SD_GYRO_BIAS));
-    sd_real bias_variance = sd_kalman_variance(filter, SD_GYRO_BIAS, 3);
-    sd_real slack = sd_square(BIAS_JUMP * settings->gyro_instability) + 3 * rest->wobble;
-    bool gyro_turns = sd_norm2(unexplained) > SURE * SURE * bias_variance + slack, denied = false;
-    if (rest->resting == 0) rest->bias_variance = bias_variance;
+    sd_real limit = SURE * SURE * sd_kalman_variance(filter, SD_GYRO_BIAS, 3) +
+                    sd_square(BIAS_JUMP * settings->gyro_instability) + 3 * rest->wobble;
+    bool gyro_turns = sd_norm2(unexplained) > limit;
+    witness force = testimony(&rest->force_trend), field = testimony(&rest->field_trend);
+    if (force.speed2 > force.doubt) return true;
 
-    const sd_trend *trends[] = {&rest->force_trend, &rest->field_trend};
-    for (int i = 0; i < 2; i++) {
-        witness seen;
-        if (!trend_testifies(trends[i], &seen)) continue;
-        if (seen.speed2 <= seen.doubt) {
-            denied |= sd_norm2(sd_cross(unexplained, seen.along)) > 4 * seen.doubt;
-        } else if (gyro_turns || seen.speed2 < SURE * SURE * rest->bias_variance + slack) {
-            /* Any faster than the gyro could have hidden, and it is the field or the force that moves. */
-            if (rest->resting > 0) withdraw(rest, filter, seen.speed2);
-            return true;
-        }
+    /* A field that turns faster than the gyro could hide, or than it has itself ruled out, moves by itself. */
+    if (rest->resting == 0) rest->fastest_turn2 = limit;
+    if (field.speed2 > field.doubt && (gyro_turns || field.speed2 < rest->fastest_turn2)) {
+        if (rest->resting > 0 && !gyro_turns) withdraw(rest, filter, field.speed2);
+        return true;
     }
+    rest->fastest_turn2 = sd_min(rest->fastest_turn2, 2 * (field.speed2 + field.doubt));
+
+    /* The force alone cannot deny a fast turn: it stands still in a banked one. */
+    bool denied = denies(field, unexplained) || (denies(force, unexplained) && sd_norm2(unexplained) < sd_square(STEADY_RATE));
     if (gyro_turns && denied) sd_kalman_widen(filter, SD_GYRO_BIAS, 3, sd_norm2(unexplained));
     return gyro_turns;
 }

@@ -24,7 +24,7 @@ typedef struct {
     sd_vec held;        /* rad/s: the mean of the batch before */
     sd_real wobble;     /* (rad/s)²: an axis's variance from batch to batch */
     sd_real resting;    /* s for which rest has been declared */
-    sd_real bias_variance; /* before that */
+    sd_real fastest_turn2; /* (rad/s)²: the fastest steady turn that it may yet prove to be */
 } sd_rest;
 
 /* The means of one turn of the slow loop, in body axes. */

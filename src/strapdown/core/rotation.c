@@ -1,6 +1,6 @@
 #include "rotation.h"
 
-sd_quat sd_quat_exp_large(sd_vec rotation)
+SD_APART sd_quat sd_quat_exp_large(sd_vec rotation)
 {
     sd_real angle = sd_norm(rotation), s = sd_sin(angle / 2) / angle;
     return (sd_quat){sd_cos(angle / 2), s * rotation.x, s * rotation.y, s * rotation.z};

@@ -12,7 +12,7 @@ static bool axis_sticks(sd_real now, sd_real before, sd_real peak)
     return now == before && sd_abs(now) >= SD_CLIP_SHARE * peak;
 }
 
-bool sd_sticks_at_full_scale(sd_clip_watch *watch, sd_vec rate, sd_real largest)
+SD_APART bool sd_sticks_at_full_scale(sd_clip_watch *watch, sd_vec rate, sd_real largest)
 {
     sd_vec before = watch->previous;
     if (watch->peak > 0 && sd_abs(largest - watch->peak) > SD(0.01) * largest) watch->varied = true;

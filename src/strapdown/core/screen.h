@@ -25,7 +25,7 @@ typedef struct {
 static inline sd_real sd_largest(sd_vec v) { return sd_max(sd_max(sd_abs(v.x), sd_abs(v.y)), sd_abs(v.z)); }
 
 /* Whether a reading is there and usable. One that is there but not usable sets SD_BAD_AIDING. */
-static inline bool sd_usable(const sd_vec *reading, sd_real limit, uint16_t *status)
+static inline bool sd_usable(const sd_vec *reading, sd_real limit, unsigned *status)
 {
     if (!reading) return false;
     if (sd_norm2(*reading) <= limit * limit) return true;

@@ -3,8 +3,6 @@
 #ifndef SD_TAPE_H
 #define SD_TAPE_H
 
-#include <string.h>
-
 #include "kalman.h"
 #include "types.h"
 

@@ -13,10 +13,13 @@
 
 /* The gyro */
 TUNED(TURN_NOISE, 0.5);        /* √s: attitude noise for each rad/s of rate and unit of scale error */
+TUNED(MOTION_NOISE, 10);       /* √s: and for each rad/s of bias instability, while the body moves at all */
 TUNED(INSTABILITY_TIME, 30);   /* s in which the bias wanders by its instability */
 
 /* Velocity, where it is not measured */
 TUNED(SPEED_NOISE, 1);         /* s: how long a velocity lasts */
+TUNED(SWAY_NOISE, 0.5);
+TUNED(SWAY_TIME, 2);
 TUNED(SHAKE_NOISE, 0.002);     /* s³: the same for the velocity that shaking hides */
 TUNED(STILL_NOISE, 0.0001);    /* m²/s, when all is still */
 TUNED(SPEED_TIME, 1.5);        /* s: memory of the mean square velocity */

@@ -29,7 +29,7 @@ typedef struct {
     sd_dcm attitude; /* the mean of the DCM, which is shorter than a rotation if the body turned */
     sd_vec rate;     /* rad/s, in body axes */
     sd_real spin;    /* its length */
-    sd_vec force;    /* m/s², in reference axes; held over from the last window that had one */
+    sd_vec force;    /* m/s², in reference axes, less the bias; held over if this window had none */
     bool has_force;
 } sd_span;
 
