@@ -1,12 +1,17 @@
 """The rig can fail: a sound firmware behind a cable that tampers is caught, each time by name."""
 
 import itertools
+import select
+import socket
+import threading
 import time
 
 import numpy as np
 import pytest
+import serial
 from support.firmware import (
     PATIENCE_S,
+    Splitter,
     changing_answers,
     changing_readings,
     image,
@@ -181,6 +186,29 @@ def test_a_reset_that_was_not_asked_for_is_named(run):
 def test_a_device_that_ignores_reset_is_named(run):
     result = run(lambda f: None if f.type == Type.RESET else f, timeout_s=1, faults=Faults(reset_at_s=[0.1]))
     assert "RESET" in failures(result)["silent device"]
+
+
+def test_a_port_that_goes_away_during_a_reset_is_opened_again(port):
+    """As a USB device's does. A loopback socket stands for it."""
+
+    def relay(server, device):
+        for _ in range(2):
+            with server.accept()[0] as client:
+                splitter, resetting = Splitter(), False
+                while not resetting:
+                    if select.select([client, device], [], [], PATIENCE_S)[0] == [device]:
+                        client.sendall(device.read(4096))
+                    elif data := client.recv(4096):
+                        device.write(data)
+                        resetting = any(frame.type == Type.RESET for frame in splitter.feed(data))
+                    else:
+                        return
+
+    with socket.create_server(("127.0.0.1", 0)) as server, serial.Serial(port, timeout=0) as device:
+        threading.Thread(target=relay, args=(server, device), daemon=True).start()
+        with Rig(f"socket://127.0.0.1:{server.getsockname()[1]}", timeout_s=PATIENCE_S) as rig:
+            result = rig.inject(SAMPLES[:20], faults=Faults(reset_at_s=[0.1]), limits=UNHURRIED)
+    assert result.require().attitudes.known.all()
 
 
 def test_an_answer_to_a_corrupted_frame_is_named(run):
