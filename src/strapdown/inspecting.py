@@ -43,7 +43,7 @@ def inspect_source(read: Reader, options: InputOptions) -> Inspection:
     said += ["feels no gravity"] * any("feels no gravity" in finding.what for finding in findings)
     warnings = [Finding(text) for text in report.warnings if not any(words in text for words in said)]
     facts = _source_facts(samples, report, guesses) | dict(inspection.facts) | _reader_facts(report, guesses)
-    return Inspection(facts, (*sorted(missing, key=str), *findings, *warnings), inspection.confirmed)
+    return Inspection(facts, (*sorted(missing, key=str), *findings, *warnings), inspection.confirmed_by)
 
 
 def _flag(name: str) -> str:
@@ -79,7 +79,7 @@ def _rate(inspection: Inspection, unit_known: bool) -> Finding:
     """Return the rate that the gyro's turns give. A slower clock and a larger unit look just the same."""
     what = "the sample rate is not known"
     factor = next((finding.factor for finding in inspection.findings if finding.factor), 1.0)
-    if not inspection.confirmed:
+    if "gravity" not in inspection.confirmed_by:  # hard iron could pass for a wrong rate
         return Finding(what, remark="give --rate HZ")
     rate = _STAND_INS["rate"] / factor
     if unit_known:
@@ -101,7 +101,7 @@ def _unit(name: str, proposal: Finding | None, inspection: Inspection) -> Findin
     what = f"the {name.replace('_', ' ')} is not stated"
     if proposal:
         return Finding(f"{what}, but the data suggest it", proposal.options, _ROUGH)
-    if name == "gyro_unit" and inspection.confirmed:
+    if name == "gyro_unit" and inspection.confirmed_by:
         return Finding(f"{what}, but the data suggest it", {name: _STAND_INS[name]})
     hint = "; a cheap gyro has a bias near 1 deg/s and noise near 0.5 deg/√h" * (name == "gyro_unit")
     return Finding(what, remark=f"give {_flag(name)}{hint}")

@@ -9,6 +9,7 @@ import sqlite3
 import struct
 from collections.abc import Callable, Iterator
 from contextlib import closing, suppress
+from functools import partial
 from io import BytesIO
 from pathlib import Path
 from typing import Any, BinaryIO, NamedTuple
@@ -52,12 +53,12 @@ def messages(path: Path, wanted: Wanted, report: Report) -> Iterator[Message]:
         except Exception as error:  # damage comes out of the decompressors and of SQLite as any kind
             if not count:
                 raise InputError(f"this bag is too damaged to read: {printable(str(error), 100)}") from None
-            report.warn("the bag is cut short or damaged; what comes before that was read")
+            report.warn("the bag is cut short or damaged; what is sound in it was read")
 
 
 def _parts(path: Path, wanted: Wanted) -> Iterator[Iterator[Message]]:
     if reader := _opened(path):
-        yield _indexed(reader, wanted, ros1=_head(path).startswith(_ROS_1))
+        yield _indexed(reader, path, wanted)
     elif not path.is_dir():
         yield _walked(path, wanted)
     elif files := _storage_files(path):
@@ -103,11 +104,18 @@ def _opened(path: Path) -> Any:
     return None
 
 
-def _indexed(reader: Any, wanted: Wanted, ros1: bool) -> Iterator[Message]:
-    with closing(reader):
-        if connections := [link for link in reader.connections if wanted(link.topic, link.msgtype)]:
-            for link, received, data in reader.messages(connections):
-                yield Message(link.topic, link.msgtype, received, data, ros1)
+def _indexed(reader: Any, path: Path, wanted: Wanted) -> Iterator[Message]:
+    """Yield the messages by the index, and from the first damage on by a walk, which can step over it."""
+    ros1, received = _head(path).startswith(_ROS_1), -1
+    try:
+        with closing(reader):
+            if connections := [link for link in reader.connections if wanted(link.topic, link.msgtype)]:
+                for link, received, data in reader.messages(connections):
+                    yield Message(link.topic, link.msgtype, received, data, ros1)
+    except Exception:
+        if path.is_file():
+            yield from (message for message in _walked(path, wanted) if message.received > received)
+        raise
 
 
 def _walked(path: Path, wanted: Wanted) -> Iterator[Message]:
@@ -117,7 +125,19 @@ def _walked(path: Path, wanted: Wanted) -> Iterator[Message]:
         return
     with path.open("rb") as file:
         file.readline()  # both magic words end in a line feed
-        yield from (_walk_ros1 if head.startswith(_ROS_1) else _walk_mcap)(file, wanted, {})
+        errors: list[Exception] = []
+        yield from (_walk_ros1 if head.startswith(_ROS_1) else _walk_mcap)(file, wanted, {}, errors)
+    if errors:
+        raise errors[0]
+
+
+def _unpacked(decompress: Callable[[], bytes], errors: list[Exception]) -> BytesIO:
+    """Return a chunk's records; none if it is damaged, as the next chunk may yet be sound."""
+    try:
+        return BytesIO(decompress())
+    except Exception as error:
+        errors.append(error)
+        return BytesIO()
 
 
 def _take(file: BinaryIO, size: int) -> bytes:
@@ -138,7 +158,7 @@ def _full_name(kind: str) -> str:
     return kind if "/msg/" in kind else kind.replace("/", "/msg/")
 
 
-def _walk_ros1(file: BinaryIO, wanted: Wanted, topics: dict[int, tuple[str, str]]) -> Iterator[Message]:
+def _walk_ros1(file: BinaryIO, wanted: Wanted, topics: dict[int, tuple[str, str]], errors: list[Exception]) -> Iterator[Message]:
     from rosbags.rosbag1.reader import Header, RecordType, decompressors
 
     while not _ended(file):
@@ -151,18 +171,26 @@ def _walk_ros1(file: BinaryIO, wanted: Wanted, topics: dict[int, tuple[str, str]
         elif record == RecordType.CHUNK:
             size, compression = int.from_bytes(_take(file, 4), "little"), header.get_string("compression")
             if compression != "none":  # or else its records simply follow
-                yield from _walk_ros1(BytesIO(decompressors[compression](_take(file, size))), wanted, topics)
+                records = _unpacked(partial(decompressors[compression], _take(file, size)), errors)
+                yield from _walk_ros1(records, wanted, topics, errors)
         else:
             data = _counted(file)
             if record == RecordType.MSGDATA and (known := topics.get(header.get_uint32("conn"))):
                 yield Message(*known, header.get_time("time"), data, ros1=True)
 
 
-def _walk_mcap(file: BinaryIO, wanted: Wanted, known: dict[tuple[str, bytes], Any]) -> Iterator[Message]:
+def _walk_mcap(file: BinaryIO, wanted: Wanted, known: dict[tuple[str, bytes], Any], errors: list[Exception]) -> Iterator[Message]:
     from rosbags.rosbag2.storage_mcap import DECOMPRESSORS
 
     schema, channel, message, chunk, end_of_data = 3, 4, 5, 6, 15
     while not _ended(file) and (record := _take(file, 1)[0]) != end_of_data:
+        if record == chunk:
+            (size,) = struct.unpack("<24xQ4x", _take(file, 36))
+            compression, stored = _counted(file).decode(), int.from_bytes(_take(file, 8), "little")
+            if compression:  # or else its records simply follow
+                records = _unpacked(partial(DECOMPRESSORS[compression], _take(file, stored), size), errors)
+                yield from _walk_mcap(records, wanted, known, errors)
+            continue
         body = BytesIO(_counted(file, 8))
         if record == schema:
             key = "schema", _take(body, 2)
@@ -175,12 +203,6 @@ def _walk_mcap(file: BinaryIO, wanted: Wanted, known: dict[tuple[str, bytes], An
         elif record == message and (found := known.get(("channel", _take(body, 2)))):
             (received,) = struct.unpack("<4xQ8x", _take(body, 20))
             yield Message(found[0], found[1], received, body.read(), found[2])
-        elif record == chunk:
-            (size,) = struct.unpack("<16xQ4x", _take(body, 28))
-            decompress = DECOMPRESSORS[_counted(body).decode()]
-            yield from _walk_mcap(
-                BytesIO(decompress(_counted(body, 8), min(size, _LARGEST_RECORD))), wanted, known
-            )
 
 
 def _walk_sqlite(path: Path, wanted: Wanted) -> Iterator[Message]:

@@ -84,6 +84,10 @@ class DataFlash:
         last = (ends <= len(self._bytes)) & (ends > starts[-1:].sum()) & (ends > len(self._bytes) - _PADDING)
         sound = (ends > starts) & (followed | last)
         starts, ends = starts[sound], ends[sound]
-        inside = np.zeros(len(starts), bool)
-        inside[1:] = (starts[1:] < ends[:-1]) & ~np.isin(starts[1:], ends)
-        return np.compress(~inside, starts)
+        kept = np.ones(len(starts), bool)
+        for index in np.flatnonzero(starts[1:] < np.maximum.accumulate(ends)[:-1]).tolist():
+            before = index  # the header's bytes can also turn up inside a record
+            while not kept[before]:
+                before -= 1
+            kept[index + 1] = starts[index + 1] >= ends[before]
+        return np.compress(kept, starts)

@@ -50,6 +50,8 @@ def read(path: Path, options: InputOptions, report: Report) -> Iterator[Samples]
     readings += listener.finish()
     if not readings:
         raise InputError(listener.why_no_readings())
+    if len(listener.imus) > 1:
+        report.note(f"--imu can take any of {', '.join(sorted(listener.imus))}")
     layout = listener.layout
     converter = Converter(
         options, report, gyro_unit=layout.gyro_unit, accel_unit=layout.accel_unit, axes="FRD"
@@ -80,11 +82,14 @@ class _Listener(MavlinkDecoder):
         self._times: defaultdict[Source, list[tuple[float, float]]] = defaultdict(list)
         self._origins: dict[Source, tuple[int, int]] = {}
         self._system = self._imu = 0
+        self.imus: set[str] = set()
 
     def take(self, message: Any) -> None:
         name, self._system = message.get_type(), message.get_srcSystem()
         self._imu = int(name[-1]) - 1 if name[-1].isdigit() else getattr(message, "id", 0)
-        if name == "PARAM_VALUE":
+        if hasattr(message, "xgyro") and hasattr(message, "xmag"):
+            self.imus.add(name)
+        elif name == "PARAM_VALUE":
             self._parameters[self._system][message.param_id] = message.param_value
         elif name == "GPS_RAW_INT":
             (self._fixed.add if message.fix_type >= FIX_3D else self._fixed.discard)(self._system)

@@ -23,7 +23,9 @@ _SWAPS = sorted(
 _SAME = np.eye(3)
 _MPU_9250 = mounting_matrix("RFU")
 _BETTER = 0.55  # the share of the misfit that a proposal may leave
-_CLOSE = 0.4
+_CLOSE = 0.55  # the share of the field's movement that may stay unexplained
+_CLOSE_ON_ONE_AXIS = 0.2  # where a nearby magnet could do all that a swap does
+_ONE_AXIS = 0.3
 _TIE = 1.15
 _FEWEST_EXCERPTS = 3
 _CASTING = 0.75
@@ -80,8 +82,10 @@ def gyro_mend(turns: Turns, other_factor: float | None = None) -> Mend | None:
         return mend._replace(factor=_refined(turns, mend.factor)) if mend.factor == other_factor else mend
     if turns.mag is None or not (mend := _best(turns, trials, field_misfit)):
         return None
+    if not FieldFit(turns.with_gyro(mend.factor * mend.swap), turns.mag).explained(_SAME):
+        return None
     if mend.factor != 1 or np.linalg.det(mend.swap) < 0:
-        return None if FieldFit(turns, turns.mag).mend() and not mend.sure else mend
+        return mend if mend.sure or not FieldFit(turns, turns.mag).mend() else None
     # To turn the magnetometer would do as well as to turn the gyro, so gravity has the casting vote.
     return mend if gravity_misfit(turns.with_gyro(mend.swap)) < _CASTING * gravity_misfit(turns) else None
 
@@ -127,6 +131,8 @@ class FieldFit:
         terms = np.concatenate([products, -dcm], axis=-1)
         self._terms = (terms - terms.mean(axis=1, keepdims=True)).reshape(len(turns), -1, 12)
         self._movement = float(np.sqrt(mag.var(axis=1).mean(axis=1)).mean())
+        least, _, most = np.linalg.svd(self._terms[..., 9:].reshape(-1, 3), compute_uv=False)[::-1]
+        self._close = _CLOSE if least > _ONE_AXIS * most else _CLOSE_ON_ONE_AXIS
 
     def offset(self, swap: Floats) -> Floats:
         """Return the hard iron, in the swapped axes. It is zero along an axis that never turns."""
@@ -158,8 +164,7 @@ class FieldFit:
         misfits = [self.misfit(swap) for swap in swaps]
         first, *rivals = _tied(misfits)
         swap = swaps[first]
-        better = min(misfits) < min(_BETTER * misfits[0], _CLOSE * self._movement)
-        if not better or len(self._turns) < _FEWEST_EXCERPTS or not self._moves(swap):
+        if not (min(misfits) < _BETTER * misfits[0] and self.explained(swap)):
             return None
         return Mend(-swap if self._downward(swap) < 0 else swap, 1.0, sure=not rivals)
 
@@ -167,19 +172,21 @@ class FieldFit:
         """Return the offset that turns with the sensor, as a share of the field, if it is large and plain."""
         offset = self.offset(_SAME)
         share = float(np.linalg.norm(offset)) / max(self.strength(_SAME, offset), 1e-300)
-        plain = self.misfit(_SAME) < _BETTER * min(self._misfits(_SAME, np.zeros(3)).mean(), self._movement)
+        plain = self.misfit(_SAME) < _BETTER * self._misfits(_SAME, np.zeros(3)).mean()
         # Over small turns an offset can stand in for a wrong gyro, but then it does not steady the strength.
         raw, corrected = (np.linalg.norm(self._mag - trial, axis=2) for trial in (0, offset))
         steadies = corrected.std() / corrected.mean() < raw.std() / raw.mean() if raw.any() else False
-        return share if share > _LEAST_HARD_IRON and plain and steadies and self._moves(_SAME) else None
+        return share if share > _LEAST_HARD_IRON and plain and steadies and self.explained(_SAME) else None
 
     def follows(self) -> bool:
         """Return whether the gyro, as it is, plainly explains how the field moves."""
-        plain = self._misfits(_SAME, np.zeros(3)).mean() < _CLOSE * self._movement
-        return (bool(plain) and self._moves(_SAME)) or self.hard_iron() is not None
+        plain = self._misfits(_SAME, np.zeros(3)).mean() < self._close * self._movement
+        return bool(plain and self.explained(_SAME)) or self.hard_iron() is not None
 
-    def _moves(self, swap: Floats) -> bool:
-        return self._movement > _LEAST_MOVEMENT * self.strength(swap, self.offset(swap))
+    def explained(self, swap: Floats) -> bool:
+        """Return whether the field moves, and the gyro and some hard iron account for most of that."""
+        moves = self._movement > _LEAST_MOVEMENT * self.strength(swap, self.offset(swap))
+        return moves and len(self._turns) >= _FEWEST_EXCERPTS and self.misfit(swap) < self._close * self._movement
 
     def _misfits(self, swap: Floats, offset: Floats) -> Floats:
         wander = self._terms @ np.concatenate([swap.ravel(), offset])

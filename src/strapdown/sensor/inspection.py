@@ -56,8 +56,8 @@ class Inspection:
 
     facts: Mapping[str, str]
     findings: tuple[Finding, ...]
-    confirmed: bool
-    """Whether the motion bears out the gyro's unit and axes, once the findings' options are given."""
+    confirmed_by: tuple[str, ...]
+    """Which of "gravity" and "the field" bear out the gyro's unit and axes, given the `options`."""
 
     @property
     def options(self) -> dict[str, str]:
@@ -81,7 +81,7 @@ def inspect(samples: Samples, *, gyro_unit: str | None = None, accel_unit: str |
         facts["checked"] += ", once mended" * (examiner.samples is not samples)
     else:
         facts["checked"] = "nothing bears out the gyro's unit and axes; turn the sensor every way by hand"
-    return Inspection(facts, findings, confirmed=bool(witnesses))
+    return Inspection(facts, findings, tuple(witnesses))
 
 
 def gross_faults(samples: Samples) -> list[Finding]:

@@ -1,0 +1,84 @@
+import numpy as np
+import pytest
+from support.vehicle_logs import flight, read, write_ulog
+
+from strapdown import InputError, Status
+
+TRUTH = flight()
+ROWS = np.arange(len(TRUTH))
+STAMPS = {"uint64_t timestamp": np.round(TRUTH.time * 1e6)}
+COMBINED = STAMPS | {"float[3] gyro_rad": TRUTH.gyro, "float[3] accelerometer_m_s2": TRUTH.accel}
+
+
+def increments(factor):
+    return {
+        "uint64_t timestamp": STAMPS["uint64_t timestamp"] + 700,
+        "uint64_t timestamp_sample": STAMPS["uint64_t timestamp"],
+        "float[3] delta_angle": factor * TRUTH.gyro * 0.005,
+        "float[3] delta_velocity": TRUTH.accel * 0.004,
+        "uint32_t delta_angle_dt": 5000,
+        "uint32_t delta_velocity_dt": 4000,
+    }
+
+
+def test_present_layout_with_clipping_velocity_and_place(tmp_path):
+    topics = {
+        "sensor_combined": COMBINED
+        | {"uint8_t accelerometer_clipping": 4 * (ROWS == 7), "uint8_t gyro_clipping": ROWS == 9},
+        "vehicle_attitude": STAMPS | {"float[4] q": TRUTH.reference.quaternion},
+        "vehicle_local_position": STAMPS
+        | {"float vx": 1, "float vy": 2, "float vz": 3, "uint8_t v_xy_valid": ROWS >= 100, "uint8_t v_z_valid": 1},
+        "vehicle_gps_position": STAMPS
+        | {"double latitude_deg": np.where(ROWS < 50, 12, -33.5), "uint8_t fix_type": 3 * (ROWS >= 50)},
+    }
+    samples, _ = read(write_ulog(tmp_path / "a.ulg", topics, {"EKF2_MAG_DECL": -7.5}))
+    assert samples.gyro == pytest.approx(TRUTH.gyro, abs=1e-6)
+    assert samples.reference.angle_to(TRUTH.reference).max() < 1e-6
+    assert {row: bits for row, bits in enumerate(samples.flags) if bits} == {7: Status.ACCEL_CLIPPED, 9: Status.GYRO_CLIPPED}
+    assert np.isnan(samples.velocity[:100]).all()
+    assert (samples.velocity[100:] == (1, 2, 3)).all()
+    assert samples.settings == {"latitude_deg": -33.5, "declination_deg": -7.5}
+
+
+def test_a_field_repeated_inside_sensor_combined_counts_once(tmp_path):
+    fields = {"float[3] magnetometer_ga": TRUTH.mag[ROWS // 5 * 5], "int32_t magnetometer_timestamp_relative": ROWS % 5 * -20_000}
+    samples, _ = read(write_ulog(tmp_path / "a.ulg", {"sensor_combined": COMBINED | fields}))
+    assert np.array_equal(np.isfinite(samples.mag[:, 0]), ROWS % 5 == 0)
+    assert samples.mag[::5] == pytest.approx(TRUTH.mag[::5], abs=1e-4)
+
+
+def test_imu_chooses_an_instance_and_the_notes_list_the_others(tmp_path):
+    topics = {"sensor_combined": COMBINED, "vehicle_imu:0": increments(1), "vehicle_imu:1": increments(1.01)}
+    path = write_ulog(tmp_path / "a.ulg", topics)
+    assert "reading sensor_combined; --imu can also take vehicle_imu:0 (201 samples)" in read(path)[1].notes[0]
+    samples, _ = read(path, imu="1")
+    assert samples.time == pytest.approx(TRUTH.time, abs=1e-9)
+    assert samples.gyro == pytest.approx(1.01 * TRUTH.gyro, abs=1e-6)
+    assert samples.accel == pytest.approx(TRUTH.accel, abs=1e-5)
+    with pytest.raises(InputError, match=r"--imu '5' is not in this log.*vehicle_imu:1"):
+        read(path, imu="5")
+
+
+def test_rates_and_accelerations_serve_where_sensor_combined_was_not_logged(tmp_path):
+    topics = {
+        "vehicle_angular_velocity": STAMPS | {"float[3] xyz": TRUTH.gyro},
+        "vehicle_acceleration": STAMPS | {"float[3] xyz": TRUTH.accel},
+    }
+    assert read(write_ulog(tmp_path / "a.ulg", topics))[0].accel == pytest.approx(TRUTH.accel, abs=1e-5)
+
+
+def test_a_wild_stamp_costs_only_its_own_row(tmp_path):
+    stamps = {"uint64_t timestamp": np.where(ROWS == 50, 2.0**60, STAMPS["uint64_t timestamp"])}
+    samples, report = read(write_ulog(tmp_path / "a.ulg", {"sensor_combined": COMBINED | stamps}))
+    assert samples.time == pytest.approx(np.delete(TRUTH.time, 50))
+    assert report.counts["damaged records"] == 1
+
+
+def test_a_log_without_an_imu_is_refused(tmp_path):
+    with pytest.raises(InputError, match="no IMU samples"):
+        read(write_ulog(tmp_path / "a.ulg", {"cpuload": STAMPS}))
+
+
+def test_flags_that_do_not_apply_are_not_dropped_in_silence(tmp_path):
+    _, report = read(write_ulog(tmp_path / "a.ulg", {"sensor_combined": COMBINED}), rate=400)
+    assert "--rate is not used" in report.warnings[0]
