@@ -17,7 +17,9 @@ BARE = "time (s),gx,gy,gz,ax,ay,az,mx,my,mz"
 
 
 def write(path, samples, header=HEADER, signs=(1, 1, 1)):
-    columns = [samples.time] * header.startswith("time") + [v * signs for v in (samples.gyro, samples.accel, samples.mag)]
+    columns = [samples.time] * header.startswith("time") + [
+        v * signs for v in (samples.gyro, samples.accel, samples.mag)
+    ]
     np.savetxt(path, np.column_stack(columns), "%.9g", ",", header=header, comments="")
     return path
 
@@ -36,7 +38,19 @@ def test_inspect_fits_one_screen(data, cli):
     outcome = cli("inspect", data / "logs/fusion/sensor_data.csv")
     labels = [line[:12].strip() for line in outcome.out.splitlines()]
     assert (outcome.status, outcome.err) == (0, "")
-    assert {"format", "sensors", "axes", "rate", "gaps", "clipping", "rests", "gyro bias", "noise", "gravity", "field"} < {*labels}
+    assert {
+        "format",
+        "sensors",
+        "axes",
+        "rate",
+        "gaps",
+        "clipping",
+        "rests",
+        "gyro bias",
+        "noise",
+        "gravity",
+        "field",
+    } < {*labels}
     assert len(labels) <= 24
     assert "gyro (deg/s), accelerometer (g)" in outcome.out
     assert outcome.out.endswith("no fault found\n")
@@ -45,9 +59,14 @@ def test_inspect_fits_one_screen(data, cli):
 @pytest.mark.parametrize("signs", [(1, 1, 1), (1, -1, -1)], ids=["z down", "z up"])
 def test_the_proposed_flags_mend_the_recording(signs, real, cli, tmp_path):
     gyro, mag = np.degrees(real.gyro)[:, (1, 0, 2)], real.mag[:, (1, 0, 2)] * (1, 1, -1)
-    path = write(tmp_path / "a.csv", real.replace(gyro=gyro, accel=real.accel / 9.80665, mag=mag), signs=signs)
+    path = write(
+        tmp_path / "a.csv", real.replace(gyro=gyro, accel=real.accel / 9.80665, mag=mag), signs=signs
+    )
     flags = proposed(cli("inspect", path))
-    mended, _ = read(path, **{flag[2:].replace("-", "_"): value for flag, value in zip(flags[::2], flags[1::2], strict=True)})
+    mended, _ = read(
+        path,
+        **{flag[2:].replace("-", "_"): value for flag, value in zip(flags[::2], flags[1::2], strict=True)},
+    )
     for name in ("gyro", "accel", "mag"):
         np.testing.assert_allclose(getattr(mended, name), getattr(real, name), atol=1e-6)
     assert cli("inspect", path, *flags).out.endswith("no fault found\n")
@@ -98,14 +117,18 @@ def test_a_calibration_mends_replay_under_any_mounting(cli, tmp_path):
     assert tomllib.loads(toml.read_text())["gyro"]["axes"] == "FLU"
 
     def heading_error_deg(*flags):
-        table = np.loadtxt(cli("replay", path, "-o", "-", *flags).out.splitlines(), delimiter=",", skiprows=1, usecols=1)
+        table = np.loadtxt(
+            cli("replay", path, "-o", "-", *flags).out.splitlines(), delimiter=",", skiprows=1, usecols=1
+        )
         return abs((table[-1] - samples.reference.heading_deg[-1] + 180) % 360 - 180)
 
     assert heading_error_deg("--calibration", toml) < 1.5 < 5 < heading_error_deg()
     assert "hard iron" not in cli("inspect", path, "--calibration", toml).out
     as_fitted, turned = (read(path, calibration=toml, axes=axes)[0] for axes in ("FLU", "RFU"))
     for name in ("gyro", "accel", "mag"):  # x now points right, and y forward
-        np.testing.assert_allclose(getattr(turned, name), getattr(as_fitted, name)[:, (1, 0, 2)] * (-1, 1, 1), atol=1e-9)
+        np.testing.assert_allclose(
+            getattr(turned, name), getattr(as_fitted, name)[:, (1, 0, 2)] * (-1, 1, 1), atol=1e-9
+        )
 
 
 def test_calibrate_guards_its_input(cli, tmp_path):

@@ -53,7 +53,9 @@ def test_imu_chooses(imu, factor, tmp_path):
 
 def test_a_rising_clip_count_flags_the_samples_since_the_last_report(tmp_path):
     samples, _ = read(new_log(tmp_path / "a.bin"), imu="1")
-    assert samples.time[samples.flags == Status.ACCEL_CLIPPED] == pytest.approx([11.02, 11.04, 11.06, 11.08, 11.1])
+    assert samples.time[samples.flags == Status.ACCEL_CLIPPED] == pytest.approx(
+        [11.02, 11.04, 11.06, 11.08, 11.1]
+    )
 
 
 def test_layout_of_2014_with_milliseconds_and_a_message_for_each_imu(tmp_path):
@@ -74,7 +76,9 @@ def test_layout_of_2014_with_milliseconds_and_a_message_for_each_imu(tmp_path):
 def test_header_bytes_inside_a_record_are_no_record(tmp_path):
     lookalike = struct.unpack("<f", b"\xa3\x95\x01\x3c")[0]
     columns = [MS, lookalike, *inertial(1)[1:]]
-    samples, report = read(write_dataflash(tmp_path / "a.bin", [("IMU", "Iffffff", "TimeMS," + AXES, columns)]))
+    samples, report = read(
+        write_dataflash(tmp_path / "a.bin", [("IMU", "Iffffff", "TimeMS," + AXES, columns)])
+    )
     assert (len(samples), +report.counts) == (len(TRUTH), {})
 
 
@@ -120,7 +124,11 @@ def test_telemetry_gives_reference_velocity_place_and_clipping(version_1, tmp_pa
     assert samples.accel == pytest.approx(TRUTH.accel, abs=6e-3)
     assert samples.reference.angle_to(TRUTH.reference).max() < 1e-6
     assert (samples.velocity == (1, -0.5, 0.25)).all()
-    assert (samples.mag, samples.settings, np.flatnonzero(samples.flags).tolist()) == (None, {"latitude_deg": 47.5}, [30])
+    assert (samples.mag, samples.settings, np.flatnonzero(samples.flags).tolist()) == (
+        None,
+        {"latitude_deg": 47.5},
+        [30],
+    )
     assert any("SCALED_IMU2" in note for note in report.notes)
     assert read(tmp_path / "a.tlog", imu="SCALED_IMU2")[0].gyro == pytest.approx(0.007)
 

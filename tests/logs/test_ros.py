@@ -55,14 +55,19 @@ def test_a_cut_bag_gives_its_start_with_a_warning(kind, tmp_path):
     storage_file(path).write_bytes(content[: len(content) * 3 // 4])
     samples, report = read(path)
     assert 20 < len(samples) < len(TRUTH)
-    assert samples.gyro == pytest.approx(TRUTH.gyro[np.round((samples.time - samples.time[0]) * 50).astype(int)])
+    assert samples.gyro == pytest.approx(
+        TRUTH.gyro[np.round((samples.time - samples.time[0]) * 50).astype(int)]
+    )
     assert "cut short" in report.warnings[0]
 
 
 def test_the_fullest_topic_is_taken_and_imu_takes_another(tmp_path):
     bag = Bag().add_flight().add_imu("/camera/imu", TRUTH.time[::4], TRUTH.gyro[::4], TRUTH.accel[::4])
     path = bag.add_imu("/imu/a_raw", TRUTH.time, TRUTH.gyro, TRUTH.accel).write(tmp_path / "bag")
-    assert read(path)[1].notes[0] == "reading /imu/data; --imu can also take /imu/a_raw (201 samples), /camera/imu (51 samples)"
+    assert (
+        read(path)[1].notes[0]
+        == "reading /imu/data; --imu can also take /imu/a_raw (201 samples), /camera/imu (51 samples)"
+    )
     samples, _ = read(path, imu="camera/imu")
     assert (len(samples), samples.reference) == (51, None)
     with pytest.raises(InputError, match=r"not in this log.*/camera/imu"):
@@ -77,7 +82,9 @@ def test_a_camera_with_two_topics_in_its_optical_frame(tmp_path):
 
 
 def test_a_frame_named_ned(tmp_path):
-    bag = Bag().add_imu("/imu", TRUTH.time, TRUTH.gyro, TRUTH.accel, TRUTH.reference.quaternion, frame="imu_link_ned")
+    bag = Bag().add_imu(
+        "/imu", TRUTH.time, TRUTH.gyro, TRUTH.accel, TRUTH.reference.quaternion, frame="imu_link_ned"
+    )
     samples, _ = read(bag.write(tmp_path / "bag"))
     assert_is_the_flight(samples)
     assert samples.reference.angle_to(TRUTH.reference).max() < 1e-9
@@ -107,7 +114,17 @@ def test_a_receivers_velocity_and_fix_are_taken_but_not_a_command(tmp_path):
             twist = bag.make("geometry_msgs/Twist", bag.vector(enu), bag.vector((0, 0, 0)))
             bag.add(topic, "geometry_msgs/TwistStamped", seconds, twist, stamp_ns=round(seconds * 1e9))
         status = bag.make("sensor_msgs/NavSatStatus", -1 if row < 12 else 0, 1)
-        bag.add("/gps/fix", "sensor_msgs/NavSatFix", seconds, status, 5.0 if row < 12 else 52.5, 0.0, 0.0, np.zeros(9), 0)
+        bag.add(
+            "/gps/fix",
+            "sensor_msgs/NavSatFix",
+            seconds,
+            status,
+            5.0 if row < 12 else 52.5,
+            0.0,
+            0.0,
+            np.zeros(9),
+            0,
+        )
     samples, _ = read(bag.write(tmp_path / "bag"))
     assert (samples.velocity[::10] == (2, 1, -3)).all()  # though stamped by a clock of its own
     assert samples.settings == {"latitude_deg": 52.5}

@@ -27,21 +27,33 @@ def test_present_layout_with_clipping_velocity_and_place(tmp_path):
         | {"uint8_t accelerometer_clipping": 4 * (ROWS == 7), "uint8_t gyro_clipping": ROWS == 9},
         "vehicle_attitude": STAMPS | {"float[4] q": TRUTH.reference.quaternion},
         "vehicle_local_position": STAMPS
-        | {"float vx": 1, "float vy": 2, "float vz": 3, "uint8_t v_xy_valid": ROWS >= 100, "uint8_t v_z_valid": 1},
+        | {
+            "float vx": 1,
+            "float vy": 2,
+            "float vz": 3,
+            "uint8_t v_xy_valid": ROWS >= 100,
+            "uint8_t v_z_valid": 1,
+        },
         "vehicle_gps_position": STAMPS
         | {"double latitude_deg": np.where(ROWS < 50, 12, -33.5), "uint8_t fix_type": 3 * (ROWS >= 50)},
     }
     samples, _ = read(write_ulog(tmp_path / "a.ulg", topics, {"EKF2_MAG_DECL": -7.5}))
     assert samples.gyro == pytest.approx(TRUTH.gyro, abs=1e-6)
     assert samples.reference.angle_to(TRUTH.reference).max() < 1e-6
-    assert {row: bits for row, bits in enumerate(samples.flags) if bits} == {7: Status.ACCEL_CLIPPED, 9: Status.GYRO_CLIPPED}
+    assert {row: bits for row, bits in enumerate(samples.flags) if bits} == {
+        7: Status.ACCEL_CLIPPED,
+        9: Status.GYRO_CLIPPED,
+    }
     assert np.isnan(samples.velocity[:100]).all()
     assert (samples.velocity[100:] == (1, 2, 3)).all()
     assert samples.settings == {"latitude_deg": -33.5, "declination_deg": -7.5}
 
 
 def test_a_field_repeated_inside_sensor_combined_counts_once(tmp_path):
-    fields = {"float[3] magnetometer_ga": TRUTH.mag[ROWS // 5 * 5], "int32_t magnetometer_timestamp_relative": ROWS % 5 * -20_000}
+    fields = {
+        "float[3] magnetometer_ga": TRUTH.mag[ROWS // 5 * 5],
+        "int32_t magnetometer_timestamp_relative": ROWS % 5 * -20_000,
+    }
     samples, _ = read(write_ulog(tmp_path / "a.ulg", {"sensor_combined": COMBINED | fields}))
     assert np.array_equal(np.isfinite(samples.mag[:, 0]), ROWS % 5 == 0)
     assert samples.mag[::5] == pytest.approx(TRUTH.mag[::5], abs=1e-4)
@@ -50,7 +62,9 @@ def test_a_field_repeated_inside_sensor_combined_counts_once(tmp_path):
 def test_imu_chooses_an_instance_and_the_notes_list_the_others(tmp_path):
     topics = {"sensor_combined": COMBINED, "vehicle_imu:0": increments(1), "vehicle_imu:1": increments(1.01)}
     path = write_ulog(tmp_path / "a.ulg", topics)
-    assert "reading sensor_combined; --imu can also take vehicle_imu:0 (201 samples)" in read(path)[1].notes[0]
+    assert (
+        "reading sensor_combined; --imu can also take vehicle_imu:0 (201 samples)" in read(path)[1].notes[0]
+    )
     samples, _ = read(path, imu="1")
     assert samples.time == pytest.approx(TRUTH.time, abs=1e-9)
     assert samples.gyro == pytest.approx(1.01 * TRUTH.gyro, abs=1e-6)

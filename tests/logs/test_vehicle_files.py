@@ -71,7 +71,10 @@ def test_dataflash_records_are_those_that_pymavlink_reads(data):
     from pymavlink.DFReader import DFReader_binary
 
     log = DFReader_binary(str(data / "logs/ardupilot/small.BIN"))
-    rows = [(m.TimeUS / 1e6, m.GyrX, m.GyrY, m.GyrZ, m.AccX, m.AccY, m.AccZ) for m in iter(lambda: log.recv_match(type="IMU"), None)]
+    rows = [
+        (m.TimeUS / 1e6, m.GyrX, m.GyrY, m.GyrZ, m.AccX, m.AccY, m.AccZ)
+        for m in iter(lambda: log.recv_match(type="IMU"), None)
+    ]
     log.close()
     samples, report = read(data / "logs/ardupilot/small.BIN")
     assert np.array_equal(np.column_stack([samples.time, samples.gyro, samples.accel]), rows)

@@ -6,12 +6,19 @@ from scipy.signal import lfilter
 from strapdown import InputError, Samples, Settings, sim
 from strapdown.sensor import allan_deviation
 
-FIGURES = {"gyro_noise_deg_rt_h": 0.5, "gyro_instability_deg_h": 15, "gyro_walk_deg_h_rt_h": 50, "accel_noise_ug_rt_hz": 200}
+FIGURES = {
+    "gyro_noise_deg_rt_h": 0.5,
+    "gyro_instability_deg_h": 15,
+    "gyro_walk_deg_h_rt_h": 50,
+    "accel_noise_ug_rt_hz": 200,
+}
 
 
 def at_rest(duration_s, rate_hz, seed=0, gyro_kind="mean", **figures):
     sensor = sim.Sensor(**{"grade": "consumer", "mag": False} | figures)
-    return sim.simulate(sim.Rest(), sensor, duration_s=duration_s, rate_hz=rate_hz, seed=seed, gyro_kind=gyro_kind)
+    return sim.simulate(
+        sim.Rest(), sensor, duration_s=duration_s, rate_hz=rate_hz, seed=seed, gyro_kind=gyro_kind
+    )
 
 
 def test_agrees_with_allantools():

@@ -10,7 +10,15 @@ from strapdown.sensor import calibrate
 
 SCENARIO = sim.load_scenario("waypoints")
 FIELD_UT = 48
-ROUGH = replace(SCENARIO.sensor, gyro_scale_percent=3, gyro_misalignment_deg=1, accel_scale_percent=2, accel_bias_mg=60, hard_iron_ut=80, mag_rate_hz=20)
+ROUGH = replace(
+    SCENARIO.sensor,
+    gyro_scale_percent=3,
+    gyro_misalignment_deg=1,
+    accel_scale_percent=2,
+    accel_bias_mg=60,
+    hard_iron_ut=80,
+    mag_rate_hz=20,
+)
 
 
 def posed(*attitudes_deg, seed=0):
@@ -33,7 +41,12 @@ def figure(result, name):
 
 @pytest.mark.parametrize(
     "changes",
-    [{"seed": 1}, {"seed": 2, "gyro_kind": "increment"}, {"seed": 3, "gyro_kind": "instant"}, {"sensor": ROUGH}],
+    [
+        {"seed": 1},
+        {"seed": 2, "gyro_kind": "increment"},
+        {"seed": 3, "gyro_kind": "instant"},
+        {"sensor": ROUGH},
+    ],
     ids=["mean", "increment", "instant", "rough"],
 )
 def test_recovers_scale_to_a_thousandth_and_hard_iron_to_a_hundredth(changes):
@@ -53,7 +66,9 @@ def test_recovers_scale_to_a_thousandth_and_hard_iron_to_a_hundredth(changes):
 
 def test_one_rest_gives_the_gyros_bias_and_nothing_else():
     result = calibrate(sim.simulate(sim.Rest(), SCENARIO.sensor, duration_s=20, rate_hz=100))
-    assert result.calibration.gyro.offset == pytest.approx(SCENARIO.sensor.distortions(0).gyro.offset, abs=3e-4)
+    assert result.calibration.gyro.offset == pytest.approx(
+        SCENARIO.sensor.distortions(0).gyro.offset, abs=3e-4
+    )
     assert np.array_equal(result.calibration.gyro.matrix, np.eye(3))
     assert (result.calibration.accel, result.calibration.mag) == (None, None)
     assert result.missing_poses == ("x up", "x down", "y up", "y down", "z up")
@@ -67,6 +82,7 @@ def test_rolling_about_one_axis_determines_only_what_it_touches():
     assert np.isfinite(figure(result, "hard iron")).tolist() == [False, True, True]
     assert np.diag(left_over(result, truth, "accel"))[1:] == pytest.approx(1, abs=1e-3)
     assert "rest it with x up, x down" in result.advice[0]
+    assert "turn it about y and about z" in result.advice[1]
 
 
 def test_missing_poses_are_named_in_the_sensors_own_axes():
@@ -93,7 +109,10 @@ def test_a_clipped_turn_and_one_with_a_gap_are_left_out():
 def test_waving_it_about_gives_the_iron_alone():
     samples = sim.simulate(sim.Handheld(), SCENARIO.sensor, duration_s=60, rate_hz=100)[1500:]
     result = calibrate(Samples(samples.time, samples.gyro, mag=samples.mag))
-    assert np.linalg.norm(result.calibration.mag.offset - SCENARIO.sensor.distortions(0).mag.offset) < 0.03 * FIELD_UT
+    assert (
+        np.linalg.norm(result.calibration.mag.offset - SCENARIO.sensor.distortions(0).mag.offset)
+        < 0.03 * FIELD_UT
+    )
 
 
 def test_iron_added_to_a_real_recording_is_found(data):
@@ -101,6 +120,12 @@ def test_iron_added_to_a_real_recording_is_found(data):
     result = calibrate(samples.replace(mag=samples.mag * (1.1, 1, 0.9) + (20, -30, 10)))
     assert result.calibration.mag.offset == pytest.approx((20, -30, 10), abs=1.5)
     assert result.residuals["field"].after.std() < 2.5
+
+
+def test_a_field_that_fits_no_iron_is_left_alone(data):
+    result = calibrate(read(data / "logs/xsens/tibia.csv")[0])
+    assert result.calibration.mag is None
+    assert "the field was disturbed" in result.advice[-1]
 
 
 def test_gravity_follows_the_latitude():

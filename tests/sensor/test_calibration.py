@@ -13,7 +13,9 @@ AS_FITTED = ("FLU", "FLU", "RFU")
 def test_version_1_still_opens_and_means_the_same():
     samples = Samples([0], [[1.01, 0.98, 2.03]], [[0, 0, -9.5]], [[11, 12, 13]], mounting=AS_FITTED)
     corrected = Calibration.load(VERSION_1).apply(samples)
-    assert np.hstack([corrected.gyro, corrected.accel, corrected.mag])[0] == pytest.approx([2, 2, 2, 0, 0, -9.75, 10, 10, 10])
+    assert np.hstack([corrected.gyro, corrected.accel, corrected.mag])[0] == pytest.approx(
+        [2, 2, 2, 0, 0, -9.75, 10, 10, 10]
+    )
 
 
 def test_the_same_readings_under_another_mounting_get_the_same_correction():

@@ -38,7 +38,7 @@ def test_no_false_alarm_on_real_recordings(pattern, recording):
     assert findings(recording(pattern)) == []
 
 
-@pytest.mark.parametrize("name", ["rest", "rate-table", "coning", "aerobatics", "turn", "car", "handheld"])
+@pytest.mark.parametrize("name", ["rest", "rate-table", "coning", "aerobatics", "turn", "car", "free-body"])
 def test_no_false_alarm_where_the_accelerometer_does_not_follow_gravity(name):
     assert findings(sim.load_scenario(name).samples()) == []
 
@@ -62,6 +62,11 @@ def test_radians_taken_for_degrees(pattern, recording):
     assert inspection.options == {"gyro_unit": "rad/s"}
 
 
+def test_rates_beyond_any_gyro_are_degrees():
+    samples = sim.simulate(sim.RateTable(rate_dps=(0, 0, 100), rest_s=0), sim.Sensor(mag=False), rate_hz=100)
+    assert inspect(samples.replace(gyro=np.degrees(samples.gyro))).options == {"gyro_unit": "deg/s"}
+
+
 def test_a_wrong_full_range_is_measured(recording):
     samples = recording("logs/fusion/*")
     scale, unit = inspect(samples.replace(gyro=4 * samples.gyro)).options["gyro_unit"].split()
@@ -71,7 +76,12 @@ def test_a_wrong_full_range_is_measured(recording):
 @pytest.mark.parametrize("pattern", TURNING[1:])
 @pytest.mark.parametrize(
     ("order", "signs", "axes"),
-    [((1, 0, 2), 1, "RFD"), ((0, 1, 2), (-1, 1, 1), "BRD"), ((0, 1, 2), (1, 1, -1), "FRU"), ((2, 0, 1), 1, "DFR")],
+    [
+        ((1, 0, 2), 1, "RFD"),
+        ((0, 1, 2), (-1, 1, 1), "BRD"),
+        ((0, 1, 2), (1, 1, -1), "FRU"),
+        ((2, 0, 1), 1, "DFR"),
+    ],
 )
 def test_gyro_axes_swapped_or_flipped(pattern, order, signs, axes, recording):
     samples = recording(pattern)
@@ -97,19 +107,32 @@ def test_one_fault_does_not_hide_the_next(recording):
     samples = recording("broad/06*")
     gyro, mag = np.degrees(samples.gyro) * (1, -1, 1), samples.mag[:, (1, 0, 2)] * (1, 1, -1) + (10, 5, 0)
     inspection = inspect(samples.replace(gyro=gyro, accel=samples.accel / 9.81, mag=mag))
-    assert inspection.options == {"accel_unit": "g", "gyro_unit": "deg/s", "gyro_axes": "FLD", "mag_axes": "RFU"}
+    assert inspection.options == {
+        "accel_unit": "g",
+        "gyro_unit": "deg/s",
+        "gyro_axes": "FLD",
+        "mag_axes": "RFU",
+    }
     assert "hard iron" in inspection.findings[-1].what
 
 
 def test_gravity_removed_a_dead_axis_and_a_poor_accelerometer(recording):
     samples = recording("logs/px4/sample.ulg")
-    assert "feels no gravity" in findings(samples.replace(accel=samples.accel - np.median(samples.accel, axis=0)))[0]
-    assert "gyro never changes along the body's z" in findings(samples.replace(gyro=samples.gyro * (1, 1, 0), mag=None))[0]
+    assert (
+        "feels no gravity"
+        in findings(samples.replace(accel=samples.accel - np.median(samples.accel, axis=0)))[0]
+    )
+    assert (
+        "gyro never changes along the body's z"
+        in findings(samples.replace(gyro=samples.gyro * (1, 1, 0), mag=None))[0]
+    )
     assert "gravity at rest is off by +" in findings(samples.replace(accel=samples.accel * 1.1))[0]
 
 
 def test_the_facts_are_those_of_the_simulated_sensor():
-    sensor = sim.Sensor(gyro_noise_deg_rt_h=0.6, gyro_bias_dps=(1, -2, 0.5), accel_noise_ug_rt_hz=150, jitter_us=200)
+    sensor = sim.Sensor(
+        gyro_noise_deg_rt_h=0.6, gyro_bias_dps=(1, -2, 0.5), accel_noise_ug_rt_hz=150, jitter_us=200
+    )
     samples = sim.simulate(sim.Rest(dip_deg=55), sensor, duration_s=300, rate_hz=100)
     inspection = inspect(samples[np.r_[:1000, 1050 : len(samples)]])
     words = {label: text.replace(",", "").split() for label, text in inspection.facts.items()}

@@ -41,7 +41,14 @@ def write_ulog(path, topics, parameters=()):
     def record(kind, body):
         return struct.pack("<HB", len(body), ord(kind)) + body
 
-    types = {"uint64_t": "<u8", "uint32_t": "<u4", "int32_t": "<i4", "uint8_t": "u1", "float": "<f4", "double": "<f8"}
+    types = {
+        "uint64_t": "<u8",
+        "uint32_t": "<u4",
+        "int32_t": "<i4",
+        "uint8_t": "u1",
+        "float": "<f4",
+        "double": "<f8",
+    }
     head, body = b"ULog\x01\x12\x35\x01" + bytes(8), b""
     for name, value in dict(parameters).items():
         head += record("P", bytes([len(name) + 6]) + b"float " + name.encode() + struct.pack("<f", value))
@@ -50,7 +57,9 @@ def write_ulog(path, topics, parameters=()):
         head += record("F", f"{name}:{';'.join(fields)};".encode())
         body += record("A", struct.pack("<BH", int(instance or 0), number) + name.encode())
         shapes = [field.split()[0].rstrip("]").partition("[") for field in fields]
-        layout = [(f"f{i}", types[kind], (int(size),) if size else ()) for i, (kind, _, size) in enumerate(shapes)]
+        layout = [
+            (f"f{i}", types[kind], (int(size),) if size else ()) for i, (kind, _, size) in enumerate(shapes)
+        ]
         rows = np.zeros(len(fields["uint64_t timestamp"]), layout)
         for index, values in enumerate(fields.values()):
             rows[f"f{index}"] = values
@@ -100,22 +109,32 @@ class Bag:
 
     def add(self, topic, kind, seconds, *values, frame="imu_link", stamp_ns=None):
         received = EPOCH_NS + round(seconds * 1e9)
-        stamp = self.make("builtin_interfaces/Time", *divmod(received if stamp_ns is None else stamp_ns, 10**9))
+        stamp = self.make(
+            "builtin_interfaces/Time", *divmod(received if stamp_ns is None else stamp_ns, 10**9)
+        )
         header = self.make("std_msgs/Header", *[0] * self.ros1, stamp, frame)
         self.messages.append((received + 2_000_000, topic, self.make(kind, header, *values)))
 
     def add_imu(self, topic, time, gyro, accel, quaternion=None, *, absent=(), **header):
-        covariances = [np.full(9, -1.0 if name in absent else 0.0) for name in ("orientation", "gyro", "accel")]
+        covariances = [
+            np.full(9, -1.0 if name in absent else 0.0) for name in ("orientation", "gyro", "accel")
+        ]
         for row, seconds in enumerate(time):
             w, x, y, z = (0.0,) * 4 if quaternion is None else quaternion[row]
-            parts = self.make("geometry_msgs/Quaternion", x, y, z, w), self.vector(gyro[row]), self.vector(accel[row])
+            parts = (
+                self.make("geometry_msgs/Quaternion", x, y, z, w),
+                self.vector(gyro[row]),
+                self.vector(accel[row]),
+            )
             values = [value for pair in zip(parts, covariances, strict=True) for value in pair]
             self.add(topic, "sensor_msgs/Imu", seconds, *values, **header)
         return self
 
     def add_flight(self, topic="/imu/data", **header):
         truth = flight()
-        return self.add_imu(topic, truth.time, truth.gyro * FLU, truth.accel * FLU, truth.reference.quaternion_enu, **header)
+        return self.add_imu(
+            topic, truth.time, truth.gyro * FLU, truth.accel * FLU, truth.reference.quaternion_enu, **header
+        )
 
     def write(self, path):
         if self.ros1:

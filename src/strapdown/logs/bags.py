@@ -158,7 +158,9 @@ def _full_name(kind: str) -> str:
     return kind if "/msg/" in kind else kind.replace("/", "/msg/")
 
 
-def _walk_ros1(file: BinaryIO, wanted: Wanted, topics: dict[int, tuple[str, str]], errors: list[Exception]) -> Iterator[Message]:
+def _walk_ros1(
+    file: BinaryIO, wanted: Wanted, topics: dict[int, tuple[str, str]], errors: list[Exception]
+) -> Iterator[Message]:
     from rosbags.rosbag1.reader import Header, RecordType, decompressors
 
     while not _ended(file):
@@ -179,7 +181,9 @@ def _walk_ros1(file: BinaryIO, wanted: Wanted, topics: dict[int, tuple[str, str]
                 yield Message(*known, header.get_time("time"), data, ros1=True)
 
 
-def _walk_mcap(file: BinaryIO, wanted: Wanted, known: dict[tuple[str, bytes], Any], errors: list[Exception]) -> Iterator[Message]:
+def _walk_mcap(
+    file: BinaryIO, wanted: Wanted, known: dict[tuple[str, bytes], Any], errors: list[Exception]
+) -> Iterator[Message]:
     from rosbags.rosbag2.storage_mcap import DECOMPRESSORS
 
     schema, channel, message, chunk, end_of_data = 3, 4, 5, 6, 15

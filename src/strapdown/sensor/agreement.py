@@ -106,11 +106,13 @@ def _best(turns: Turns, trials: list[tuple[Floats, float]], misfit: Callable[[Tu
     without = misfit(turns.with_gyro(np.zeros((3, 3))))
     if len(turns) < _FEWEST_EXCERPTS or not without > _LEAST_MOVEMENT:
         return None
+    if (present := misfit(turns)) < _BETTER * without:  # then the unit cannot be so far off
+        trials = [(swap, factor) for swap, factor in trials if 0.1 < factor < 10]
     few = turns[:: len(turns) // _FEW + 1]
     heats = np.argsort([misfit(few.with_gyro(factor * swap)) for swap, factor in trials], kind="stable")
     finals = [trials[index] for index in sorted(heats[:_FEW])]
     misfits = [misfit(turns.with_gyro(factor * swap)) for swap, factor in finals]
-    if not min(misfits) < _BETTER * min(misfit(turns), without):
+    if not min(misfits) < _BETTER * min(present, without):
         return None
     (swap, factor), *rivals = (finals[index] for index in _tied(misfits))
     return Mend(swap, factor, sure=all(np.array_equal(rival, swap) for rival, _ in rivals))
@@ -186,7 +188,11 @@ class FieldFit:
     def explained(self, swap: Floats) -> bool:
         """Return whether the field moves, and the gyro and some hard iron account for most of that."""
         moves = self._movement > _LEAST_MOVEMENT * self.strength(swap, self.offset(swap))
-        return moves and len(self._turns) >= _FEWEST_EXCERPTS and self.misfit(swap) < self._close * self._movement
+        return (
+            moves
+            and len(self._turns) >= _FEWEST_EXCERPTS
+            and self.misfit(swap) < self._close * self._movement
+        )
 
     def _misfits(self, swap: Floats, offset: Floats) -> Floats:
         wander = self._terms @ np.concatenate([swap.ravel(), offset])

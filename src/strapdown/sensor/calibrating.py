@@ -22,6 +22,7 @@ from strapdown.settings import Settings
 _FACE = np.cos(np.radians(40))  # how near to upright an axis must come
 _CELLS = 60
 _POOR = {"gravity": 10.0, "turns": 2.0, "field": 5.0}
+_HOPELESS_FIELD = 10.0  # percent: the field is then too uneven to tell iron from
 _DEG, _MILLI_G = np.degrees(1), 1000 / STANDARD_GRAVITY
 
 
@@ -154,6 +155,8 @@ def _with_iron(result: CalibrationResult, recordings: Sequence[Samples]) -> Cali
     readings = np.array([field.readings, field.corrected(solution.values)]).reshape(2, -1, 3)
     strengths = np.linalg.norm(readings, axis=2)
     before, after = 100 * (strengths / np.median(strengths, axis=1, keepdims=True) - 1)
+    if after.std() > _HOPELESS_FIELD:
+        solution = solution._replace(fitted=np.zeros_like(solution.fitted))
     offset = field.unit * solution.values[iron.HARD]
     mag = _correction(recordings[0].mounting[2], offset, iron.iron_matrix(solution.values))
     return replace(
@@ -196,6 +199,15 @@ def _cells_seen(directions: Floats) -> Bools:
     return np.bincount((directions @ centres).argmax(axis=1), minlength=_CELLS) > 0
 
 
+def _unturned_axes(result: CalibrationResult) -> str:
+    """Return the gyro's own axes whose scale is not determined."""
+    scale = next((figure.values for figure in result.figures if figure.name == "gyro scale"), None)
+    if scale is None or result.calibration.gyro is None:
+        return ""
+    unknown = np.isnan(scale) @ mounting_matrix(result.calibration.gyro.axes, mirrored=True)
+    return " and about ".join(name for name, share in zip("xyz", unknown, strict=True) if share)
+
+
 def _advice(result: CalibrationResult, spoilt: int) -> tuple[str, ...]:
     unknown = {figure.name for figure in result.figures if np.isnan(figure.values).any()}
     poor = {
@@ -203,15 +215,18 @@ def _advice(result: CalibrationResult, spoilt: int) -> tuple[str, ...]:
         for name, residuals in result.residuals.items()
         if np.sqrt(np.mean(residuals.after**2)) > _POOR[name]
     }
+    unturned = _unturned_axes(result)
     needed = {
         f"missing poses: rest it with {', '.join(result.missing_poses)}": result.missing_poses,
         "add rests in slanted poses, between the faces": "accel skew" in unknown and not result.missing_poses,
-        "turn it about each axis while that axis is level, with a rest before and after": unknown
-        & {"gyro scale", "gyro skew"},
+        f"turn it about {unturned or 'each axis'}, held level, from one rest to another": unturned
+        or "gyro skew" in unknown,
         "turn it through more directions, for the magnetometer": unknown & {"hard iron", "soft iron"},
         f"{spoilt} turns were left out for clipping or gaps; turn more slowly": spoilt,
-        "the rests disagree; let the sensor warm up, and rest it on something firm": "gravity" in poor,
-        "the turns disagree; turn smoothly, without knocks, and check the clock": "turns" in poor,
-        "the field was disturbed, so its correction is doubtful; record away from steel": "field" in poor,
+        "the rests disagree; let the sensor warm up, and rest it on something firm": "gravity" in poor
+        and not unknown & {"accel bias", "accel scale"},
+        "the turns disagree; turn smoothly, without knocks, and check the clock": "turns" in poor
+        and "gyro scale" not in unknown,
+        "the field was disturbed; record away from steel, magnets and currents": "field" in poor,
     }
     return tuple(text for text, wanted in needed.items() if wanted)

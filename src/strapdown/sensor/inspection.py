@@ -28,6 +28,7 @@ _SENSOR_NAMES = {"gyro": "gyro", "accel": "accelerometer", "mag": "magnetometer"
 _SAME_UNIT = 1.15
 _GRAVITY_ERROR = 0.04
 _LARGE_BIAS = np.radians(6)
+_FASTEST = np.radians(4500)
 _IMPOSSIBLE_TIPPING = np.radians(15)
 _FEWEST_EXCERPTS = 12
 _CALIBRATE = "`strapdown calibrate` writes a file for --calibration"
@@ -133,13 +134,13 @@ class _Examiner:
     def _accel_scale(self) -> Iterator[Finding]:
         if (accel := self.samples.accel) is None or not whole(accel).any():
             return
-        sizes = np.linalg.norm(accel[whole(accel)], axis=1) / STANDARD_GRAVITY
+        at_rest = rest_rows(accel, self.rests)
+        sizes = np.linalg.norm(at_rest if len(at_rest) else accel[whole(accel)], axis=1) / STANDARD_GRAVITY
         low, size, high = np.quantile(sizes, [0.25, 0.5, 0.75]).tolist()
-        at_rest = np.linalg.norm(rest_rows(accel, self.rests), axis=1) / STANDARD_GRAVITY
-        size, steady = (float(np.median(at_rest)), True) if len(at_rest) else (size, high < 1.3 * low)
-        if size < 0.5 and not (high < 2 * low and size > 0):
+        steady = high < (1.07 if len(at_rest) else 2) * low
+        if size < 0.25 and not steady:
             yield Finding("the accelerometer feels no gravity", remark="record the total acceleration")
-        elif size > 6 or size < 0.25 or (steady and len(at_rest) and not 0.7 < size < 1.4):
+        elif not (0.7 < size < 1.4 if len(at_rest) and steady else 0.25 < size < 6):
             unit = _rescaled("accel", self._accel_unit, 1 / size)
             yield Finding(f"gravity measures {size:.3g} g", {"accel_unit": unit})
             self._mend(accel=accel * _ratio("accel", unit, self._accel_unit))
@@ -148,9 +149,7 @@ class _Examiner:
         samples = self.samples
         accel = samples.accel
         fit = None if accel is None else Evidence(samples.time, gyro_rates(samples), accel).fit_gyro([1.0])
-        mend = (
-            self._turns and gyro_mend(self._turns, fit.scale if fit else None)
-        ) or self._spinning_at_rest()
+        mend = (self._turns and gyro_mend(self._turns, fit.scale if fit else None)) or self._beyond_belief()
         if not mend:
             return
         factor = 1.0
@@ -168,19 +167,24 @@ class _Examiner:
             yield Finding(what, {"gyro_axes": axes}, _doubt(mend))
         self._mend(gyro=factor * samples.gyro @ mend.swap.T)
 
-    def _spinning_at_rest(self) -> Mend | None:
-        """Know degrees taken for radians by the bias alone: it tips the sensor fast, yet gravity stays put."""
+    def _beyond_belief(self) -> Mend | None:
+        """Know degrees taken for radians by rates that no gyro has, or a bias that no gyro has."""
+        rates = gyro_rates(self.samples)
+        too_fast = np.mean(np.abs(rates) > _FASTEST) > 0.01 and not self.witnesses()
+        return Mend(np.eye(3), 1 / DEGREES, sure=True) if too_fast or self._tips_at_rest(rates) else None
+
+    def _tips_at_rest(self, rates: Floats) -> bool:
+        """Return whether the gyro says that the sensor keeps tipping over while gravity stays put."""
         samples = self.samples
-        rests = [] if self.rests else find_rests(samples.replace(gyro=samples.gyro / DEGREES))
-        if samples.accel is None or sum(rest.stop - rest.start for rest in rests) < len(samples) / 2:
-            return None
-        rates, forces = rest_rows(gyro_rates(samples), rests[:1]), rest_rows(samples.accel, rests[:1])
+        if self.rests or samples.accel is None:
+            return False
+        rests = find_rests(samples.replace(gyro=samples.gyro / DEGREES))[:1]
+        rates, forces = rest_rows(rates, rests), rest_rows(samples.accel, rests)
         if not (len(rates) and len(forces)):
-            return None
+            return False
         up = forces.mean(axis=0) / STANDARD_GRAVITY
         tipping = np.linalg.norm(np.cross(rates.mean(axis=0), up))
-        spinning = tipping > _IMPOSSIBLE_TIPPING and abs(np.linalg.norm(up) - 1) < 0.1
-        return Mend(np.eye(3), 1 / DEGREES, sure=True) if spinning else None
+        return bool(tipping > _IMPOSSIBLE_TIPPING and abs(np.linalg.norm(up) - 1) < 0.1)
 
     def _mag_axes(self) -> Iterator[Finding]:
         if self.samples.mag is None or not (mend := self._field and self._field.mend()):

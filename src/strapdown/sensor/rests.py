@@ -7,13 +7,16 @@ from numpy.typing import NDArray
 from strapdown.arrays import Bools, Floats
 from strapdown.samples import Samples
 
+_ABSURD = 1e20
 _BIN_S = 0.1  # readings are averaged first, so that neither the rate nor vibration matters
 _WINDOW_BINS = 7
+_FAIR_BINS = 30
 _SHORTEST_S = 0.5
 _LONGEST_STEP_S = 2.0
 _GYRO_SPREAD = np.radians(0.6)
 _ACCEL_SPREAD = 0.006  # of its own size, so in any unit
 _LARGEST_BIAS = np.radians(20)
+_LARGEST_VIBRATION = np.radians(10)
 _BIAS_CHANGE = np.radians(0.5)
 
 
@@ -34,7 +37,8 @@ def usual_step(time: Floats) -> float:
 
 def whole(vectors: Floats) -> Bools:
     """Return (n,): the rows of (n, 3) that hold a reading."""
-    finite: Bools = np.isfinite(vectors[:, 0]) & np.isfinite(vectors[:, 1]) & np.isfinite(vectors[:, 2])
+    size = np.abs(vectors) < _ABSURD
+    finite: Bools = size[:, 0] & size[:, 1] & size[:, 2]
     return finite
 
 
@@ -49,8 +53,11 @@ def find_rests(samples: Samples) -> list[slice]:
     count = len(samples) // size
     if count < _WINDOW_BINS:
         return []
-    rates = bin_means(gyro_rates(samples), size, count)
+    readings = gyro_rates(samples)
+    rates = bin_means(readings, size, count)
     still = (_spread(rates) < _GYRO_SPREAD) & (np.linalg.norm(rates, axis=1) < _LARGEST_BIAS)
+    shaking = np.nan_to_num(np.abs(readings[: count * size : size] - rates).max(axis=1)).clip(0, 1)
+    still &= np.convolve(shaking, np.ones(_WINDOW_BINS), "same") < _WINDOW_BINS * _LARGEST_VIBRATION
     if samples.accel is not None:
         force = bin_means(samples.accel, size, count)
         strength = np.linalg.norm(force, axis=1)
@@ -83,7 +90,7 @@ def bin_means(vectors: Floats, size: int, count: int) -> Floats:
 
 def _spread(means: Floats) -> Floats:
     """Return the RMS distance of the bins about each bin from their mean."""
-    windows = sliding_window_view(np.clip(means, -1e30, 1e30), _WINDOW_BINS, axis=0)
+    windows = sliding_window_view(means, _WINDOW_BINS, axis=0)
     spread: Floats = np.pad(np.sqrt(windows.var(axis=2).sum(axis=1)), _WINDOW_BINS // 2, mode="edge")
     return spread
 
@@ -91,13 +98,13 @@ def _spread(means: Floats) -> Floats:
 def _at_the_bias(levels: Floats, lengths: NDArray[np.intp]) -> Bools:
     """Return which quiet spans read the bias, and are no steady turn.
 
-    The bias is the smallest level that holds for a fair share of the quiet time.
+    The bias is the smallest level that holds for some seconds, or for a fair share of the quiet time.
     """
     if not len(levels):
         return np.zeros(0, bool)
     longest = levels[np.argsort(lengths)[-50:]]
     near = np.linalg.norm(longest[:, np.newaxis] - levels, axis=2) < _BIAS_CHANGE
     support = near @ lengths
-    sizes = np.where(support >= 0.2 * support.max(), np.linalg.norm(longest, axis=1), np.inf)
+    sizes = np.where(support >= min(0.2 * support.max(), _FAIR_BINS), np.linalg.norm(longest, axis=1), np.inf)
     chosen: Bools = near[sizes.argmin()]
     return chosen
