@@ -30,6 +30,11 @@ def as_floats(name: str, values: ArrayLike, shape: tuple[int, ...] | None = None
     raise InputError(f"{name} must have shape {shape}, not {array.shape}{hint}")
 
 
+def optional_floats(name: str, values: ArrayLike | None, shape: tuple[int, ...]) -> Floats | None:
+    """Return `as_floats` of values that may be absent."""
+    return None if values is None else as_floats(name, values, shape)
+
+
 def as_flags(name: str, values: ArrayLike, shape: tuple[int, ...]) -> Flags:
     """Return status words as C-ordered uint16, after checking their shape."""
     array = np.asarray(values, dtype=np.uint16, order="C")

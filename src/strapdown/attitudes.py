@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from strapdown.arrays import Flags, Floats, Rows, as_flags, as_floats
+from strapdown.arrays import Flags, Floats, Rows, as_flags, as_floats, optional_floats
 from strapdown.core import binding
 from strapdown.errors import InputError
 
@@ -57,16 +57,13 @@ class Attitudes:
         if len(shape) > 1:
             raise InputError(f"time must be a number or have shape (n,), not {shape}")
 
-        def optional(name: str, values: ArrayLike | None, *row: int) -> Floats | None:
-            return None if values is None else as_floats(name, values, (*shape, *row))
-
         self.quaternion: Floats = as_floats("quaternion", quaternion, (*shape, 4))
         self.status: Flags = as_flags("status", np.zeros(shape) if status is None else status, shape)
-        self.heading_sigma_deg = optional("heading_sigma_deg", heading_sigma_deg)
-        self.tilt_sigma_deg = optional("tilt_sigma_deg", tilt_sigma_deg)
-        self.gyro_bias = optional("gyro_bias", gyro_bias, 3)
-        self.disagreement = optional("disagreement", disagreement)
-        self._propagated_dcm = optional("dcm", dcm, 3, 3)
+        self.heading_sigma_deg = optional_floats("heading_sigma_deg", heading_sigma_deg, shape)
+        self.tilt_sigma_deg = optional_floats("tilt_sigma_deg", tilt_sigma_deg, shape)
+        self.gyro_bias = optional_floats("gyro_bias", gyro_bias, (*shape, 3))
+        self.disagreement = optional_floats("disagreement", disagreement, shape)
+        self._propagated_dcm = optional_floats("dcm", dcm, (*shape, 3, 3))
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -117,11 +114,9 @@ class Attitudes:
         The turns are about the moving `"body"` axes or the `"fixed"` ones; letter case means nothing.
         At a singularity the third angle is 0 and the first carries the turn.
         """
-        letters = sequence.lower().replace("-", "")
-        if len(letters) != 3 or set(letters) - set("xyz") or letters[1] in letters[::2]:
-            raise InputError(f"{sequence!r} is no Euler sequence: give three axes, as in 'zyx' or 'zxz'")
-        if axes not in ("body", "fixed"):
-            raise InputError(f"axes must be 'body' or 'fixed', not {axes!r}")
+        from strapdown.maths.kinematics import euler_letters  # maths takes Attitudes, so not at the top
+
+        letters = euler_letters(sequence, axes)
         rows = self._many()
         angles = np.full((len(rows), 3), np.nan)
         if rows.known.any():

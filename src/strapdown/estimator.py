@@ -117,7 +117,9 @@ class _Rest:
         from strapdown.gyrocompass import find_north
 
         if not self.complete:
-            raise InputError(f"the samples end within the {self._settings.gyrocompass_s:g} s of --gyrocompass")
+            raise InputError(
+                f"the samples end within the {self._settings.gyrocompass_s:g} s of --gyrocompass"
+            )
         samples = Samples.concatenate(self._blocks).replace(settings=None, frame_rate=None)
         return find_north(samples, estimate(samples, gyro_only=True, initial_deg=(0, 0, 0)), self._settings)
 

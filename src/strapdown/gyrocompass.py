@@ -56,8 +56,8 @@ def find_north(samples: Samples, inertial: Attitudes, settings: Settings) -> Nor
         sigma = max(sigma, float(np.std(scatter, ddof=1)) / math.sqrt(_PARTS))
     if not sigma <= WORST_SIGMA:
         raise InputError(
-            f"the gyro is too poor to find north: it sees gravity turn at {seen * _DEG_PER_HOUR:.3g}°/h, the Earth "
-            f"turns it at {expected * _DEG_PER_HOUR:.3g}°/h, and the heading would be good to "
+            f"the gyro is too poor to find north: it sees gravity turn at {seen * _DEG_PER_HOUR:.3g}°/h, "
+            f"the Earth turns it at {expected * _DEG_PER_HOUR:.3g}°/h, and the heading would be good to "
             f"{min(math.degrees(sigma), 180):.0f}° at best\n"
             "check --latitude and --grade, rest for longer, or leave out --gyrocompass"
         )

@@ -140,7 +140,9 @@ def replay_many(
     futures = [executor.submit(_attempt, *job) for job in jobs]
     try:
         return [
-            Replayed(path, error=f"its worker failed: {error!r}") if (error := future.exception()) else future.result()
+            Replayed(path, error=f"its worker failed: {error!r}")
+            if (error := future.exception())
+            else future.result()
             for path, future in zip(paths, futures, strict=True)
         ]
     finally:
@@ -148,7 +150,9 @@ def replay_many(
             future.cancel()
 
 
-def _attempt(log: Path, output: Path | None, plot: Path | None, frame: str, keywords: dict[str, Any]) -> Replayed:
+def _attempt(
+    log: Path, output: Path | None, plot: Path | None, frame: str, keywords: dict[str, Any]
+) -> Replayed:
     report = Report()
     try:
         summary = replay_log(log, keywords, report, output=output, plot=plot, frame=frame)
@@ -161,11 +165,15 @@ def _attempt(log: Path, output: Path | None, plot: Path | None, frame: str, keyw
 
 def _output_names(logs: list[Path]) -> list[str]:
     """Name outputs after their logs, with the folder's name and then a number where they would clash."""
-    names = [Path(log.resolve().name.removesuffix(".gz")).stem for log in logs]
-    for longer in (lambda i: f"{logs[i].resolve().parent.name}-{logs[i].name}", lambda i: f"{i + 1}-{names[i]}"):
-        uses = Counter(name.lower() for name in names)
-        names = [longer(i) if uses[name.lower()] > 1 else name for i, name in enumerate(names)]
-    return names
+    whole = [log.resolve() for log in logs]
+    names = [Path(log.name.removesuffix(".gz")).stem for log in whole]
+    names = _where_clashing(names, [f"{log.parent.name}-{log.name}" for log in whole])
+    return _where_clashing(names, [f"{number}-{name}" for number, name in enumerate(names, 1)])
+
+
+def _where_clashing(names: list[str], longer: list[str]) -> list[str]:
+    uses = Counter(name.lower() for name in names)
+    return [other if uses[name.lower()] > 1 else name for name, other in zip(names, longer, strict=True)]
 
 
 def _in_folder(folder: AnyPath | None, names: list[str], suffix: str) -> list[Path | None]:

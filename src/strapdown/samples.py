@@ -6,7 +6,7 @@ from typing import Any, Literal, Self, TypeAlias, get_args
 import numpy as np
 from numpy.typing import ArrayLike
 
-from strapdown.arrays import Bools, Flags, Floats, Rows, as_flags, as_floats
+from strapdown.arrays import Bools, Flags, Floats, Rows, as_flags, as_floats, optional_floats
 from strapdown.attitudes import Attitudes
 from strapdown.errors import InputError, suggest
 
@@ -74,9 +74,6 @@ class Samples:
             raise InputError(f"time must have shape (n,), not {self.time.shape}")
         n = len(self.time)
 
-        def vectors(name: str, values: ArrayLike | None) -> Floats | None:
-            return None if values is None else as_floats(name, values, (n, 3))
-
         if frame_rate is not None and (constant := as_floats("frame_rate", frame_rate)).shape == (3,):
             frame_rate = np.tile(constant, (n, 1))
         if gyro_kind not in GYRO_KINDS:
@@ -85,10 +82,10 @@ class Samples:
             raise InputError(f"reference must be Attitudes with one row for each of the {n} samples")
 
         self.gyro: Floats = as_floats("gyro", gyro, (n, 3))
-        self.accel = vectors("accel", accel)
-        self.mag = vectors("mag", mag)
-        self.velocity = vectors("velocity", velocity)
-        self.frame_rate = vectors("frame_rate", frame_rate)
+        self.accel = optional_floats("accel", accel, (n, 3))
+        self.mag = optional_floats("mag", mag, (n, 3))
+        self.velocity = optional_floats("velocity", velocity, (n, 3))
+        self.frame_rate = optional_floats("frame_rate", frame_rate, (n, 3))
         self.gyro_kind: GyroKind = gyro_kind
         self.flags: Flags | None = None if flags is None else as_flags("flags", flags, (n,))
         self.reference = reference

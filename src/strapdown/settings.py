@@ -10,13 +10,13 @@ import numpy as np
 
 from strapdown.arrays import as_floats
 from strapdown.errors import InputError, check_keywords, suggest
+from strapdown.maths.earth import STANDARD_GRAVITY
 from strapdown.samples import GYRO_KINDS, GyroKind
 from strapdown.sensor.grades import GRADES, Datasheet
 
 Propagator: TypeAlias = Literal["quaternion", "dcm", "both"]
 PROPAGATORS: tuple[Propagator, ...] = get_args(Propagator)
 
-_STANDARD_GRAVITY = 9.80665
 _SWITCHES = ("gyro_only", "no_mag", "smooth", "rest_detection")
 _CHOICES = {"propagator": PROPAGATORS, "gyro_kind": GYRO_KINDS, "grade": tuple(GRADES)}
 _RANGES = {
@@ -140,12 +140,12 @@ def core_settings(settings: Settings) -> dict[str, Any]:
         "max_gap": settings.max_gap_s,
         "latency": settings.latency_s,
         "gyro_range": math.radians(settings.gyro_range_dps or math.inf),
-        "accel_range": _STANDARD_GRAVITY * (settings.accel_range_g or math.inf),
+        "accel_range": STANDARD_GRAVITY * (settings.accel_range_g or math.inf),
         "gyro_noise": math.radians(sheet.gyro_noise_deg_rt_h) / 60,
         "gyro_bias": math.radians(sheet.gyro_bias_dps),
         "gyro_instability": math.radians(sheet.gyro_instability_deg_h) / 3600,
         "gyro_walk": math.radians(sheet.gyro_walk_deg_h_rt_h) / 3600 / 60,
         "gyro_scale": sheet.gyro_scale_percent / 100,
-        "accel_noise": _STANDARD_GRAVITY * sheet.accel_noise_ug_rt_hz * 1e-6,
-        "accel_bias": _STANDARD_GRAVITY * sheet.accel_bias_mg * 1e-3,
+        "accel_noise": STANDARD_GRAVITY * sheet.accel_noise_ug_rt_hz * 1e-6,
+        "accel_bias": STANDARD_GRAVITY * sheet.accel_bias_mg * 1e-3,
     }

@@ -1,11 +1,11 @@
 """The command line. Each command is one short module that parses, calls the library and prints."""
 
+import functools
 import os
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from importlib import import_module
-from importlib.util import find_spec
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -32,12 +32,25 @@ def _root(
     """Heading, elevation and bank from an IMU, straight from the serial port or the log file."""
 
 
+def _quiet_when_the_pipe_closes(command: Callable[..., None]) -> Callable[..., None]:
+    """A reader that has had enough, such as `head`, is no failure."""
+
+    @functools.wraps(command)
+    def guarded(**arguments: Any) -> None:
+        try:
+            command(**arguments)
+        except BrokenPipeError:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or the last flush complains
+
+    return guarded
+
+
 def _application() -> typer.Typer:
     app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode="markdown")
     app.callback()(_root)
     for name in COMMANDS:
-        if find_spec(f"strapdown.cli.{name}"):
-            app.command(name)(with_flag_groups(getattr(import_module(f"strapdown.cli.{name}"), name)))
+        command = getattr(import_module(f"strapdown.cli.{name}"), name)
+        app.command(name)(with_flag_groups(_quiet_when_the_pipe_closes(command)))
     return app
 
 
@@ -47,9 +60,6 @@ def run(arguments: Sequence[str]) -> int:
         return _application()(list(arguments) or ["--help"], "strapdown", standalone_mode=False) or 0
     except typer.Abort:
         return 130
-    except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or the last flush complains
-        return 0
     except StrapdownError as error:
         print_error(str(error))
         return 1 if isinstance(error, DeviceError) else 2

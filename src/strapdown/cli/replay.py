@@ -19,12 +19,16 @@ if TYPE_CHECKING:
 
 
 def replay(
-    logs: Annotated[list[str], typer.Argument(metavar="LOG...", help="Files, folders or zips; - is standard input.")],
+    logs: Annotated[
+        list[str], typer.Argument(metavar="LOG...", help="Files, folders or zips; - is standard input.")
+    ],
     inputs: InputFlags,
     settings: EstimatorFlags,
     output: Annotated[
         str | None,
-        typer.Option("-o", "--output", metavar="FILE", help="CSV, .parquet or -; for several logs, a folder."),
+        typer.Option(
+            "-o", "--output", metavar="FILE", help="CSV, .parquet or -; for several logs, a folder."
+        ),
     ] = None,
     plot: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Draw the run; for several logs, a folder.")
@@ -33,7 +37,9 @@ def replay(
     frame: Annotated[str, typer.Option(metavar="NAME", help="ned, or enu for ROS's FLU to ENU.")] = "ned",
     view: Annotated[bool, typer.Option("--view", help="Play the log in an attitude indicator.")] = False,
     jobs: Annotated[int, typer.Option(min=1, metavar="N", help="Logs to replay at once.")] = 1,
-    parquet: Annotated[bool, typer.Option("--parquet", help="Fill the folder with Parquet, not CSV.")] = False,
+    parquet: Annotated[
+        bool, typer.Option("--parquet", help="Fill the folder with Parquet, not CSV.")
+    ] = False,
 ) -> None:
     """Estimate the attitude in recorded logs."""
     keywords = inputs | settings | {"smooth": smooth}
@@ -42,7 +48,9 @@ def replay(
             raise InputError("--view plays one log at a time")
         _replay_many(logs, output, jobs, keywords | {"plots": plot, "frame": frame, "parquet": parquet})
     elif parquet:
-        raise InputError("--parquet is for a folder of results; for one log, end the name after -o in .parquet")
+        raise InputError(
+            "--parquet is for a folder of results; for one log, end the name after -o in .parquet"
+        )
     else:
         _replay_one(logs[0], keywords, output, plot, frame, view)
 
@@ -126,7 +134,14 @@ def _print_table(results: "list[Replayed]") -> None:
             table.add_row(name, *[""] * 5, "refused", style="red")
             continue
         tilt = summary.score.rms_deg[2]
-        figures = f"{summary.samples:,}", f"{summary.duration_s:.1f}", f"{summary.rate_hz:.4g}", f"{summary.faults:,}"
-        table.add_row(name, *figures, "" if math.isnan(tilt) else f"{tilt:.2f}°", "warned" if result.warnings else "ok")
+        figures = (
+            f"{summary.samples:,}",
+            f"{summary.duration_s:.1f}",
+            f"{summary.rate_hz:.4g}",
+            f"{summary.faults:,}",
+        )
+        table.add_row(
+            name, *figures, "" if math.isnan(tilt) else f"{tilt:.2f}°", "warned" if result.warnings else "ok"
+        )
     screen = console()
     screen.print(table, width=None if screen.is_terminal else 200, soft_wrap=False)

@@ -2,11 +2,10 @@
 
 #include "tape.h"
 
-/* Times are not round, so that rounding never decides whether a count of usual steps reaches one. */
-#define SHORTEST_ALIGNMENT SD(0.487) /* s */
-#define LONGEST_ALIGNMENT SD(2.987)  /* s */
-#define LONGEST_FORCE_AGE SD(0.487)  /* s for which a slow accelerometer's reading is held */
-#define LONGEST_VELOCITY_AGE SD(2.987)
+#define SHORTEST_ALIGNMENT SD(0.5) /* s */
+#define LONGEST_ALIGNMENT SD(3)  /* s */
+#define LONGEST_FORCE_AGE SD(0.5)  /* s for which a slow accelerometer's reading is held */
+#define LONGEST_VELOCITY_AGE SD(3)
 
 #define LINEAR_LIMIT SD_DEGREES(12)  /* of the tilt's sigma, beyond which the filter gives way to closed form */
 #define LEVELLED_SIGMA SD_DEGREES(1) /* the least that levelling leaves */
@@ -33,6 +32,7 @@ void sd_aiding_init(sd_aiding *aiding, const sd_settings *settings)
     sd_model_reset(&aiding->filter, settings);
 }
 
+static bool has_force(const sd_aiding *aiding) { return !sd_has_lasted(aiding->force_age, LONGEST_FORCE_AGE); }
 static bool has_field(sd_vec field) { return sd_norm2(field) > SD(1e-30); }
 
 /* ---- From one phase to the next ---- */
@@ -88,7 +88,7 @@ static sd_vec level(sd_aiding *aiding, const sd_settings *settings, const sd_win
     sd_alignment *alignment = &aiding->tilt.alignment;
     const sd_course *course = &aiding->course;
     bool weightless = sd_norm2(sd_mean_value(&alignment->force)) < sd_square(FREE_FALL_FORCE);
-    if (window->doubt > LEVELLED_SIGMA || (weightless && alignment->elapsed > SHORTEST_ALIGNMENT))
+    if (window->doubt > LEVELLED_SIGMA || (weightless && sd_has_lasted(alignment->elapsed, SHORTEST_ALIGNMENT)))
         *alignment = (sd_alignment){0};
     sd_alignment_add(alignment, window, !sd_compass_disturbed(&aiding->compass));
     sd_real gravity = sd_norm(sd_mean_value(&alignment->force));
@@ -99,7 +99,7 @@ static sd_vec level(sd_aiding *aiding, const sd_settings *settings, const sd_win
     sd_vec turn = sd_quat_log(sd_alignment_solve(alignment, expected, aiding->filter.state[SD_NORTH]));
     aiding->new_tilt = true;
     if (settings->gyro_only) {
-        aiding->listening = alignment->elapsed < SHORTEST_ALIGNMENT;
+        aiding->listening = !sd_has_lasted(alignment->elapsed, SHORTEST_ALIGNMENT);
         return turn;
     }
 
@@ -111,7 +111,7 @@ static sd_vec level(sd_aiding *aiding, const sd_settings *settings, const sd_win
     aiding->bearings.referenced |= field;
 
     bool waits = sigma > LINEAR_LIMIT / 2 || (course->begun && !accelerated);
-    if (alignment->elapsed >= (waits ? LONGEST_ALIGNMENT : SHORTEST_ALIGNMENT)) {
+    if (sd_has_lasted(alignment->elapsed, waits ? LONGEST_ALIGNMENT : SHORTEST_ALIGNMENT)) {
         if (field && aiding->field_wanted) adopt_field(aiding, sd_mean_value(&alignment->field));
         start_filtering(aiding, sd_min(sigma, LINEAR_LIMIT / 2), gravity);
     }
@@ -182,7 +182,7 @@ static bool hold_tilt(sd_aiding *aiding, const sd_settings *settings, const sd_w
         if (!aiding->bearings.following) start_following(aiding, settings, velocity);
         return sd_motion_follow(motion, &aiding->filter, span, velocity, aiding->velocity_age);
     }
-    if (aiding->bearings.following && aiding->velocity_age >= LONGEST_VELOCITY_AGE) {
+    if (aiding->bearings.following && sd_has_lasted(aiding->velocity_age, LONGEST_VELOCITY_AGE)) {
         sd_kalman_forget(&aiding->filter, SD_VELOCITY, 2, 1);
         sd_motion_start(motion, motion->gravity);
         aiding->bearings.following = false;
@@ -226,7 +226,7 @@ static sd_span span_of(const sd_aiding *aiding, const sd_window *window)
         .rate = rate,
         .spin = sd_norm(rate),
         .force = sd_sub(aiding->force, sd_apply(&attitude, sd_kalman_vector(&aiding->filter, SD_ACCEL_BIAS))),
-        .has_force = aiding->force_age < LONGEST_FORCE_AGE,
+        .has_force = has_force(aiding),
     };
 }
 
@@ -268,7 +268,7 @@ static void take_window(sd_aiding *aiding, const sd_window *window)
     if (felt) aiding->force = sd_mean_value(&window->force);
     aiding->force_age = felt ? 0 : sd_min(aiding->force_age + window->duration, LONGEST_FORCE_AGE);
     aiding->velocity_age = sd_min(aiding->velocity_age + window->duration, LONGEST_VELOCITY_AGE);
-    bool falling = aiding->force_age < LONGEST_FORCE_AGE && sd_norm2(aiding->force) < sd_square(FREE_FALL_FORCE);
+    bool falling = has_force(aiding) && sd_norm2(aiding->force) < sd_square(FREE_FALL_FORCE);
     aiding->status = falling ? SD_FREE_FALL : 0;
     aiding->new_tilt = aiding->new_heading = false;
     if (window->has_velocity || aiding->course.begun) sd_course_add(&aiding->course, window, aiding->force);

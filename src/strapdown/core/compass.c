@@ -49,16 +49,16 @@ static sd_field_news explain_disturbance(sd_compass *compass, sd_kalman *filter,
     sd_real in_room = sd_field_fit_room_scatter(fit), slack = sd_square(2 * TOLERANCE);
     if (in_room < slack * sd_norm2(sd_add(compass->known, fit->outer))) {
         compass->new_for += spin > SD_DEGREES(10) ? dt : STILL_SHARE * dt;
-        if (compass->new_for > sd_min(NEW_FIELD_TIME, 1 + 2 * compass->known_for)) return SD_NEW_FIELD;
+        if (sd_has_lasted(compass->new_for, sd_min(NEW_FIELD_TIME, 1 + 2 * compass->known_for))) return SD_NEW_FIELD;
     } else {
         compass->new_for = 0;
     }
-    if (fit->time < IRON_FIT_TIME || in_room < sd_square(TOLERANCE)) return SD_SAME_FIELD;
+    if (!sd_has_lasted(fit->time, IRON_FIT_TIME) || in_room < sd_square(TOLERANCE)) return SD_SAME_FIELD;
 
     sd_field_parts parts = sd_field_fit_solve(fit);
     bool fits = parts.scatter < SD(0.15) * in_room && parts.scatter < slack * (1 + sd_norm2(parts.iron));
     bool north_moves = sd_norm2(parts.room) > slack;
-    if (!fits || (north_moves && (fit->time < 3 * IRON_FIT_TIME || parts.variety < SD(0.4)))) {
+    if (!fits || (north_moves && (!sd_has_lasted(fit->time, 3 * IRON_FIT_TIME) || parts.variety < SD(0.4)))) {
         if (!fits && parts.scatter > in_room / 2 && compass->new_for == 0) compass->fit = (sd_field_fit){0};
         return SD_SAME_FIELD;
     }

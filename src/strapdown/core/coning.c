@@ -1,7 +1,6 @@
 #include "coning.h"
 
-#define STEP_MEMORY SD(0.01) /* the share of the roughness and the bunching that fades with each sample */
-#define BURST_RATIO SD(5)    /* between neighbouring steps */
+#define ROUGHNESS_FADE SD(0.99) /* with each sample */
 
 void sd_coning_restart(sd_coning *coning, sd_vec rate, sd_gyro_kind kind)
 {
@@ -12,24 +11,19 @@ void sd_coning_restart(sd_coning *coning, sd_vec rate, sd_gyro_kind kind)
     coning->step[0] = 0;
 }
 
-/* Stamps that keep coming in bursts may be times of arrival, and then only one exponential a sample is
- * safe for instant rates. Each change of order shifts time by half a step, so this one is sticky. */
-static int highest_order(sd_coning *coning, sd_real change, sd_gyro_kind kind)
+static int highest_order(sd_real roughness)
 {
-    coning->roughness = sd_max(sd_min(change, BURST_RATIO), (1 - STEP_MEMORY) * coning->roughness);
-    coning->bunching += STEP_MEMORY * ((change > BURST_RATIO - 1 ? 1 : SD(1e-9)) - coning->bunching);
-    coning->in_bursts = coning->bunching > (coning->in_bursts ? SD(0.02) : SD(0.3));
-    if (coning->roughness < SD(0.25)) return SD_CONING_ORDER;
-    if (coning->roughness < SD(1.25)) return 3;
-    return coning->in_bursts && kind == SD_INSTANT ? 2 : 2;
+    if (roughness < SD(0.25)) return SD_CONING_ORDER;
+    return roughness < SD(1.25) ? 3 : 2;
 }
 
-static void record_step(sd_coning *coning, sd_real h, sd_gyro_kind kind)
+static void record_step(sd_coning *coning, sd_real h)
 {
     sd_real before = coning->step[0];
     sd_real change = before > 0 ? sd_max(h, before) / sd_min(h, before) - 1 : 0;
     coning->even_steps = change < SD_EVEN ? coning->even_steps + (coning->even_steps < SD_CONING_ORDER) : 0;
-    int highest = highest_order(coning, change, kind);
+    coning->roughness = sd_max(sd_min(change, 5), ROUGHNESS_FADE * coning->roughness + SD(1e-9));
+    int highest = highest_order(coning->roughness);
     coning->order = coning->order < highest ? coning->order + 1 : highest;
 
     bool settled = coning->order == SD_CONING_ORDER && coning->even_steps == SD_CONING_ORDER;
@@ -62,7 +56,7 @@ static void mend_second_order(sd_coning *coning, sd_gyro_kind kind)
  * has one more node, and the rate's moments follow from the angle's by parts. */
 SD_APART void sd_coning_plan(sd_coning *coning, sd_real h, sd_gyro_kind kind)
 {
-    record_step(coning, h, kind);
+    record_step(coning, h);
     sd_real moment[MOMENTS] = {1, 0, SD(1. / 12), 0, SD(1. / 80), 0, SD(1. / 448), 0, SD(1. / 2304)};
     sd_real per_step = 1 / h, carry = 1;
     int nodes = kind == SD_INSTANT ? 0 : 1;

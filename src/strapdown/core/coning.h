@@ -26,10 +26,8 @@ typedef struct {
     sd_real step[SD_CONING_ORDER];                  /* s, the latest first */
     sd_real settled_step; /* s: the even step that the weights are for; 0 if there is none */
     sd_real roughness;    /* fading peak of how much a step differs from the one before */
-    sd_real bunching;     /* fading share of the steps that are far shorter or longer than the one before */
     int order;            /* samples in the polynomial */
     int even_steps;
-    bool in_bursts;
 } sd_coning;
 
 /* Steps that differ by less than this share count as even. */

@@ -1,6 +1,6 @@
 #include "estimator.h"
 
-#define LARGEST_PENDING SD(0.02) /* rad²: beyond, sd_compose would lose accuracy */
+#define LARGEST_PENDING SD(0.02) /* rad²: of a turn that waits for its loop; beyond, the series lose accuracy */
 #define SOURCE_FLAGS (SD_GAP | SD_GYRO_CLIPPED | SD_ACCEL_CLIPPED)
 
 sd_settings sd_default_settings(void)
@@ -133,10 +133,19 @@ static inline void gather(sd_estimator *e, const sd_sample *sample, sd_vec turne
     if (*status & SD_ACCEL_CLIPPED) window->force_clipped = true;
 }
 
+SD_APART static void turn_frame(sd_estimator *e)
+{
+    sd_pose_turn_frame(&e->pose, e->settings.propagator, e->frame.turn);
+    e->frame.turn = sd_zero();
+}
+
 static inline void take_frame_readings(sd_estimator *e, const sd_sample *sample, sd_real h, unsigned *status)
 {
     if (sd_usable(sample->frame_rate, SD_MAX_RATE, status)) sd_frame_give_rate(&e->frame, *sample->frame_rate);
-    if (e->frame.turning) sd_frame_step(&e->frame, h);
+    if (e->frame.turning) {
+        sd_frame_step(&e->frame, h);
+        if (sd_norm2(e->frame.turn) > LARGEST_PENDING) turn_frame(e);
+    }
     if (sd_usable(sample->velocity, SD_MAX_VELOCITY, status)) {
         e->frame.velocity = e->window.velocity = *sample->velocity;
         e->window.velocity_time = e->window.duration;
@@ -167,8 +176,7 @@ SD_APART static void slow_loop(sd_estimator *e)
 {
     sd_propagator which = e->settings.propagator;
     if (e->frame.turning) {
-        sd_pose_turn_frame(&e->pose, which, e->frame.turn);
-        e->frame.turn = sd_zero();
+        turn_frame(e);
         sd_frame_travel(&e->frame, e->window.duration);
     }
     if (e->aiding.listening) {

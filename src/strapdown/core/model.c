@@ -3,7 +3,7 @@
 #include "tuning.h"
 
 #define BIAS_MARGIN SD(3)         /* parts are often far off their datasheets, and a wide start costs little */
-#define ACCEL_LAG_SIGMA SD(0.002) /* s */
+#define ACCEL_LAG_SIGMA SD(0.003) /* s */
 #define MAG_LAG_SIGMA SD(0.01)    /* s; magnetometers are slow, and their readings are often held */
 #define ACCEL_BIAS_TIME SD(1e5)   /* s in which it wanders by its turn-on sigma */
 #define IRON_TIME SD(1e4)         /* s, likewise */

@@ -34,9 +34,9 @@ static bool tilt_holds(sd_motion *motion, sd_kalman *filter, const sd_span *span
         motion->suspicion = sd_max(motion->suspicion - dt / PLAINLY_TILTED_TIME, 0);
         return true;
     }
-    sd_real patience = !plain ? LONGEST_MANOEUVRE : motion->calm < LONGEST_MANOEUVRE ? PLAINLY_TILTED_TIME : 3 * PLAINLY_TILTED_TIME;
+    sd_real patience = !plain ? LONGEST_MANOEUVRE : (sd_has_lasted(motion->calm, LONGEST_MANOEUVRE) ? 3 : 1) * PLAINLY_TILTED_TIME;
     motion->suspicion += dt / patience;
-    if (motion->suspicion < 1) return true;
+    if (!sd_has_lasted(motion->suspicion, 1)) return true;
     sd_real angle2 = lasting / sd_square(SD_GRAVITY);
     sd_kalman_widen(filter, SD_TILT, 2, angle2);
     sd_kalman_widen(filter, SD_GYRO_BIAS, 3, angle2 / sd_square(5 * LONGEST_MANOEUVRE));
@@ -83,5 +83,5 @@ bool sd_motion_follow(sd_motion *motion, sd_kalman *filter, const sd_span *span,
 
     sd_kalman_measure(filter, &(sd_term){SD_VELOCITY, 1}, 1, velocity.x - x[0], variance);
     sd_kalman_measure(filter, &(sd_term){SD_VELOCITY + 1, 1}, 1, velocity.y - x[1], variance);
-    return motion->suspicion < 1;
+    return !sd_has_lasted(motion->suspicion, 1);
 }

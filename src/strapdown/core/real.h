@@ -50,6 +50,10 @@ static inline sd_real sd_square(sd_real x) { return x * x; }
 static inline sd_real sd_min(sd_real a, sd_real b) { return a < b ? a : b; }
 static inline sd_real sd_max(sd_real a, sd_real b) { return a > b ? a : b; }
 
+/* Whether steps that add up to `elapsed` have reached a round span. The margin is one that no usual
+ * rate lands on, so that rounding never decides, and single and double precision agree. */
+static inline bool sd_has_lasted(sd_real elapsed, sd_real span) { return elapsed >= SD(0.99863) * span; }
+
 /* The share of a new value that a first-order lag of time constant tau takes in after dt. */
 static inline sd_real sd_lag(sd_real dt, sd_real tau) { return dt / (tau + dt); }
 

@@ -3,8 +3,8 @@
 #define STEADY_RATE SD_DEGREES(1.5)   /* rad/s from its mean */
 #define STEADY_FORCE SD(0.3)          /* m/s² from its mean */
 #define MEAN_TIME SD(0.5)             /* s: lag of those means */
-#define REST_TIME SD(1.44)            /* s of steadiness that make a rest */
-#define BATCH_TIME SD(0.237)          /* s of readings to one measurement */
+#define REST_TIME SD(1.5)            /* s of steadiness that make a rest */
+#define BATCH_TIME SD(0.25)          /* s of readings to one measurement */
 #define TREND_TIME SD(10)             /* s: memory of the trends */
 #define SURE SD(4)                    /* sigmas */
 #define SLOWEST_TURN SD_DEGREES(0.03) /* rad/s; fields wander as fast as this by themselves */
@@ -120,7 +120,7 @@ static void end_batch(sd_rest *rest, sd_kalman *filter, const sd_settings *setti
         sd_real share = sd_min(rest->batch / sd_min(before, REST_TIME), 1);
         rest->wobble += share * (sd_norm2(sd_sub(mean, rest->held)) / 6 - rest->wobble);
     }
-    bool at_rest = second && rest->steady >= REST_TIME && !turns(rest, filter, settings);
+    bool at_rest = second && sd_has_lasted(rest->steady, REST_TIME) && !turns(rest, filter, settings);
     if (at_rest) measure_bias(rest, filter, settings, east);
     rest->resting = at_rest ? sd_min(rest->resting + rest->batch, TREND_TIME) : 0;
     rest->held = mean;
@@ -139,6 +139,6 @@ bool sd_rest_update(sd_rest *rest, sd_kalman *filter, const sd_settings *setting
     trend_add(&rest->field_trend, input->field, input->dt);
     rest->angle = sd_add_scaled(rest->angle, input->dt, input->rate);
     rest->batch += input->dt;
-    if (rest->batch >= BATCH_TIME) end_batch(rest, filter, settings, input->east);
+    if (sd_has_lasted(rest->batch, BATCH_TIME)) end_batch(rest, filter, settings, input->east);
     return rest->resting > 0;
 }

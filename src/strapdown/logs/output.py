@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     import polars as pl
 
 FRAMES = ("ned", "enu")
-_PARQUET = (".parquet", ".pq")
+PARQUET_SUFFIXES = (".parquet", ".pq")
 
 
 def check_frame(frame: str) -> None:
@@ -91,7 +91,7 @@ def attitude_writer(path: AnyPath, frame: str = "ned") -> Iterator[AttitudeWrite
         yield AttitudeWriter(_csv_sink(sys.stdout.buffer), frame)
         return
     with replacing(path) as scratch:
-        if Path(path).suffix.lower() in _PARQUET:
+        if Path(path).suffix.lower() in PARQUET_SUFFIXES:
             with _parquet_sink(scratch) as sink:
                 yield AttitudeWriter(sink, frame)
         else:
