@@ -440,6 +440,16 @@ class TestLimits:
         with pytest.raises(InputError, match="longer than the limit of 1 MiB"):
             load(path)
 
+    @pytest.mark.parametrize(
+        ("line", "words"), [(b"\n", "only 1,200 are samples"), (b"1\n", "most rows are damaged")]
+    )
+    def test_a_flood_of_short_lines_is_not_read_to_its_end(self, path, rows, line, words):
+        path.write_bytes(write(path, HEADER, rows).read_bytes() + line * 30_000_000)
+        report = Report()
+        with pytest.raises(InputError, match=words):
+            list(open_log(path, InputOptions(), report))
+        assert report.progress < 0.5
+
     def test_columns(self, path):
         with pytest.raises(InputError, match="2,001 columns, and the limit is 2,000"):
             load(write(path, None, np.ones((7, 2001))))

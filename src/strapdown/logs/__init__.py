@@ -101,13 +101,12 @@ def _read(path: Path, options: InputOptions, report: Report, stack: ExitStack) -
     head = b"" if path.is_dir() else Source.of_file(path).head(_HEAD_BYTES)
     if not (head or path.is_dir()):
         raise InputError("it is empty")
-    if head and not is_text(head):
-        path = _unpacked(path, report, stack)
     plain = is_plain(head) and options.protocol is None
     for name in _FOLDER_FORMATS if not head else _TABLE_FORMATS if plain else FORMATS:
         module = import_module(f"{__name__}.{name}")
         if (name == "capture" and options.protocol is not None) or module.recognises(path, head):
-            file = _unpacked(path, report, stack) if name == "capture" else path
+            streamed = not head or (name in _TABLE_FORMATS and is_text(head))
+            file = path if streamed else _unpacked(path, report, stack)
             blocks: Iterator[Samples] = module.read(file, options, report)
             return blocks
     raise InputError("it is in no known format; for the raw bytes of a device, name their --protocol")

@@ -21,7 +21,6 @@ from strapdown.sensor.units import Unit
 T = TypeVar("T")
 
 CHUNK_BYTES = 1 << 22
-_HOPELESS = 100_000  # damaged rows after which a file that is mostly damage is not read to its end
 
 
 class DelimitedTable:
@@ -62,10 +61,7 @@ class DelimitedTable:
                 parser.cut = True
             else:
                 yield parser.parse(chunk, plain, self._encoding if self._encoding[:3] != "utf" else "utf-8")
-            if parser.damage.count > _HOPELESS:
-                parser.damage.refuse_most(parser.rows)
-        parser.damage.refuse_most(parser.rows)
-        parser.tell(report)
+        parser.finish(report)
 
     def _data(self, report: Report) -> Iterator[bytes]:
         """Yield whole lines from the first row on, and then any last line that has no end."""

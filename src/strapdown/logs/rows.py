@@ -5,6 +5,7 @@ cell, to the same numbers, and its damaged rows are skipped and counted.
 """
 
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -18,7 +19,17 @@ from strapdown.logs.table import Block, Groups
 from strapdown.report import Report, printable
 
 _EMPTY = ["", "NA", "N/A", "n/a", "#N/A", "null", "NULL", "None", "-"]
+_HOPELESS = 100_000  # damaged rows after which a file that is mostly damage is not read to its end
 _LISTED = 5  # damaged lines that are named
+
+
+def _pieces(text: str) -> Iterator[str]:
+    """Yield whole lines, few enough at a time that even the shortest take little memory."""
+    size, start = _HOPELESS if text.count("\n") > 2 * _HOPELESS else len(text), 0
+    while (end := text.find("\n", start + size)) >= 0:
+        yield text[start:end]
+        start = end + 1
+    yield text[start:]
 
 
 @dataclass
@@ -52,27 +63,31 @@ class RowParser:
         self.columns = sorted({column for group in groups.values() for column in group})
         self._time = groups["time"][0] if "time" in groups else None
         self._line, self._sample, self._others = dialect.start + 1, 0, 0
-        self.rows, self.damage, self.cut = 0, _Damage(), False
+        self._rows, self._damage, self.cut = 0, _Damage(), False
 
     def parse(self, chunk: bytes, frame: pl.DataFrame | None, encoding: str) -> Block:
         """Return the next chunk's block, given what `plain` made of it."""
         if frame is None:
-            frame = self._careful(chunk.decode(encoding, "replace").removesuffix("\n"))
+            frame = pl.concat(
+                map(self._careful, _pieces(chunk.decode(encoding, "replace").removesuffix("\n")))
+            )
             block = {"row": frame["row"].to_numpy(), "idle": frame["idle"].to_numpy()}
         else:
             block = {"row": np.arange(self._sample, self._sample + len(frame))}
             self._line += len(frame)
             self._sample += len(frame)
-        self.rows += len(frame)
+            self._rows += len(frame)
         for name, columns in self._groups.items():
             cells = pl.DataFrame([frame.get_column(str(column)) for column in columns])
             block[name] = cells.to_series().to_numpy() if name == "time" else cells.to_numpy(order="c")
         return block
 
-    def tell(self, report: Report) -> None:
-        if count := self.damage.count:
+    def finish(self, report: Report) -> None:
+        """Report what was left out, or refuse a file that is mostly damage."""
+        self._damage.refuse_most(self._rows)
+        if count := self._damage.count:
             report.counts["damaged rows"] += count
-            report.warn(f"skipped {count:,} damaged row{'s' * (count > 1)}: {self.damage.where()}")
+            report.warn(f"skipped {count:,} damaged row{'s' * (count > 1)}: {self._damage.where()}")
         if self._others:
             tag = printable(self._dialect.tag or "", 20)
             report.note(f"{self._others:,} rows that are not marked '{tag}' were left out")
@@ -88,6 +103,7 @@ class RowParser:
         every = len(self.columns) == width
         if (not every and b'"' in chunk) or (dialect.decimal_comma and b"." in chunk):
             return None
+        most = len(chunk) // width + 1  # more rows cannot all be full, and would only fill the memory
         kinds = {self._time: pl.Int64} if self._stamps else {}
         try:
             frame = pl.read_csv(
@@ -98,6 +114,7 @@ class RowParser:
                 decimal_comma=dialect.decimal_comma and dialect.separator != ",",
                 schema={str(column): kinds.get(column, pl.Float64) for column in range(width)},
                 columns=None if every else self.columns,
+                n_rows=most,
             )
         except pl.exceptions.PolarsError:
             return None
@@ -131,8 +148,14 @@ class RowParser:
         counted = (~pl.col("idle") & (pl.col("sound") | pl.col("numeric"))).cast(pl.Int64)
         judged = judged.with_columns(row=counted.cum_sum() + (self._sample - 1))
         self._sample += judged.select(counted.sum()).item()
-        self.damage.add(judged.filter(~pl.col("sound")))
-        return judged.filter("sound")
+        self._damage.add(judged.filter(~pl.col("sound")))
+        sound = judged.filter("sound").select("row", "idle", *map(str, self.columns))
+        self._rows += len(sound)
+        if self._damage.count > _HOPELESS:
+            self._damage.refuse_most(self._rows)
+        if self._line > 10 * _HOPELESS + 1000 * self._rows:
+            raise InputError(f"of its first {self._line - 1:,} lines only {self._rows:,} are samples")
+        return sound
 
     def _cells(self, quoted: bool) -> pl.Expr:
         separator = self._dialect.separator
