@@ -209,6 +209,12 @@ def test_any_folder_with_a_file_named_for_each_sensor(tmp_path):
     assert_is(load(tmp_path, imu="left")[0], M)
 
 
+def test_an_earlier_replay_saved_in_the_folder_is_no_reference(tmp_path, cli):
+    write(tmp_path / "imu.csv", "t,gx,gy,gz,ax,ay,az", M.time, M.gyro, M.accel)
+    assert cli("replay", tmp_path / "imu.csv", "-o", tmp_path / "out.csv").status == 0
+    assert load(tmp_path)[0].reference is None
+
+
 def test_a_sensor_on_another_time_base_is_reported(tmp_path):
     write(tmp_path / "gyro.csv", "t (s),x (rad/s),y (rad/s),z (rad/s)", M.time, M.gyro)
     write(tmp_path / "accel.csv", "t (s),x (g),y (g),z (g)", M.time + 5000, M.accel / G)

@@ -46,6 +46,8 @@ def test_every_field_comes_back_exactly(tmp_path, n, size):
     again, report = load(record(tmp_path / "run.csv", *cut(samples, size)))
     assert_same_bits(again, samples)
     assert np.signbit(again.gyro[2]).all()
+    assert again.time.flags.writeable
+    assert again.gyro.flags.writeable
     assert report.format == "strapdown recording"
 
 

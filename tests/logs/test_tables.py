@@ -297,6 +297,12 @@ class TestDamage:
         np.testing.assert_allclose(samples.time, np.delete(M.time, [10, 20, 30, 40, 50, 60]))
         assert report.warnings == ["skipped 6 damaged rows: lines 12, 22, 32, 42, 52, ..."]
 
+    @pytest.mark.parametrize("row", [0, 600, N - 1])
+    @pytest.mark.parametrize("extra", [",7", ",,7"])
+    def test_a_cell_too_many_in_an_otherwise_plain_file(self, path, rows, row, extra):
+        rows[row] = rows[row].replace(",", extra + ",", 1)
+        np.testing.assert_allclose(load(write(path, HEADER, rows))[0].time, np.delete(M.time, row))
+
     def test_a_row_that_is_short_only_in_columns_not_read_is_damaged_too(self, path, rows):
         rows = [row if i == 9 else f"{row},21.5,ok" for i, row in enumerate(rows)]
         assert load(write(path, [*HEADER, "temp", "state"], rows))[1].counts["damaged rows"] == 1

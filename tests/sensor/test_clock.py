@@ -75,6 +75,11 @@ def test_a_gap_among_bursts_stays_a_gap():
     np.testing.assert_allclose(np.delete(steps, 999), 0.01)
 
 
+def test_rows_in_reverse_order_are_refused():
+    with pytest.raises(InputError, match="runs backward"):
+        mended(TRUE[::-1])
+
+
 def test_a_clock_that_stands_still_is_refused():
     with pytest.raises(InputError, match="--rate"):
         mended(np.zeros(100))
@@ -87,6 +92,7 @@ STEPS = st.sampled_from([0.01, 0.01, 0.01, 0.0, 0.0001, 0.03, 2.0, -0.02, -5.0, 
 def test_any_faults_give_the_same_bits_in_any_blocks(bursty, faults, size):
     start = [0.03, 0, 0] * 90 if bursty else [0.01] * 10
     steps = np.array([*start, *faults])
+    steps[::7] = np.nan_to_num(np.abs(steps[::7]))  # or time may run backward for long enough to be refused
     time = np.where(np.isnan(steps), np.nan, np.nancumsum(steps))
     whole = mended(time)
     assert len(whole) == len(time)

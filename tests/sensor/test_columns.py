@@ -11,6 +11,7 @@ from strapdown.sensor.columns import find_columns
         ("millis,AcX,AcY,AcZ,Tmp,GyX,GyY,GyZ", "0 567 123", "millis"),
         ("TimeUS,I,GyrX,GyrY,GyrZ,AccX,AccY,AccZ,T", "0 234 567", "us"),
         ("T (°C),time_usec,xacc,yacc,zacc,xgyro,ygyro,zgyro", "1 567 234", "usec"),
+        ("t,accelerometer_x,accelerometer_y,accelerometer_z,totalAcc_x,totalAcc_y,totalAcc_z", "0 456", ""),
         ("T,gz,gy,gx,az,ay,ax,time", "7 321 654", ""),
         ("time,gFx,gFy,gFz,ax,ay,az,wx,wy,wz", "0 789 123", ""),
         ("t,roll rate,pitch rate,yaw rate,roll,pitch,yaw,acc1,acc2,acc3", "0 123 789", ""),
@@ -38,6 +39,15 @@ def test_a_sensor_that_cannot_be_used_is_not_dropped_in_silence():
     columns = find_columns(["gx", "gy", "gz", "FreeAcc_X", "FreeAcc_Y", "FreeAcc_Z"])
     assert list(columns.indices) == ["gyro"]
     assert "--columns ax=NAME" in columns.warnings[0]
+
+
+def test_velocity_is_taken_only_in_metres_a_second():
+    assert find_columns(["vel_north (m/s)", "vel_east (m/s)", "vel_down (m/s)"]).indices == {
+        "velocity": (0, 1, 2)
+    }
+    columns = find_columns(["vn_cm_s", "ve_cm_s", "vd_cm_s"])
+    assert columns.indices == {}
+    assert "must be in m/s" in columns.warnings[0]
 
 
 def test_a_group_can_be_turned_off():

@@ -4,6 +4,7 @@ from support.tables import FLU, RFU, G, assert_is, assert_same_bits, cut, swayin
 
 from strapdown import Attitudes, InputError, Samples
 from strapdown.report import Report
+from strapdown.sensor.calibration import Calibration, Correction
 from strapdown.sensor.convert import Converter
 from strapdown.sensor.mounting import MOUNTINGS, mounting_matrix
 from strapdown.sensor.options import InputOptions
@@ -61,3 +62,11 @@ def test_an_angle_implies_increments_and_a_clash_is_refused():
 def test_a_missing_unit_names_its_flag():
     with pytest.raises(InputError, match="--accel-unit"):
         converted(as_sensed(FLU), accel_unit=None)
+
+
+def test_a_calibration_is_applied(tmp_path):
+    Calibration(
+        gyro=Correction(axes="FLU", offset=(0.1, 0.2, 0.3), matrix=((1, 0, 0), (0, 1, 0), (0, 0, 1)))
+    ).save(tmp_path / "imu.toml")
+    samples = converted(as_sensed(FLU), 7, {"calibration": tmp_path / "imu.toml"})
+    assert_is(samples, M._replace(gyro=M.gyro - [0.1, 0.2, 0.3]))

@@ -20,7 +20,7 @@ from strapdown.sensor.units import Unit
 
 T = TypeVar("T")
 
-CHUNK_BYTES = 1 << 22
+CHUNK_BYTES = 3 << 21
 
 
 class DelimitedTable:

@@ -53,7 +53,7 @@ class Dialect:
 def find_dialect(lines: list[str], imu: str | None = None) -> Dialect:
     """Return the dialect of a file that starts with these lines. `imu` picks one of several sensors."""
     body = [line for line in lines if (text := line.strip(PADDING)) and not text.startswith(("#", "//", "%"))]
-    probe = [line[:2000] for line in _sampled(body, 3)]
+    probe = [line[:2000] for line in _sampled(body, 2)]
     dialect = Dialect(max(_SEPARATORS, key=lambda mark: sum(_numbers(split(line, mark)) for line in probe)))
     rows = [split(line, dialect.separator) for line in _sampled(body, 12)]
     rows = [row for row in rows if _numbers(row[:3]) >= 2 or _numbers(row[:100]) >= 2]
@@ -69,7 +69,7 @@ def find_dialect(lines: list[str], imu: str | None = None) -> Dialect:
     _find_tag(dialect, body)
     _find_sensor_column(dialect, imu)
     _find_widths(dialect, rows)
-    dialect.decimal_comma = _has_decimal_commas(dialect.rows[:30])
+    dialect.decimal_comma = _has_decimal_commas(dialect.rows[:: 1 + len(dialect.rows) // 15])
     return dialect
 
 
@@ -105,7 +105,7 @@ def _has_decimal_commas(rows: list[list[str]]) -> bool:
 
 def _find_header(dialect: Dialect, lines: list[str]) -> None:
     """Take as header the line above the data that names most channels, with the one below if that helps."""
-    least = max(2, min(_numbers(row[:100]) for row in dialect.rows[:20]) // 2)
+    least = max(2, min(_numbers(row[:100]) for row in dialect.rows[:5]) // 2)
     above: list[tuple[int, list[str]]] = []
     data: list[int] = []
     for number, line in enumerate(lines):

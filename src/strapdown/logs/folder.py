@@ -29,6 +29,7 @@ MOST_TABLES = 200
 _DEEPEST = 3
 _TABLE = re.compile(r"(?i)(?:^|/)[^./][^/]*\.(?:csv|tsv|txt|dat|log)(?:\.gz)?$")
 _SECOND_BEST = re.compile(r"(?i)uncal|raw|wrist|watch|headphone|high")
+_OWN_OUTPUT = ["time_s", "heading_deg"]  # attitudes from an earlier replay are no reference
 _DERIVED = re.compile(r"(?i)linear|earth|gravity|without")
 
 
@@ -154,6 +155,7 @@ class _Folder:
             for name, sheet in self._sheets.items()
             if posixpath.dirname(name) == posixpath.dirname(gyro_name)
             and sheet.has(group)
+            and sheet.names[:2] != _OWN_OUTPUT
             and not (sheet.has("gyro") or _DERIVED.search(sheet.table.stem))
         ]
         best = [name for name in found if not _SECOND_BEST.search(self._sheets[name].table.stem)] or found

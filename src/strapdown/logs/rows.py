@@ -25,7 +25,7 @@ _LISTED = 5  # damaged lines that are named
 
 def _pieces(text: str) -> Iterator[str]:
     """Yield whole lines, few enough at a time that even the shortest take little memory."""
-    size, start = _HOPELESS if text.count("\n") > 2 * _HOPELESS else len(text), 0
+    size, start = _HOPELESS if text.count("\n") > 2 * _HOPELESS else 1 << 22, 0
     while (end := text.find("\n", start + size)) >= 0:
         yield text[start:end]
         start = end + 1
@@ -65,21 +65,25 @@ class RowParser:
         self._line, self._sample, self._others = dialect.start + 1, 0, 0
         self._rows, self._damage, self.cut = 0, _Damage(), False
 
-    def parse(self, chunk: bytes, frame: pl.DataFrame | None, encoding: str) -> Block:
+    def parse(self, chunk: bytes, plain: Block | None, encoding: str) -> Block:
         """Return the next chunk's block, given what `plain` made of it."""
-        if frame is None:
-            frame = pl.concat(
-                map(self._careful, _pieces(chunk.decode(encoding, "replace").removesuffix("\n")))
-            )
-            block = {"row": frame["row"].to_numpy(), "idle": frame["idle"].to_numpy()}
-        else:
-            block = {"row": np.arange(self._sample, self._sample + len(frame))}
-            self._line += len(frame)
-            self._sample += len(frame)
-            self._rows += len(frame)
+        if plain is None:
+            pieces = _pieces(chunk.decode(encoding, "replace").removesuffix("\n"))
+            frame = pl.concat(map(self._careful, pieces))
+            return self._block(frame) | {"row": frame["row"].to_numpy(), "idle": frame["idle"].to_numpy()}
+        count = len(plain[self._main])
+        self._line += count
+        self._sample += count
+        self._rows += count
+        return plain | {"row": np.arange(self._sample - count, self._sample)}
+
+    def _block(self, frame: pl.DataFrame) -> Block:
+        block = {}
         for name, columns in self._groups.items():
             cells = pl.DataFrame([frame.get_column(str(column)) for column in columns])
-            block[name] = cells.to_series().to_numpy() if name == "time" else cells.to_numpy(order="c")
+            block[name] = (
+                cells.to_series().to_numpy(writable=True) if name == "time" else cells.to_numpy(order="c")
+            )
         return block
 
     def finish(self, report: Report) -> None:
@@ -95,8 +99,8 @@ class RowParser:
             report.counts["cut last lines"] += 1
             report.note(f"the last line, {self._line}, is cut short and was left out")
 
-    def plain(self, chunk: bytes) -> pl.DataFrame | None:
-        """Return the cells of a chunk whose rows are all full and all numbers, or else None."""
+    def plain(self, chunk: bytes) -> Block | None:
+        """Return the block of a chunk whose rows are all full and all numbers, or None. Safe in a thread."""
         dialect, width = self._dialect, self._dialect.width
         if dialect.tag or self.columns[-1] >= width or self._stamps not in (None, LONG_INTEGERS):
             return None
@@ -120,7 +124,7 @@ class RowParser:
             return None
         if any(column.has_nulls() for column in frame) or not (every or self._all_full(chunk, len(frame))):
             return None
-        return frame
+        return self._block(frame)
 
     def _all_full(self, chunk: bytes, rows: int) -> bool:
         marks = np.count_nonzero(np.frombuffer(chunk, np.uint8) == ord(self._dialect.separator))

@@ -22,6 +22,7 @@ from strapdown.sensor.units import find_unit
 
 __all__ = ["CHANNELS", "Columns", "count_known", "find_columns", "split_unit"]
 
+_OTHER_SPEED = re.compile(r"(?i)(?<![a-z])(?:[ckm]m|kph|kmh|mph|kts?|kn|knots?|ft|fps)")
 _SUMMED = re.compile(r"(?i)delta|inc|^d")
 _GROUP_OF = {channel: group for group, channels in CHANNELS.items() for channel in channels}
 
@@ -74,6 +75,12 @@ def find_columns(
                 known = find_unit(QUANTITIES[group], unit) if group in QUANTITIES else None
                 if increments or not (known and known.increment) or _SUMMED.search(names[min(indices)]):
                     columns.units[group] = unit
+    speeds = [names[i] for i in columns.indices.get("velocity", ()) if names and i < len(names)]
+    if any(_OTHER_SPEED.search(name) for name in speeds):
+        del columns.indices["velocity"]
+        columns.warnings.append(
+            f"{_listed(speeds, range(len(speeds)))} are not used: velocity must be in m/s"
+        )
     for group, sign in (("accel", "(?i)acc(?!ur)"), ("mag", "(?i)mag(?!nitude)")):
         unused = [index for index, name in enumerate(names or ()) if re.search(sign, name)]
         if spec is None and len(unused) > 1 and group not in columns.indices:
@@ -104,7 +111,7 @@ def _choose(
         if not picked and group == "gyro":
             raise InputError(f"--imu {imu!r} is in none of {_listed(names, [one[0] for one in whole])}")
         whole = picked or whole
-    whole.sort(key=lambda one: len(found[one[0]].rest))
+    whole.sort(key=lambda one: ("total" not in found[one[0]].rest, len(found[one[0]].rest)))
     if len(whole) > 1:
         firsts = [one[0] for one in whole]
         if group == "gyro" and len(found[firsts[0]].rest) == len(found[firsts[1]].rest):

@@ -189,6 +189,8 @@ def infer_time_unit(
     with np.errstate(over="ignore"):
         steps = np.diff(stamps).astype(np.float64)
     moves = np.sort(steps[steps > 0])
+    if np.count_nonzero(steps < 0) > 0.9 * len(steps):
+        raise InputError("time runs backward; sort the rows from first to last")
     if not len(moves):
         raise InputError("the clock stands still, or has lost its digits; give the sample rate with --rate")
     usual = steps[(steps >= 0) & (steps <= 3 * moves[-1 - len(moves) // 200 - (len(moves) > 2)])]

@@ -112,6 +112,8 @@ class _Restarts(_Stage):
             before, after = stamps[max(fall - _WITNESSES, 0) : fall], stamps[fall : fall + _WITNESSES]
             if after.max() >= before.min():
                 continue
+            if len(after) == _WITNESSES and (np.diff([*before, *after]) < 0).sum() == 2 * _WITNESSES - 1:
+                raise InputError("time runs backward; sort the rows from first to last")
             if len(after) == _WITNESSES:
                 self._offset += float(before[-1] - after[0] + abs(np.median(np.diff(after))))
                 starts.append(row)
@@ -187,7 +189,7 @@ class _Bursts(_Stage):
         self._period = float(steps[long[0] : long[-1]].mean() if len(long) > 1 else steps.mean())
         if len(steps) - len(long) >= max(8, len(steps) / 12):
             self._pause = pause
-            self.report.note("the stamps come in bursts, so the samples were spread evenly between them")
+            self.report.note("the stamps come in bursts, so the samples are assumed to be evenly spaced")
         return True
 
     def _spread_some(self, time: Floats, steps: Floats, last: bool) -> Floats:
