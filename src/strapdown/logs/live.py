@@ -9,7 +9,7 @@ from typing import IO, Generic, Self, TypeAlias, TypeVar
 
 from strapdown.attitudes import Attitudes
 from strapdown.errors import InputError, StrapdownError
-from strapdown.logs.output import attitude_columns, attitude_writer
+from strapdown.logs.output import PARQUET_SUFFIXES, attitude_columns, attitude_writer
 from strapdown.logs.recording import RecordingWriter
 from strapdown.report import Report
 from strapdown.samples import Samples
@@ -66,7 +66,7 @@ def recording_file(path: str, report: Report) -> LiveFile[Samples]:
 
 def attitude_file(path: str, frame: str) -> LiveFile[Attitudes]:
     """Return a table of attitudes: CSV, flushed at every block, or Parquet, which appears at the end."""
-    opener = _parquet if Path(path).suffix.lower() in (".parquet", ".pq") else _csv
+    opener = _parquet if Path(path).suffix.lower() in PARQUET_SUFFIXES else _csv
     return LiveFile(path, lambda: opener(path, frame))
 
 

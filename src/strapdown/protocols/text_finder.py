@@ -92,7 +92,8 @@ class FormFinder:
 
     def _columns(self, names: Sequence[str] | None, width: int, lack: str) -> Columns | None:
         try:
-            columns = find_columns(names, self._options.columns, imu=self._options.imu)
+            summed = self._options.gyro_kind == "increment"
+            columns = find_columns(names, self._options.columns, imu=self._options.imu, increments=summed)
         except InputError as error:
             self.problem = str(error)
             return None
