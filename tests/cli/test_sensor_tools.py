@@ -11,7 +11,7 @@ from support.vehicle_logs import read
 
 from strapdown import sim
 
-SCENARIO = sim.load_scenario("waypoints")
+SCENARIO = sim.load_scenario("calibration")
 HEADER = "time (s),gx (rad/s),gy (rad/s),gz (rad/s),ax (m/s^2),ay (m/s^2),az (m/s^2),mx,my,mz"
 BARE = "time (s),gx,gy,gz,ax,ay,az,mx,my,mz"
 

@@ -63,7 +63,8 @@ def test_layout_of_2014_with_milliseconds_and_a_message_for_each_imu(tmp_path):
         ("IMU", "Iffffff", "TimeMS," + AXES, [MS, *inertial(1)]),
         ("IMU2", "Iffffff", "TimeMS," + AXES, [MS, *inertial(1.01)]),
         ("ATT", "ICcc", "TimeMS,Yaw,Pitch,Roll", [MS, *TRUTH.reference.angles_deg().T]),
-        ("GPS", "BIHLEefI", "Status,TimeMS,Week,Lat,Spd,GCrs,VZ,T", [3, 3e8, 1800, -35.36, 10, 30, -1, MS[::10]]),
+        ("GPS", "BIHLEefI", "Status,TimeMS,Week,Lat,Spd,GCrs,VZ,T",
+         [3, 3e8, 1800, -35.36, 10, 30, -1, MS[::10]]),
     ])  # fmt: skip
     samples, _ = read(path, imu="IMU2")
     assert samples.time == pytest.approx(TRUTH.time)

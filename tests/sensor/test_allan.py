@@ -60,6 +60,12 @@ def test_the_sensors_own_filter_does_not_lower_the_random_walk():
     assert found["gyro_noise_deg_rt_h"] == pytest.approx(0.5, rel=0.05)
 
 
+def test_a_very_noisy_sensor_is_still_at_rest():
+    result = allan_deviation(at_rest(600, 50, gyro_noise_deg_rt_h=10, accel_noise_ug_rt_hz=2000))
+    assert (result.duration_s, result.warnings) == (600, ())
+    assert result.datasheet["gyro_noise_deg_rt_h"] == pytest.approx(10, rel=0.05)
+
+
 def test_increments_and_a_slower_accelerometer():
     samples = at_rest(300, 100, gyro_kind="increment")
     samples.accel[1::2] = np.nan

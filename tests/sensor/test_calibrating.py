@@ -8,7 +8,7 @@ from support.vehicle_logs import read
 from strapdown import InputError, Samples, Status, sim
 from strapdown.sensor import calibrate
 
-SCENARIO = sim.load_scenario("waypoints")
+SCENARIO = sim.load_scenario("calibration")
 FIELD_UT = 48
 ROUGH = replace(
     SCENARIO.sensor,

@@ -52,7 +52,7 @@ def _spooled(stack: ExitStack) -> Path:
 
 
 class _Listener:
-    """Reads a port for a while. What came before the device was lost, or before Ctrl-C, is still inspected."""
+    """Reads a port for a while, and keeps what came before a lost device or Ctrl-C."""
 
     def __init__(self, port: str, baud: int | None, duration_s: float) -> None:
         self._port, self._baud, self._duration_s = port, baud, duration_s

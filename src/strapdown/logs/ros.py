@@ -4,8 +4,8 @@ import re
 from array import array
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
+from difflib import SequenceMatcher
 from functools import cache, cached_property
-from os.path import commonprefix
 from pathlib import Path
 from typing import Any
 
@@ -164,8 +164,9 @@ def _choose(topics: list[_Topic], wanted: str | None, report: Report) -> _Topic:
     imus = [topic for topic in every if topic.holds(_GYRO)]
     imus = imus or [t for t in every if t.holds(_ACCEL) and np.isfinite(t.rows[:, _GYRO]).any()]  # simulated
     if not imus:
+        names = printable(", ".join(topic.name for topic in every), 120)
         raise InputError(
-            f"the gyro readings of {printable(', '.join(topic.name for topic in every), 120)} are all zero or "
+            f"the gyro readings of {names} are all zero or "
             "marked absent; have the driver publish angular_velocity"
         )
     most = max(len(topic.stamps) for topic in imus)
@@ -192,7 +193,7 @@ def _raw_block(imu: _Topic, topics: list[_Topic], report: Report) -> Samples:
         """Return the stream whose name is most like the IMU's."""
         if not (candidates := [topic for topic in candidates if topic.holds(part)]):
             return None
-        topic = max(candidates, key=lambda topic: len(commonprefix([topic.name, imu.name])))
+        topic = max(candidates, key=lambda topic: SequenceMatcher(None, topic.name, imu.name).ratio())
         report.note(f"{what} from {printable(topic.name, 60)}")
         seconds = (topic.ticks(imu) - (clock.origin_s or 0) * 10**9) / 1e9
         return Series(seconds, topic.rows[:, part])

@@ -4,7 +4,7 @@ import math
 import re
 from collections import defaultdict
 from collections.abc import Iterator
-from itertools import islice
+from itertools import islice, pairwise
 from pathlib import Path
 from typing import Any
 
@@ -35,7 +35,7 @@ _NO_VECTOR = (math.nan,) * 3
 def recognises(path: Path, head: bytes) -> bool:
     """Return whether stamped frames follow one another from near the start."""
     spans = list(islice(_frames(head), 12))
-    chained = sum(end + _STAMP_SIZE == start for (_, end), (start, _) in zip(spans, spans[1:], strict=False))
+    chained = sum(end + _STAMP_SIZE == start for (_, end), (start, _) in pairwise(spans))
     return chained >= max(2, 0.7 * (len(spans) - 1))
 
 
@@ -71,7 +71,7 @@ def _frames(data: bytes) -> Iterator[tuple[int, int]]:
 
 
 class _Listener(MavlinkDecoder):
-    """Also keeps what each vehicle says of its attitude, velocity and place, which a whole file lets us merge."""
+    """Also keeps each vehicle's attitude, velocity and place, to be merged once the file is read."""
 
     def __init__(self, options: InputOptions, report: Report) -> None:
         super().__init__(options, report)

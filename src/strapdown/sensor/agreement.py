@@ -91,7 +91,7 @@ def gyro_mend(turns: Turns, other_factor: float | None = None) -> Mend | None:
 
 
 def _refined(turns: Turns, factor: float) -> float:
-    """Return the best factor near this one. Swinging biases gravity's verdict, so a sound field's is taken."""
+    """Return the best factor near this one. Swinging biases gravity's, so a sound field's is taken."""
     from scipy.optimize import minimize_scalar
 
     scaled = turns.with_gyro(factor * np.eye(3))

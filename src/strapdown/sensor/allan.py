@@ -116,7 +116,7 @@ def allan_deviation(samples: Samples) -> AllanResult:
     If the sensor also moves in it, the longest rest is used. Bias instability shows after some minutes,
     and rate random walk after hours.
     """
-    rests = find_rests(samples)
+    rests = find_rests(samples, leeway=10)
     still = samples[max(rests, key=lambda rows: rows.stop - rows.start)] if rests else samples[:0]
     if len(still) < FEWEST_SAMPLES:
         raise InputError(

@@ -91,8 +91,8 @@ def calibrate(*recordings: Samples, latitude_deg: float | None = None) -> Calibr
     result = _with_iron(_inertial(poses, recordings[0], gravity), recordings)
     if result.calibration == Calibration():
         raise InputError(
-            "nothing can be fitted: the sensor never rests. Record it lying on each of its six faces and in a "
-            "few slanted poses, for 3 s each"
+            "nothing can be fitted: the sensor never rests. Record it lying on each of its six faces "
+            "and in a few slanted poses, for 3 s each"
         )
     return replace(result, advice=_advice(result, poses.spoilt))
 

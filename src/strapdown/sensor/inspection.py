@@ -36,7 +36,7 @@ _CALIBRATE = "`strapdown calibrate` writes a file for --calibration"
 
 @dataclass(frozen=True)
 class Finding:
-    """One thing that looks wrong. `options` are the keywords of `read` and `stream` that mend it, if any do."""
+    """One thing that looks wrong, with any `options` of `read` and `stream` that mend it."""
 
     what: str
     options: Mapping[str, str] = field(default_factory=dict)

@@ -42,11 +42,12 @@ def whole(vectors: Floats) -> Bools:
     return finite
 
 
-def find_rests(samples: Samples) -> list[slice]:
+def find_rests(samples: Samples, leeway: float = 2.0) -> list[slice]:
     """Return the rows of each rest, in order. About 0.3 s is left off where one meets a motion.
 
     A steady turn about the vertical looks just like bias. It is told from a rest only if it is faster
-    than 20 °/s, or if the recording also holds a rest.
+    than 20 °/s, or if the recording also holds a rest. For a sensor that is noisy throughout, the
+    limits on stillness widen by up to `leeway` times.
     """
     step = usual_step(samples.time)
     size = max(1, round(_BIN_S / step)) if step > 0 else len(samples) + 1
@@ -55,14 +56,14 @@ def find_rests(samples: Samples) -> list[slice]:
         return []
     readings = gyro_rates(samples)
     rates = bin_means(readings, size, count)
-    still = (_spread(rates) < _GYRO_SPREAD) & (np.linalg.norm(rates, axis=1) < _LARGEST_BIAS)
+    still = _quiet(_spread(rates) / _GYRO_SPREAD, leeway) & (np.linalg.norm(rates, axis=1) < _LARGEST_BIAS)
     shaking = np.nan_to_num(np.abs(readings[: count * size : size] - rates).max(axis=1)).clip(0, 1)
     still &= np.convolve(shaking, np.ones(_WINDOW_BINS), "same") < _WINDOW_BINS * _LARGEST_VIBRATION
     if samples.accel is not None:
         force = bin_means(samples.accel, size, count)
-        strength = np.linalg.norm(force, axis=1)
-        if np.median(strength) > 2:  # or gravity has been taken out, and it says nothing
-            still &= _spread(force) < _ACCEL_SPREAD * strength
+        strength = np.median(np.linalg.norm(force, axis=1))
+        if strength > 2:  # or gravity has been taken out, and it says nothing
+            still &= _quiet(_spread(force) / (_ACCEL_SPREAD * strength), leeway)
     time = samples.time[: count * size : size]
     still[1:] &= ~(np.abs(np.diff(time)) > _LONGEST_STEP_S + size * step)
 
@@ -93,6 +94,11 @@ def _spread(means: Floats) -> Floats:
     windows = sliding_window_view(means, _WINDOW_BINS, axis=0)
     spread: Floats = np.pad(np.sqrt(windows.var(axis=2).sum(axis=1)), _WINDOW_BINS // 2, mode="edge")
     return spread
+
+
+def _quiet(spread: Floats, leeway: float) -> Bools:
+    """Return which spreads are under their limit of 1, or else near the quietest of the recording."""
+    return spread < float(np.clip(2.5 * np.quantile(spread, 0.2), 1, leeway))
 
 
 def _at_the_bias(levels: Floats, lengths: NDArray[np.intp]) -> Bools:
