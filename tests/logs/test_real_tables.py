@@ -53,7 +53,7 @@ def test_count_rate_and_units(data, name, options, count, rate, first_gyro, has)
 )
 def test_attitude_follows_the_devices_own(data, name, options, tilt_deg):
     samples, _ = load(data / "logs" / name, **options)
-    attitudes = strapdown.estimate(samples)
+    attitudes = strapdown.estimate(samples, smooth=True)
     assert samples.reference.known.mean() > 0.99
     assert np.degrees(np.sqrt(np.nanmean(attitudes.tilt_to(samples.reference) ** 2))) < tilt_deg
     if name != "x-imu":  # whose heading, in this log, is not measured from north

@@ -449,8 +449,9 @@ class TestLimits:
     @pytest.mark.parametrize(
         ("line", "words"), [(b"\n", "only 1,200 are samples"), (b"1\n", "most rows are damaged")]
     )
-    def test_a_flood_of_short_lines_is_not_read_to_its_end(self, path, rows, line, words):
-        path.write_bytes(write(path, HEADER, rows).read_bytes() + line * 30_000_000)
+    def test_a_flood_of_short_lines_is_not_read_to_its_end(self, path, rows, line, words, monkeypatch):
+        monkeypatch.setattr(delimited, "CHUNK_BYTES", 1 << 19)
+        path.write_bytes(write(path, HEADER, rows).read_bytes() + line * 12_000_000)
         report = Report()
         with pytest.raises(InputError, match=words):
             list(open_log(path, InputOptions(), report))

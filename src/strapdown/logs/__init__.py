@@ -42,8 +42,7 @@ def read(path: AnyPath, **options: Any) -> Samples:
     """
     report = Report()
     samples = Samples.concatenate(open_log(path, InputOptions.from_keywords(options), report))
-    doubts = [note for note in report.notes if "assumed" in note or "inferred" in note]
-    for text in (*doubts, *report.warnings):
+    for text in report.doubts():
         warnings.warn(f"{_label(path)}: {text}", InputWarning, stacklevel=2)
     return samples
 

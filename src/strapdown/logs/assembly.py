@@ -13,10 +13,10 @@ from strapdown.logs.sheet import Sheet
 from strapdown.logs.table import Block
 from strapdown.report import Report, printable
 from strapdown.samples import Samples
-from strapdown.sensor.columns import CHANNELS
 from strapdown.sensor.convert import Converter
 from strapdown.sensor.inference import NO_CLAIM, UnitCheck
 from strapdown.sensor.merge import LONGEST_BRIDGE_S, quaternions_at, readings_at
+from strapdown.sensor.names import CHANNELS
 from strapdown.sensor.orientation import Sense, find_sense
 from strapdown.sensor.timeline import Timeline
 from strapdown.sensor.units import unit_advice

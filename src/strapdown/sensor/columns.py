@@ -11,7 +11,6 @@ from strapdown.sensor.names import (
     CHANNELS,
     QUANTITIES,
     Name,
-    count_known,
     is_unit,
     parse_name,
     split_unit,
@@ -19,8 +18,6 @@ from strapdown.sensor.names import (
     words_of,
 )
 from strapdown.sensor.units import find_unit
-
-__all__ = ["CHANNELS", "Columns", "count_known", "find_columns", "split_unit"]
 
 _OTHER_SPEED = re.compile(r"(?i)(?<![a-z])(?:[ckm]m|kph|kmh|mph|kts?|kn|knots?|ft|fps)")
 _SUMMED = re.compile(r"(?i)delta|inc|^d")
