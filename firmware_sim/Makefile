@@ -6,7 +6,7 @@ WERROR ?= -Werror
 
 SOURCES := main.c wire.c messages.c stand_in_sensor.c
 HEADERS := $(wildcard *.h $(CORE)/*.[ch]) Makefile
-FLAGS := -std=c99 -O2 -g -fno-math-errno -DSD_SINGLE -I$(CORE) \
+FLAGS := -std=c99 -Os -g -fno-math-errno -DSD_SINGLE -I$(CORE) \
 	-Wall -Wextra -Wpedantic -Wshadow -Wdouble-promotion $(WERROR)
 CORTEX_M4F := -mcpu=cortex-m4 -mthumb -mfloat-abi=hard -mfpu=fpv4-sp-d16 -ffp-contract=fast \
 	-ffunction-sections -fdata-sections
