@@ -62,13 +62,13 @@ def throughput(duration_s: float) -> bool:
     )
 
 
-def exchange(messages: list[bytes], greeting: bytes) -> tuple[list[float], list[float]]:
-    """Send a message each millisecond; return when each was written, and when each row came down the pipe."""
+def delays_ms(command: list[str], greeting: bytes, messages: list[bytes]) -> list[float]:
+    """Send a message each millisecond; return the median and 99th percentile of the wait for its row."""
     device, port = os.openpty()
     tty.setraw(port)
     sent, received = [], []
     with subprocess.Popen(
-        [*COMMAND, os.ttyname(port)], stdout=subprocess.PIPE, stderr=subprocess.DEVNULL
+        [*command, os.ttyname(port)], stdout=subprocess.PIPE, stderr=subprocess.DEVNULL
     ) as process:
         pipe = process.stdout.fileno()
         os.write(device, greeting)
@@ -86,14 +86,14 @@ def exchange(messages: list[bytes], greeting: bytes) -> tuple[list[float], list[
         process.terminate()
     os.close(device)
     os.close(port)
-    return sent, received[1:]
+    steady = np.subtract(received[1:], sent)[int(1000 * SETTLE_S) :]
+    return np.percentile(steady * 1e3, [50, 99]).tolist()
 
 
 def latency(protocol: str, duration_s: float) -> bool:
     samples = samples_at(1000, SETTLE_S + duration_s)
     greeting, messages = encoder(protocol, samples)
-    sent, received = exchange(messages(samples, 0), greeting)
-    median, most = np.percentile(np.subtract(received, sent)[int(1000 * SETTLE_S) :] * 1e3, [50, 99])
+    median, most = delays_ms(COMMAND, greeting, messages(samples, 0))
     return verdict(
         f"1 kHz, {protocol}: 99 % within {most:.2f} ms (median {median:.2f} ms; target 2)", most < 2
     )
@@ -102,6 +102,8 @@ def latency(protocol: str, duration_s: float) -> bool:
 def main() -> None:
     duration_s = max(float(sys.argv[1]), 2 * SETTLE_S) if sys.argv[1:] else 60.0
     results = [throughput(duration_s), *(latency(name, duration_s / 3) for name in ("strapdown", "text"))]
+    median, most = delays_ms(["cat"], b"header\n", [b"row\n"] * int(1000 * (SETTLE_S + duration_s / 12)))
+    print(f"       the machine's own share, with cat in our place: {most:.2f} ms (median {median:.2f} ms)")
     sys.exit(not all(results))
 
 

@@ -13,7 +13,7 @@ from strapdown.ports import PORT_ERRORS, can_return, open_port, read_within
 
 _POLL_S = 0.05
 _NEARLY_FULL = 2048  # half of the smallest buffer that a driver keeps
-_TAKE_SIZE = 1 << 18
+_TAKE_SIZE = 1 << 15  # so that catching up after a stall takes no more memory than keeping up
 _CHUNK_COST = 128  # what a chunk takes in memory beside its bytes
 
 
