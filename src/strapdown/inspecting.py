@@ -15,6 +15,7 @@ Reader = Callable[[InputOptions, Report], Samples]
 
 _STAND_INS: dict[str, Any] = {"rate": 100.0, "time_unit": "ms", "gyro_unit": "rad/s", "accel_unit": "m/s^2"}
 _ROUGH = "check that against the device's settings"
+_NO_RATE = Finding("the sample rate is not known", remark="give --rate HZ")
 _LIKELY_RATES_HZ = (8, 2500)
 _ALSO_WARNED_OF = {"gyro_unit": "--gyro-unit", "accel_unit": "--accel-unit"}
 
@@ -29,11 +30,16 @@ def inspect_source(read: Reader, options: InputOptions) -> Inspection:
     findings = list(inspection.findings)
     missing = []
     if "rate" in guesses:
-        missing.append(_rate(inspection, unit_known="gyro_unit" not in guesses))
-        if found := missing[0].options:
-            guesses |= {**found, "rate": float(found["rate"])}
-            samples, report = _read(read, replace(options, **guesses))
-            inspection = _inspect(samples, report)
+        rate = _rate(inspection, unit_known="gyro_unit" not in guesses)
+        if rate.options:
+            trial: dict[str, Any] = guesses | {**rate.options, "rate": float(rate.options["rate"])}
+            retimed = _read(read, replace(options, **trial))
+            second = _inspect(*retimed)
+            if "gravity" in second.confirmed_by:  # not the field: hard iron can pass for a wrong rate
+                (samples, report), inspection, guesses = retimed, second, trial
+            else:
+                rate = _NO_RATE
+        missing.append(rate)
         findings = [finding for finding in inspection.findings if finding.factor is None]
     for name in guesses.keys() - {"rate"} - {name for finding in missing for name in finding.options}:
         proposal = next((finding for finding in findings if name in finding.options), None)
@@ -77,17 +83,17 @@ def _inspect(samples: Samples, report: Report) -> Inspection:
 
 def _rate(inspection: Inspection, unit_known: bool) -> Finding:
     """Return the rate that the gyro's turns give. A slower clock and a larger unit look just the same."""
-    what = "the sample rate is not known"
+    what = _NO_RATE.what
     factor = next((finding.factor for finding in inspection.findings if finding.factor), 1.0)
-    if "gravity" not in inspection.confirmed_by:  # hard iron could pass for a wrong rate
-        return Finding(what, remark="give --rate HZ")
+    if not inspection.confirmed_by and factor == 1:
+        return _NO_RATE
     rate = _STAND_INS["rate"] / factor
     if unit_known:
         return Finding(f"{what}, but the gyro's turns suggest it", {"rate": f"{rate:.3g}"}, _ROUGH)
     rates = {"rad/s": rate, "deg/s": math.radians(rate)}
     likely = [(unit, hz) for unit, hz in rates.items() if _LIKELY_RATES_HZ[0] < hz < _LIKELY_RATES_HZ[1]]
     if not likely:
-        return Finding(what, remark="give --rate HZ")
+        return _NO_RATE
     (unit, hz), *others = sorted(likely, key=lambda pair: abs(math.log(pair[1] / _STAND_INS["rate"])))
     remark = "".join(f"{other} at {pace:.0f} Hz fits as well; " for other, pace in others) + _ROUGH
     return Finding(

@@ -84,6 +84,13 @@ def test_a_log_refused_for_its_rate_is_inspected_and_the_rate_found(header, cli,
     assert cli("replay", path, *flags).status == 0
 
 
+def test_real_logs_with_no_clock(data, cli):
+    flag, rate = proposed(cli("inspect", data / "logs/x-imu"))
+    assert (flag, float(rate)) == ("--rate", pytest.approx(256, rel=0.1))
+    turning_flat = cli("inspect", data / "captures/vectornav_ymr_moving.txt")
+    assert proposed(turning_flat) == ["--rate", "HZ"]
+
+
 def test_a_log_at_rest_with_no_gyro_unit_is_still_described(cli, tmp_path):
     samples = sim.simulate(sim.Rest(), sim.Sensor(grade="consumer", gyro_bias_dps=(1, 2, 0)), duration_s=10)
     path = write(tmp_path / "a.csv", samples.replace(gyro=np.degrees(samples.gyro)), BARE)
@@ -120,7 +127,8 @@ def test_a_calibration_mends_replay_under_any_mounting(cli, tmp_path):
         table = np.loadtxt(
             cli("replay", path, "-o", "-", *flags).out.splitlines(), delimiter=",", skiprows=1, usecols=1
         )
-        return abs((table[-1] - samples.reference.heading_deg[-1] + 180) % 360 - 180)
+        level = np.abs(samples.reference.elevation_deg) < 60
+        return np.abs((table - samples.reference.heading_deg + 180) % 360 - 180)[level].mean()
 
     assert heading_error_deg("--calibration", toml) < 1.5 < 5 < heading_error_deg()
     assert "hard iron" not in cli("inspect", path, "--calibration", toml).out

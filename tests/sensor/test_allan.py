@@ -48,7 +48,8 @@ def test_the_estimator_and_the_simulator_take_the_result():
 
 
 def test_a_short_log_gives_only_a_bound_on_the_slow_terms():
-    result = allan_deviation(at_rest(30, 200))
+    result = allan_deviation(at_rest(8, 200))
+    assert result.datasheet["gyro_noise_deg_rt_h"] == pytest.approx(0.5, rel=0.15)
     assert "gyro_walk_deg_h_rt_h" not in result.datasheet
     assert result.gyro.rate_walk.value > np.radians(50) / 3600 / 60
 

@@ -103,7 +103,7 @@ def test_a_clipped_turn_and_one_with_a_gap_are_left_out():
     samples = samples.replace(flags=Status.GYRO_CLIPPED * (np.abs(samples.time - 11.5) < 0.1))
     result = calibrate(samples[np.abs(samples.time - 18.5) > 0.3])
     assert len(result.residuals["turns"].after) == 10
-    assert "2 turns were left out" in result.advice[-1]
+    assert "clipping or gaps: 2" in result.advice[-1]
 
 
 def test_waving_it_about_gives_the_iron_alone():

@@ -40,7 +40,8 @@ _TAUS_A_DECADE = 5
 _FEWEST_CLUSTERS = 4
 _CHUNK = 16_384  # rows that stay in the cache while every τ is worked on them
 _MODEL_ERROR = 0.02  # no real sensor follows the model more closely, however long the log
-_SEEN_SIGMAS = 2.0
+_SCATTER = 1.0  # of the variance from two clusters on three axes, allowing for correlated neighbours
+_SEEN_SIGMAS = 2.5
 
 
 class Term(NamedTuple):
@@ -209,30 +210,40 @@ def allan_variance(readings: Floats, sizes: Floats) -> Floats:
 
 
 def _fit(tau: Floats, variance: Floats, clusters: Floats) -> tuple[Floats, Term, Term, Term]:
-    """Return the model's deviation and N, B and K, by least squares weighted with each point's scatter.
+    """Return the model's deviation, and N, B and K.
 
-    A fourth term in 1/τ², of either sign, takes up quantisation and the sensor's own low-pass filter. The
-    shortest times, where a filter does more than that, are left out.
+    A fourth term in 1/τ², of either sign, takes up quantisation and the sensor's own low-pass filter, where
+    the curve shows any. The shortest times, where a filter does more than that, are left out.
     """
-    from scipy.optimize import nnls
-
     shapes = np.column_stack([1 / tau, np.full(len(tau), FLOOR**2), tau / 3, tau**-2, -(tau**-2)])
     used = (tau >= min(max(4 * tau[0], 0.05), tau[-6])) & (variance > 0)
-    scatter = np.hypot(np.sqrt(2 / (3 * (clusters - 1))) * 1.3, _MODEL_ERROR)  # neighbours are correlated
-    expected = variance[used]
-    for _ in range(10):  # weights from the data themselves would favour the points that fell low
-        sigma = expected * scatter[used]
-        design = shapes[used] / sigma[:, np.newaxis]
-        norms = np.linalg.norm(design, axis=0)
-        squares = nnls(design / norms, variance[used] / sigma)[0] / norms
-        expected = np.sqrt(expected * np.maximum(shapes[used] @ squares, variance[used] / 4))
+    scatter = np.hypot(_SCATTER / np.sqrt(clusters - 1), _MODEL_ERROR)
+    terms = _weighted_fit(shapes[used], variance[used], scatter[used])
+    if not any(term.seen for term in terms[3:]):
+        terms = _weighted_fit(shapes[used, :3], variance[used], scatter[used])
+    walk, instability, rate_walk = terms[:3]
+    squares = np.array([term.value**2 * term.seen for term in terms[:3]])
+    return np.sqrt(shapes[:, :3] @ squares), walk, instability, rate_walk
+
+
+def _weighted_fit(shapes: Floats, variance: Floats, scatter: Floats) -> list[Term]:
+    """Return the roots of the weights, none negative, with which the shapes add up to the variance."""
+    from scipy.optimize import nnls
+
+    expected = variance
+    for _ in range(10):  # errors in proportion to the data would favour the points that fell low
+        sigma = expected * scatter
+        norms = np.linalg.norm(shapes / sigma[:, np.newaxis], axis=0)
+        design = shapes / np.outer(sigma, norms)
+        squares = nnls(design, variance / sigma)[0] / norms
+        expected = np.sqrt(expected * np.maximum(shapes @ squares, variance / 4))
 
     def term(index: int) -> Term:
         free = [column for column in range(len(squares)) if squares[column] > 0 or column == index]
-        covariance = np.linalg.pinv((design / norms)[:, free].T @ (design / norms)[:, free])
-        margin = _SEEN_SIGMAS * np.sqrt(np.diag(covariance)[free.index(index)]) / norms[index]
-        seen = bool(squares[index] > margin)
-        uncertainty = margin / _SEEN_SIGMAS / (2 * squares[index]) if seen else np.nan
-        return Term(float(np.sqrt(squares[index] + (0 if seen else margin))), seen, float(uncertainty))
+        covariance = np.linalg.pinv(design[:, free].T @ design[:, free])
+        error = np.sqrt(np.diag(covariance)[free.index(index)]) / norms[index]
+        if squares[index] > _SEEN_SIGMAS * error:
+            return Term(float(np.sqrt(squares[index])), True, float(error / (2 * squares[index])))
+        return Term(float(np.sqrt(squares[index] + _SEEN_SIGMAS * error)), False, np.nan)
 
-    return np.sqrt(shapes[:, :3] @ squares[:3]), term(0), term(1), term(2)
+    return [term(index) for index in range(len(squares))]

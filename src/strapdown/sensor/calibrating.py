@@ -222,7 +222,7 @@ def _advice(result: CalibrationResult, spoilt: int) -> tuple[str, ...]:
         f"turn it about {unturned or 'each axis'}, held level, from one rest to another": unturned
         or "gyro skew" in unknown,
         "turn it through more directions, for the magnetometer": unknown & {"hard iron", "soft iron"},
-        f"{spoilt} turns were left out for clipping or gaps; turn more slowly": spoilt,
+        f"turns left out for clipping or gaps: {spoilt}; turn more slowly": spoilt,
         "the rests disagree; let the sensor warm up, and rest it on something firm": "gravity" in poor
         and not unknown & {"accel bias", "accel scale"},
         "the turns disagree; turn smoothly, without knocks, and check the clock": "turns" in poor

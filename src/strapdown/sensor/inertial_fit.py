@@ -85,7 +85,9 @@ class Poses:
             rows = slice((before.start + before.stop) // 2 + 1, (after.start + after.stop) // 2)
             step = np.diff(samples.time[rows.start - 1 : rows.stop])
             rate = rates[rows] - _mean(np.concatenate([rates[before], rates[after]]))
-            if (status[rows] & _SPOILT).any() or not step.max() <= max(_LONGEST_GAP_S, 1.5 * usual):
+            if np.count_nonzero(status[rows] & _SPOILT) > 2 or not step.max() <= max(
+                _LONGEST_GAP_S, 1.5 * usual
+            ):
                 self.spoilt += 1
             elif step.sum() <= _LONGEST_TURN_S and step @ np.linalg.norm(rate, axis=1) >= _LEAST_TURN:
                 self.turns.append(Turn(step, rate, _mean(accel[before]), _mean(accel[after])))

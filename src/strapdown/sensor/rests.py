@@ -8,6 +8,7 @@ from strapdown.arrays import Bools, Floats
 from strapdown.samples import Samples
 
 _ABSURD = 1e20
+_ENOUGH_STEPS = 200_000
 _BIN_S = 0.1  # readings are averaged first, so that neither the rate nor vibration matters
 _WINDOW_BINS = 7
 _FAIR_BINS = 30
@@ -30,7 +31,7 @@ def gyro_rates(samples: Samples) -> Floats:
 
 def usual_step(time: Floats) -> float:
     """Return the median of the forward steps in s, or NaN if the time never moves on."""
-    steps = np.diff(time)
+    steps = np.diff(time[max(len(time) - _ENOUGH_STEPS, 0) // 2 :][:_ENOUGH_STEPS])
     forward = steps[steps > 0]
     return float(np.median(forward)) if len(forward) else np.nan
 

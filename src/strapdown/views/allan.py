@@ -27,7 +27,13 @@ def plot_allan(result: AllanResult, path: AnyPath, title: str) -> None:
 def _draw(panel: "Axes", curve: AllanCurve, factor: float) -> None:
     tau, deviation = curve.tau, np.where(curve.deviation > 0, curve.deviation * factor, np.nan)
     panel.loglog(tau, deviation, ".-", linewidth=1, label=list("xyz"))
-    panel.loglog(tau, curve.fitted * factor, color="black", linewidth=1.5, label="fit")
+    panel.loglog(
+        tau,
+        np.where(curve.fitted > 0, curve.fitted * factor, np.nan),
+        color="black",
+        linewidth=1.5,
+        label="fit",
+    )
     for name, term, shape, style in (
         ("random walk", curve.random_walk, tau**-0.5, "--"),
         ("bias instability", curve.instability, np.full(len(tau), FLOOR), ":"),

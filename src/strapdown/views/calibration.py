@@ -31,8 +31,15 @@ def plot_calibration(result: CalibrationResult, path: AnyPath, title: str) -> No
         panel.axhline(0, color=GREY, linewidth=0.8)
         for values, (side, colour) in zip(residuals[:2], _SIDES, strict=True):
             size = 2 if name == "field" else 9
-            panel.plot(np.arange(len(values)) + 1, values, ".", color=colour, markersize=size, label=side)
-        panel.set(xlabel=item, ylabel=label)
+            panel.plot(
+                np.arange(len(values)) + 1,
+                values,
+                ".",
+                color=colour,
+                markersize=size * (1.5 if side == "before" else 1),
+                label=side,
+            )
+        panel.set(xlabel=item, ylabel=label, xlim=(0, len(residuals.after) + 1))
         panel.locator_params(axis="x", integer=True)
     if shown := [panel for panel in panels[:3] if panel.get_visible()]:
         figure.legend(handles=shown[0].get_legend_handles_labels()[0], loc="outside upper right", ncols=2)
