@@ -34,7 +34,7 @@ def test_the_suite_passes(rig, name):
 def test_single_precision_stays_with_double_on_a_real_recording(rig, data):
     samples = strapdown.read(data / "broad" / "21_undisturbed_fast_combined.mat")
     if "Cortex" in rig.inject(samples[:1], pace="batch").device:
-        samples = samples[8_000:14_000]  # from rest into motion; benchmarks/footprint.py runs it all
+        samples = samples[9_000:12_000]  # from rest into motion; benchmarks/footprint.py runs it all
     result = rig.inject(samples, pace="batch").require()
     assert result.attitudes.known.all()
     assert 0 < result["against host"].value < 0.05

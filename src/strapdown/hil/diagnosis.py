@@ -21,6 +21,7 @@ from strapdown.samples import Samples
 _MOST_ROWS = 10_000
 _EXPLAINED = 0.2  # the share of the disagreement that a suspicion may leave
 _AS_GOOD = 1.5  # a later, less plain suspicion must do better than this many times
+_ROUNDING = 5e-5  # rad RMS that single precision accounts for
 _FROZEN_DEG = 0.05
 _SENSORS = {"gyro": "the gyro", "accel": "the accelerometer", "mag": "the magnetometer"}
 
@@ -57,11 +58,13 @@ def diagnose(plan: Plan, device: Attitudes, host: Attitudes) -> Check | None:
         angles = device.angle_to(Attitudes(device.time, quaternion))
         return float(np.sqrt(np.mean(angles[known] ** 2))) if (known := np.isfinite(angles)).any() else np.inf
 
-    found, to_beat = None, _EXPLAINED * misfit(host.quaternion)
+    if (disagreement := misfit(host.quaternion)) < _ROUNDING:
+        return None
+    found, to_beat = None, _EXPLAINED * disagreement
     suspicions = itertools.chain(_of_output(host), _of_axes(plan, len(host)), _of_scale(plan, device, host))
     for suspicion in suspicions:
         if (left := misfit(suspicion.quaternion)) < to_beat:
-            found, to_beat = Check(suspicion.name, suspicion.detail, passed=False), left / _AS_GOOD - 1e-4
+            found, to_beat = Check(suspicion.name, suspicion.detail, passed=False), left / _AS_GOOD - _ROUNDING
             if to_beat <= 0:
                 break
     return found
