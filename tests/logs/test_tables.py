@@ -183,6 +183,10 @@ class TestTime:
             load(write(path, "# Sampling rate: 100 Hz\n" + ",".join(HEADER[1:]), M.gyro, M.accel))[0], M
         )
 
+    @pytest.mark.parametrize("scale", [1e3, 1e-3])
+    def test_a_stated_time_unit_that_gives_an_absurd_rate(self, path, scale):
+        assert "--time-unit" in load(write(path, HEADER, M.time * scale, M.gyro, M.accel))[1].warnings[0]
+
     def test_too_low_a_rate_for_the_motion(self, path):
         assert "too low for the motion" in said(load(write(path, HEADER[:4], M.time, M.gyro * 60))[1])
         assert "2 Hz is too low" in said(load(write(path, HEADER[:4], M.time[::50], M.gyro[::50]))[1])
@@ -264,6 +268,16 @@ class TestUnits:
         accel = STILL.accel * np.where(M.time < 4, 1, 0.01)[:, None]
         samples, report = load(write(path, HEADER, M.time, STILL.gyro, accel))
         assert_is(samples, STILL._replace(accel=accel))
+        assert report.warnings == []
+
+    @pytest.mark.parametrize(
+        ("order", "signs", "axes"), [([0, 1, 2], [1, -1, 1], "FLD"), ([1, 0, 2], [1, 1, -1], "RFU")]
+    )
+    def test_a_gyro_on_other_axes_is_noticed(self, path, order, signs, axes):
+        write(path, HEADER, M.time, M.gyro[:, order] * signs, M.accel)
+        assert "--gyro-axes" in load(path)[1].warnings[-1]
+        samples, report = load(path, gyro_axes=axes)
+        assert_is(samples, M)
         assert report.warnings == []
 
     def test_increments(self, path):
@@ -405,10 +419,22 @@ class TestContainers:
             np.save(file, np.column_stack([M.time, M.gyro, M.accel]))
         assert_is(load(path, columns="t,gx,gy,gz,ax,ay,az")[0], M, atol=0)
 
+    def test_a_mat_with_a_damaged_tag_does_not_reach_scipy(self, path):
+        with path.open("wb") as file:
+            savemat(file, {"gyro": M.gyro})
+        content = bytearray(path.read_bytes())
+        assert content[176] == 9  # the type of the values
+        content[176] = 200
+        path.write_bytes(content)
+        with pytest.raises(InputError, match="a variable is damaged"):
+            load(path)
+
     def test_mat_with_a_struct_and_a_rate(self, path):
         with path.open("wb") as file:
             savemat(
-                file, {"imu": {"gyro": M.gyro, "accel": M.accel, "fs": 100}, "who": "me"}, do_compression=True
+                file,
+                {"imu": {"gyro": M.gyro, "accel": M.accel, "fs": 100}, "who": "", "none": [], "z": 1j},
+                do_compression=True,
             )
         path.write_bytes(gzip.compress(path.read_bytes()))
         assert_is(load(path)[0], M, atol=0)

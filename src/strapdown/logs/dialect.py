@@ -194,7 +194,8 @@ def _find_sensor_column(dialect: Dialect, imu: str | None) -> None:
         cells = dialect.cells(column)
         tags = sorted(set(cells))
         changes = sum(one != other for one, other in pairwise(cells))
-        if 1 < len(tags) <= len(cells) / 4 and changes >= max(2 * len(tags), len(cells) / 8):
+        rolling = len(tags) > 8 and (dialect.names or [""])[column].lower() == "id"  # a short counter
+        if not rolling and 1 < len(tags) <= len(cells) / 4 and changes >= max(2 * len(tags), len(cells) / 8):
             if imu not in tags:
                 listed = printable(", ".join(tags), 100)
                 raise InputError(

@@ -5,7 +5,7 @@ import numpy as np
 from strapdown.report import Report
 from strapdown.samples import Samples
 
-_SLOWEST_HZ = 9.0
+_SLOWEST_HZ, _FASTEST_HZ = 9.0, 50e3
 _LARGEST_TURN = np.radians(30)  # from one sample to the next
 _LARGEST_SURPRISE = np.radians(8)  # between the turns of one step and the next
 _SHARE = 0.01
@@ -16,7 +16,7 @@ class Pace:
     """Counts the steps in which the gyro cannot have followed the motion."""
 
     def __init__(self) -> None:
-        self._steps = self._slow = self._coarse = 0
+        self._steps = self._slow = self._hasty = self._coarse = 0
         self._slow_seconds = 0.0
 
     def add(self, samples: Samples) -> None:
@@ -30,6 +30,7 @@ class Pace:
         slow = (steps > 1 / _SLOWEST_HZ) & (steps < 1e6)
         self._steps += stride * len(steps)
         self._slow += stride * int(slow.sum())
+        self._hasty += stride * int(((steps > 0) & (steps < 1 / _FASTEST_HZ)).sum())
         self._slow_seconds += stride * float(steps[slow].sum())
         self._coarse += stride * int(
             (((turn > _LARGEST_TURN) | (surprise > _LARGEST_SURPRISE)) & ~slow).sum()
@@ -39,8 +40,11 @@ class Pace:
         if self._slow > self._steps / 2:
             rate = self._slow / self._slow_seconds
             report.warn(
-                f"a sample rate of {rate:.2g} Hz is too low for all but slow motion; log the gyro faster"
+                f"a sample rate of {rate:.2g} Hz is too low for all but slow motion; "
+                "log faster, or check --time-unit"
             )
+        elif self._hasty > self._steps / 2:
+            report.warn(f"the sample rate is over {_FASTEST_HZ / 1000:g} kHz; check --time-unit")
         elif self._coarse > max(_SHARE * self._steps, 5):
             share = self._coarse / self._steps
             report.warn(

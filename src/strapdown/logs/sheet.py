@@ -17,14 +17,14 @@ from strapdown.sensor.evidence import Evidence
 from strapdown.sensor.inference import Claim, claimed, infer_time_unit
 from strapdown.sensor.names import is_clock, sensor_named
 from strapdown.sensor.options import InputOptions
-from strapdown.sensor.units import Quantity, Unit, parse_unit
+from strapdown.sensor.units import Quantity, Unit, find_unit, parse_unit
 
 _RATE = re.compile(
     r"(?i)\b(?:(?:sampl\w*?|update|output|data)[ _]?(?:rate|freq\w*)|fs|odr|rate(?=.*hz))"
     r"(?:[ _(\[]*hz[)\]]?)?[\s:=,;\"]+(\d+(?:[.,]\d+)?) ?(khz|hz|[,;\s\"]*$)",
     re.MULTILINE,
 )
-_FIRST_ROWS = 1 << 14  # from which the time unit is inferred
+_FIRST_ROWS = 1 << 16  # from which the time unit is inferred
 
 
 class Sheet:
@@ -141,10 +141,12 @@ class Sheet:
             )
             report.note(f"time in s, with its fraction from '{printable(self.names[column], 40)}'")
         else:
-            first, blocks = peek(self._rows(groups, main, report), _FIRST_ROWS)
-            if not first:
-                return
-            tick = self._time_unit(first, report)
+            blocks = self._rows(groups, main, report)
+            if (stated := self._stated_time_unit(report)) is None:
+                first, blocks = peek(blocks, _FIRST_ROWS)
+                if not first:
+                    return
+            tick = stated or self._inferred_time_unit(first, report)
         clock = Clock(tick.scale, report, origin_s=origin_s)
         for block in blocks:
             block["time"] = clock.seconds(block["time"])
@@ -175,18 +177,22 @@ class Sheet:
         report.note(f"time at {rate:g} Hz, as the file states")
         return 1 / rate
 
-    def _time_unit(self, first: Block, report: Report) -> Unit:
+    def _stated_time_unit(self, report: Report) -> Unit | None:
         if tick := self.table.tick(self.columns.indices["time"][0]):
             report.note("time in s, from the digits of the stamps")
             return tick
-        unit, claim = claimed("time", self.options.time_unit, Claim(self.columns.units.get("time", "")))
-        basis = claim.basis
-        if unit is None and len(self.layout.time_units) == 1:
-            unit, basis = parse_unit("time", self.layout.time_units[0]), f"as {self.layout.name} has it"
-        if unit is None:
-            self.time_inferred = True
-            choices = [self.layout.time_units] if self.layout.time_units else []
-            unit, basis = infer_time_unit(first["time"], lambda unit: self._turns_fit(first, unit), *choices)
+        claim = Claim(self.columns.units.get("time", ""))
+        if not find_unit("time", claim.text) and len(self.layout.time_units) == 1:
+            claim = Claim(self.layout.time_units[0], f"as {self.layout.name} has it")
+        unit, claim = claimed("time", self.options.time_unit, claim)
+        if unit is not None:
+            report.note(f"time in {unit.name}, {claim.basis}")
+        return unit
+
+    def _inferred_time_unit(self, first: Block, report: Report) -> Unit:
+        self.time_inferred = True
+        choices = [self.layout.time_units] if self.layout.time_units else []
+        unit, basis = infer_time_unit(first["time"], lambda unit: self._turns_fit(first, unit), *choices)
         report.note(f"time in {unit.name}, {basis}")
         return unit
 

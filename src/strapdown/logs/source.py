@@ -1,17 +1,14 @@
 """The bytes of a file or of a member of a zip, unpacked as they are read and within limits."""
 
-import bz2
-import gzip
 import io
-import lzma
 import re
 import zipfile
-import zlib
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, ExitStack
 from dataclasses import dataclass
+from importlib import import_module
 from pathlib import Path, PurePosixPath
-from typing import IO, Any, Self
+from typing import IO, Self
 
 from strapdown.errors import InputError
 from strapdown.report import Report, printable
@@ -21,12 +18,8 @@ ALWAYS_UNPACKED = 1 << 28
 GREATEST_RATIO = 200
 """How many times its packed size a larger one may become. Logs of real sensors reach about ten."""
 
-_PACKINGS: dict[bytes, Callable[[IO[bytes]], Any]] = {
-    rb"\x1f\x8b\x08": gzip.open,
-    rb"BZh[1-9]1AY&SY": bz2.open,
-    rb"\xfd7zXZ\x00": lzma.open,
-}
-_DAMAGE = (zlib.error, lzma.LZMAError, zipfile.BadZipFile, OSError, RuntimeError)
+_PACKINGS = {rb"\x1f\x8b\x08": "gzip", rb"BZh[1-9]1AY&SY": "bz2", rb"\xfd7zXZ\x00": "lzma"}
+"""The module for each magic number. Some builds of Python lack the last two, so none is imported early."""
 
 
 def is_packed(head: bytes) -> bool:
@@ -81,15 +74,15 @@ class Source:
             with self.open() as stored, ExitStack() as stack:
                 head = stored.read(10)
                 stored.seek(0)
-                unpack = next((opener for magic, opener in _PACKINGS.items() if re.match(magic, head)), None)
-                file = stack.enter_context(unpack(stored)) if unpack else None
+                module = next((name for magic, name in _PACKINGS.items() if re.match(magic, head)), None)
+                file = stack.enter_context(import_module(module).open(stored)) if module else None
                 total = 0
                 while chunk := _unpacked(file, size, report) if file else _stored(stored, size):
                     check_unpacked(total := total + len(chunk), self.stored)
                     report.progress = min(stored.tell() / max(self.size, 1), 1.0)
                     yield chunk
-        except (*_DAMAGE, EOFError) as error:
-            if isinstance(error, OSError) and error.errno:
+        except Exception as error:  # each unpacker has errors of its own
+            if isinstance(error, InputError) or getattr(error, "errno", None):
                 raise
             raise InputError(
                 f"cannot unpack {printable(self.name, 80)}: {printable(str(error), 80)}"

@@ -6,6 +6,7 @@ turned into a common frame average to one steady vector, and the length of that 
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -127,6 +128,21 @@ class Evidence:
                     return _fit(trials, likely)
         return None
 
+    def axes_differ(self, scale: float) -> bool:
+        """Return whether the gyro would explain far more with axes reversed, or with x and y swapped."""
+        with np.errstate(all="ignore"):
+            if len(trials := _well_tipped(self._trials(_SPANS_S[0]))) < 4:
+                return False
+            best = _typical(trials.misfits(np.array([0.0, scale]))).min()
+            others = (
+                _Trials(trials.turns[:, order] * np.array([[x], [y], [1]]), trials.forces)
+                for order, x, y in product(([0, 1, 2], [1, 0, 2]), (1, -1), (1, -1))
+            )
+            both_ways = np.array([0.0, scale, -scale])
+            return bool(best > _LEAST_TURN**2) and any(
+                _typical(one.misfits(both_ways)).min() < best / 10 for one in others
+            )
+
     def gravity_sizes(self, scales: Sequence[float]) -> Floats:
         """Return the length of the mean force, in raw units, at times spread through the readings.
 
@@ -190,22 +206,24 @@ def _well_tipped(trials: _Trials) -> _Trials:
     return trials.take(np.flatnonzero(tipped > tipped.max(initial=0) / 8)).spread(_TRIALS)
 
 
-def _fit(trials: _Trials, likely: Sequence[float]) -> Fit | None:
-    def typical(misfits: Floats) -> Floats:
-        return np.asarray(np.exp(np.log(misfits + 1e-4).mean(axis=1)))  # so that one knock cannot decide
+def _typical(misfits: Floats) -> Floats:
+    """Return (scales,): the geometric mean over the trials, so that one knock cannot decide."""
+    return np.asarray(np.exp(np.log(misfits + 1e-4).mean(axis=1)))
 
+
+def _fit(trials: _Trials, likely: Sequence[float]) -> Fit | None:
     first = np.array([0.0, *(likely[0] * np.array([1 / 1.5, 1, 1.5, 3]))])
     misfits = trials.misfits(first)
     if np.count_nonzero(misfits[0] > _LEAST_TURN**2) < 2:
         return None
-    totals = typical(misfits)
+    totals = _typical(misfits)
     if totals.argmin() == 2 and (fit := Fit(likely[0], float(totals[2] / totals[[0, -1]].min()))).close:
         return fit  # the usual case, at a sixth of the cost
     grid = _GRID / np.median(_tipping(trials))
     scales = np.array([0.0, *grid, *(scale for scale in likely if grid[0] < scale < grid[-1])])
-    best = scales[typical(trials.misfits(scales)).argmin()]
+    best = scales[_typical(trials.misfits(scales)).argmin()]
     if not grid[0] < best < grid[-1]:
         return None
     scales = best * np.array([0, 3, *1.04 ** np.arange(-4, 5)])
-    totals = typical(trials.misfits(scales))
+    totals = _typical(trials.misfits(scales))
     return Fit(float(scales[totals.argmin()]), float(totals.min() / totals[:2].min()))

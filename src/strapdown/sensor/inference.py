@@ -14,6 +14,7 @@ from strapdown.report import Report, printable
 from strapdown.samples import Samples
 from strapdown.sensor.clock import NO_STAMP
 from strapdown.sensor.evidence import Evidence, Fit
+from strapdown.sensor.mounting import mounting_matrix, to_body
 from strapdown.sensor.options import InputOptions
 from strapdown.sensor.units import Quantity, Unit, find_unit, parse_unit, unit_advice
 
@@ -57,7 +58,7 @@ class UnitCheck:
     def __init__(
         self, options: InputOptions, report: Report, gyro: Claim = NO_CLAIM, accel: Claim = NO_CLAIM
     ) -> None:
-        self._report = report
+        self._options, self._report = options, report
         self.gyro, self._gyro_claim = claimed("gyro", options.gyro_unit, gyro)
         self.accel, self._accel_claim = claimed("accel", options.accel_unit, accel)
         self.use_accel = True
@@ -73,9 +74,19 @@ class UnitCheck:
         """Weigh one stretch, and return whether both units are now known."""
         if raw.accel is not None and self.curious and np.isfinite(raw.accel[:, 0]).any():
             self._has_accel = True
-            self._weigh(raw, raw.accel)
+            with np.errstate(all="ignore"):
+                self._weigh(self._aligned(raw, raw.accel), raw.accel)
             self.curious = self.use_accel and not (self._gyro_examined and self._accel_examined)
         return self.gyro is not None and (self.accel is not None or not self.use_accel or raw.accel is None)
+
+    def _aligned(self, raw: Samples, accel: Floats) -> Samples:
+        """Return the samples with a gyro that has axes of its own turned into the accelerometer's."""
+        if self._options.gyro_axes is None:
+            return raw
+        z = accel[:, 2]
+        axes = self._options.axes or ("FLU" if np.sign(z[np.isfinite(z)][:9]).sum() > 0 else "FRD")
+        turn = mounting_matrix(axes).T @ mounting_matrix(self._options.gyro_axes, mirrored=True)
+        return raw.replace(gyro=to_body(raw.gyro, turn))
 
     def _weigh(self, raw: Samples, accel: Floats) -> None:
         evidence = Evidence(
@@ -84,6 +95,7 @@ class UnitCheck:
         stated = [self.gyro.scale] if self.gyro else []
         likely = [*stated, *(unit.scale for unit in self._usual)]
         fit = None if self._gyro_examined else evidence.fit_gyro(likely)
+        close = fit is not None and fit.close
         if not (self._accel_examined or self._concluded):
             self._examine_accel(evidence, [*stated, *([fit.scale] if fit else [])], _whole(accel))
         if fit and fit.fair and self.use_accel:
@@ -93,7 +105,16 @@ class UnitCheck:
             fit = Evidence(raw.time, raw.gyro, raw.mag, (self._increments, False)).fit_gyro(likely)
             if fit and fit.good and any(fit.bears_out(unit.scale) for unit in self._usual):
                 self._examine_gyro(fit, "magnetometer", _whole(raw.gyro))
-        if self.gyro and self.use_accel and not self._gyro_examined:
+        if (
+            self.gyro
+            and self.use_accel
+            and not (self._concluded or close)
+            and evidence.axes_differ(self.gyro.scale)
+        ):
+            self._report.warn(
+                "the gyro's axes do not match the accelerometer's; 'strapdown inspect' finds the --gyro-axes"
+            )
+        elif self.gyro and self.use_accel and not self._gyro_examined:
             self._examine_rest(self.gyro, evidence.tipping_at_rest() * abs(self.gyro.scale))
 
     def conclude(self) -> Unit:
