@@ -166,7 +166,7 @@ def _checked(samples: Samples) -> Samples:
 def _settings_for(samples: Samples, given: dict[str, Any]) -> Settings:
     keywords = {**samples.settings, "gyro_kind": samples.gyro_kind, **given}
     if keywords.get("gyrocompass_s"):
-        keywords.setdefault("grade", "tactical")  # no lesser gyro could do it
+        keywords.setdefault("grade", "navigation")  # the alignment then judges the gyro by what it shows
     settings = Settings.from_keywords(keywords)
     if settings.gyro_kind != samples.gyro_kind:
         raise InputError(

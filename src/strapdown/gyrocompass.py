@@ -19,7 +19,7 @@ from strapdown.maths.earth import STANDARD_GRAVITY, earth_rate_ned
 from strapdown.samples import Samples
 from strapdown.settings import Settings
 
-WORST_SIGMA = math.radians(5)
+WORST_SIGMA = math.radians(10)
 _PARTS = 3
 _FEWEST_READINGS = 10 * _PARTS
 _DEG_PER_HOUR = math.degrees(3600)
@@ -71,10 +71,19 @@ def _integral(time: Floats, force: Floats) -> Floats:
 
 def _wahba(known: Floats, felt: Floats) -> Rotation:
     """Means are taken out, because a rocking body has some velocity at the start."""
-    return Rotation.align_vectors(known - known.mean(axis=0), felt - felt.mean(axis=0))[0]
+    taper = _taper(len(known))
+    known, felt = (each - np.average(each, axis=0, weights=taper) for each in (known, felt))
+    return Rotation.align_vectors(known, felt, taper)[0]
+
+
+def _taper(count: int) -> Floats:
+    """Return weights that fade at both ends, where a sway that is cut off would leak into the fit."""
+    share = (np.arange(count) + 0.5) / count
+    return share * (1 - share)
 
 
 def _turn_rate(time: Floats, velocity: Floats) -> float:
     """Return how fast, in rad/s, the force behind this integral changes direction."""
-    _, force, half_change = np.polynomial.polynomial.polyfit(time - time.mean(), velocity, 2)
+    weights = np.sqrt(_taper(len(time)))
+    _, force, half_change = np.polynomial.polynomial.polyfit(time - time.mean(), velocity, 2, w=weights)
     return float(2 * np.linalg.norm(np.cross(force, half_change)) / max(force @ force, 1e-12))

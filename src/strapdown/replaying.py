@@ -58,6 +58,7 @@ def replay_log(
 ) -> Summary:
     """Replay one log block by block. The table and the plot appear only if all of it goes well."""
     options, settings = split_keywords(keywords)
+    check_frame(frame)
     check_outputs([output, plot], [log, *filter(None, [options.calibration])])
     if plot is not None:
         check_plot_path(plot)

@@ -94,11 +94,21 @@ def with_flag_groups(command: Callable[..., None]) -> Callable[..., None]:
             if "initial_deg" in given:
                 given["initial_deg"] = _three_angles(given["initial_deg"])
             arguments[group] = given
-        command(**arguments)
+        try:
+            command(**arguments)
+        except InputError as error:
+            raise InputError(_in_flags(str(error))) from error
 
     gathered.__signature__ = inspect.Signature(own + spread)  # type: ignore[attr-defined]
     gathered.__annotations__ = {parameter.name: parameter.annotation for parameter in own + spread}
     return gathered
+
+
+def _in_flags(message: str) -> str:
+    """Where a message opens with a keyword of the library, name its flag instead."""
+    keyword, _, rest = message.partition(" ")
+    flags = {flag.keyword: flag.spelling.split("/")[0] for flag in (*_ESTIMATOR, *_DATASHEET)}
+    return f"{flags[keyword]} {rest}" if keyword in flags else message
 
 
 def _parameter(flag: _Flag, panel: str) -> inspect.Parameter:

@@ -144,4 +144,6 @@ def _print_table(results: "list[Replayed]") -> None:
             name, *figures, "" if math.isnan(tilt) else f"{tilt:.2f}°", "warned" if result.warnings else "ok"
         )
     screen = console()
-    screen.print(table, width=None if screen.is_terminal else 200, soft_wrap=False)
+    if not screen.is_terminal:
+        screen.width = 1000  # one line a log
+    screen.print(table, soft_wrap=False)

@@ -65,6 +65,7 @@ void sd_aiding_restart(sd_aiding *aiding, const sd_settings *settings, sd_real h
     sd_aiding_init(aiding, settings);
     start_filtering(aiding, settings->accel_bias / SD_GRAVITY, SD_GRAVITY);
     sd_kalman_forget(&aiding->filter, SD_HEADING, 1, sd_square(heading_sigma));
+    sd_kalman_widen(&aiding->filter, SD_GYRO_BIAS, 3, sd_square(heading_sigma * SD_EARTH_RATE)); /* its cause */
     aiding->bearings = (sd_bearings){.referenced = true, .free_north = !settings->has_declination};
     aiding->listening = !settings->gyro_only;
     aiding->status = SD_HEADING_REFERENCED;

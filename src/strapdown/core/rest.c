@@ -62,6 +62,7 @@ static bool keeps_steady(sd_rest *rest, const sd_rest_input *input)
                 sd_norm2(sd_sub(input->force, rest->force)) < sd_square(STEADY_FORCE);
     sd_real share = sd_lag(input->dt, sd_min(MEAN_TIME, rest->steady));
     rest->rate = sd_towards(rest->rate, share, input->rate);
+    rest->lasting_rate = sd_towards(rest->lasting_rate, sd_lag(input->dt, sd_min(TREND_TIME, rest->steady)), input->rate);
     rest->force = sd_towards(rest->force, share, input->force);
     return near && !input->disturbed;
 }
@@ -94,7 +95,8 @@ static bool turns(sd_rest *rest, sd_kalman *filter, const sd_settings *settings)
 
     /* The force alone cannot deny a fast turn: it stands still in a banked one. */
     bool denied = denies(field, unexplained) || (denies(force, unexplained) && sd_norm2(unexplained) < sd_square(STEADY_RATE));
-    if (gyro_turns && denied) sd_kalman_widen(filter, SD_GYRO_BIAS, 3, sd_norm2(unexplained));
+    bool lasts = sd_has_lasted(rest->steady, 3 * REST_TIME) && sd_norm2(sd_sub(rest->rate, rest->lasting_rate)) < sd_norm2(unexplained) / 9;
+    if (gyro_turns && denied && lasts) sd_kalman_widen(filter, SD_GYRO_BIAS, 3, sd_norm2(unexplained));
     return gyro_turns;
 }
 

@@ -17,6 +17,7 @@ typedef struct {
 
 typedef struct {
     sd_vec rate, force; /* lagging means, in body axes */
+    sd_vec lasting_rate; /* the rate's mean over as long as the trends */
     sd_real steady;     /* s for which both have kept near their means */
     sd_trend force_trend, field_trend;
     sd_vec angle;       /* rad over this batch of readings */

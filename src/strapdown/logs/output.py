@@ -88,7 +88,9 @@ def attitude_writer(path: AnyPath, frame: str = "ned") -> Iterator[AttitudeWrite
     """Write Parquet or CSV, by the suffix; "-" is standard output. A file appears only once it is whole."""
     check_frame(frame)
     if str(path) == "-":
-        yield AttitudeWriter(_csv_sink(sys.stdout.buffer), frame)
+        # A buffer of our own: under `python -u`, sys.stdout.buffer may write only a part and not say so.
+        with open(sys.stdout.fileno(), "wb", closefd=False) as pipe:
+            yield AttitudeWriter(_csv_sink(pipe), frame)
         return
     with replacing(path) as scratch:
         if Path(path).suffix.lower() in PARQUET_SUFFIXES:
