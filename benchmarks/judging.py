@@ -14,10 +14,10 @@ def broad() -> dict[str, Samples]:
     return {path.stem: read(path) for path in sorted((data_folder() / "broad").glob("*.mat"))}
 
 
-def begun_in_motion(samples: Samples) -> Samples:
-    """Return a trial without its opening rest and with 2°/s more bias on each axis, scored after 15 s."""
-    cut = samples[int(np.argmax(samples.scored)) + 1000 :]
-    return cut.replace(gyro=cut.gyro + np.radians([2, -2, 2]), scored=cut.scored & (cut.time > cut.time[0] + 15))
+def begun_in_motion(samples: Samples, bias_dps: float) -> Samples:
+    """Return a minute of a trial that lacks its opening rest, with more bias on each axis, scored after 3 s."""
+    cut = samples[int(np.argmax(samples.scored)) + 1000 :][:17_000]
+    return cut.replace(gyro=cut.gyro + np.radians(bias_dps) * np.array([1, -1, 1]), scored=cut.scored & (cut.time > cut.time[0] + 3))
 
 
 def scored_rows(samples: Samples, every: int = 1) -> np.ndarray:

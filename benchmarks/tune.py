@@ -18,9 +18,9 @@ import numpy as np
 UNTUNED = {
     "TURN_NOISE": 0.5, "MOTION_NOISE": 10, "INSTABILITY_TIME": 100,
     "SPEED_NOISE": 1, "SWAY_NOISE": 1, "SWAY_TIME": 2, "SHAKE_NOISE": 0.001, "STILL_NOISE": 0.0001, "SPEED_TIME": 2,
-    "SHAKE_TIME": 5, "LASTING_TIME": 2, "LASTING_NOISE": 0.1, "LASTING_GATE": 1,
+    "LEVER_NOISE": 0.001, "ONSET_TIME": 0.5, "SHAKE_TIME": 5, "LASTING_TIME": 2, "LASTING_NOISE": 0.1, "LASTING_GATE": 1,
     "FIELD_NOISE": 0.01, "FIELD_TURN_NOISE": 0.01, "DEPARTURE_NOISE": 1, "DEPARTURE_TIME": 1,
-    "IRON_SIGMA": 0.005, "NORTH_SIGMA": 0.01, "NORTH_TIME": 30,
+    "NORTH_SIGMA": 0.01, "NORTH_TIME": 30,
 }  # fmt: skip
 LEAST_GAIN = 0.004  # of the cost, for a constant to be moved: small gains are mostly chance
 
@@ -73,14 +73,14 @@ class Tuner:
         return float(
             np.log(self.errors(trials).mean(axis=0)) @ [1, 1.5]
             + np.log(self.errors(trials, smooth=True).mean(axis=0)) @ [0.5, 1.5]
-            + np.log(self.errors(hard).mean(axis=0)) @ [0.5, 0.5]
+            + np.log(self.errors(hard)).mean(axis=0) @ [0.5, 0.5]
             + np.log(against_vqf).mean(axis=0) @ [0.3, 0.4]
             + 0.1 * np.maximum(against_vqf - 0.9, 0).sum()
             + 2 * np.maximum(np.abs(np.log(self.overconfidence())) - np.log(1.3), 0).sum()
         )
 
     def fit(self, trials: list) -> dict[str, float]:
-        hard = [self.judging.begun_in_motion(trial) for trial in trials]
+        hard = [self.judging.begun_in_motion(trial, bias) for trial in trials for bias in (0, 3)]
         constants, best = dict(UNTUNED), self.cost(UNTUNED, trials, hard)
         for factor in (3, 2, 1.5):
             for name in constants:

@@ -13,6 +13,10 @@
 #define COURSE_SIGMA SD_DEGREES(15)  /* of a heading from velocity */
 #define FIELD_SIGMA SD_DEGREES(10)   /* of one from the first field, and of a declination that is not known */
 #define NO_HEADING_SIGMA SD(1.8138)  /* of a heading that may be anything */
+#define USUAL_SHAKE SD(1)            /* (m/s²)², until it has been measured */
+#define SHORTEST_FALL SD(0.25)       /* s; a swinging hand is weightless for less */
+#define SHOCK_TIME SD(0.317)          /* s after a fall or a mishap for which the force is not believed */
+#define UNDER_WAY SD(0.5)            /* m/s; below, a measured velocity is mostly its noise */
 #define FREE_FALL_FORCE SD(3)        /* m/s² */
 
 static const sd_dcm unit_gain = {{1, 0, 0}, {0, 1, 0}, {0, 0, 1}};
@@ -37,18 +41,18 @@ static bool has_field(sd_vec field) { return sd_norm2(field) > SD(1e-30); }
 
 /* ---- From one phase to the next ---- */
 
-/* Drop what the filter knew of tilt and velocity, as after a large turn of the attitude. */
+/* Drop what the filter knew of the tilt, as after a large turn of the attitude. */
 static void forget_tilt(sd_aiding *aiding, sd_real sigma)
 {
     sd_kalman_forget(&aiding->filter, SD_TILT, 2, sd_square(sigma));
-    sd_kalman_forget(&aiding->filter, SD_VELOCITY, 2, sd_square(SD(0.1) + SD(0.5) * SD_GRAVITY * sigma));
     aiding->bearings.following = false;
 }
 
-static void start_filtering(sd_aiding *aiding, sd_real tilt_sigma, sd_real gravity)
+static void start_filtering(sd_aiding *aiding, sd_real tilt_sigma, sd_real shake)
 {
     forget_tilt(aiding, tilt_sigma);
-    sd_motion_start(&aiding->tilt.motion, sd_abs(gravity - SD_GRAVITY) < SD(0.5) ? gravity : SD_GRAVITY);
+    sd_motion_start(&aiding->tilt.motion, &aiding->filter, shake);
+    aiding->shaken = 0;
     aiding->phase = SD_FILTERING;
 }
 
@@ -57,13 +61,14 @@ static void start_levelling(sd_aiding *aiding)
     aiding->tilt.alignment = (sd_alignment){0};
     aiding->course = (sd_course){0};
     aiding->rest = (sd_rest){0};
+    aiding->new_tilt = true;
     aiding->phase = SD_LEVELLING;
 }
 
 void sd_aiding_restart(sd_aiding *aiding, const sd_settings *settings, sd_real heading_sigma)
 {
     sd_aiding_init(aiding, settings);
-    start_filtering(aiding, settings->accel_bias / SD_GRAVITY, SD_GRAVITY);
+    start_filtering(aiding, settings->accel_bias / SD_GRAVITY, 0);
     sd_kalman_forget(&aiding->filter, SD_HEADING, 1, sd_square(heading_sigma));
     sd_kalman_widen(&aiding->filter, SD_GYRO_BIAS, 3, sd_square(heading_sigma * SD_EARTH_RATE)); /* its cause */
     aiding->bearings = (sd_bearings){.referenced = true, .free_north = !settings->has_declination};
@@ -91,11 +96,12 @@ static sd_vec level(sd_aiding *aiding, const sd_settings *settings, const sd_win
     bool weightless = sd_norm2(sd_mean_value(&alignment->force)) < sd_square(FREE_FALL_FORCE);
     if (window->doubt > LEVELLED_SIGMA || (weightless && sd_has_lasted(alignment->elapsed, SHORTEST_ALIGNMENT)))
         *alignment = (sd_alignment){0};
-    sd_alignment_add(alignment, window, !sd_compass_disturbed(&aiding->compass));
+    if (window->doubt <= LEVELLED_SIGMA) sd_alignment_add(alignment, window, !sd_compass_disturbed(&aiding->compass));
     sd_real gravity = sd_norm(sd_mean_value(&alignment->force));
     if (gravity < (settings->gyro_only ? SD(1e-3) : FREE_FALL_FORCE)) return sd_zero();
 
-    bool accelerated = course->weight > 0 && !settings->gyro_only;
+    bool under_way = course->begun && sd_norm2(course->velocity) > sd_square(UNDER_WAY) && !settings->gyro_only;
+    bool accelerated = under_way && course->weight > 0;
     sd_vec expected = accelerated ? sd_scale(1 / course->weight, course->expected_sum) : sd_vector(0, 0, -SD_GRAVITY);
     sd_vec turn = sd_quat_log(sd_alignment_solve(alignment, expected, aiding->filter.state[SD_NORTH]));
     aiding->new_tilt = true;
@@ -111,10 +117,10 @@ static sd_vec level(sd_aiding *aiding, const sd_settings *settings, const sd_win
     if (field) sd_kalman_forget(&aiding->filter, SD_HEADING, 1, sd_square(FIELD_SIGMA + 2 * sigma));
     aiding->bearings.referenced |= field;
 
-    bool waits = sigma > LINEAR_LIMIT / 2 || (course->begun && !accelerated);
+    bool waits = sigma > LINEAR_LIMIT / 2 || (under_way && !accelerated);
     if (sd_has_lasted(alignment->elapsed, waits ? LONGEST_ALIGNMENT : SHORTEST_ALIGNMENT)) {
         if (field && aiding->field_wanted) adopt_field(aiding, sd_mean_value(&alignment->field));
-        start_filtering(aiding, sd_min(sigma, LINEAR_LIMIT / 2), gravity);
+        start_filtering(aiding, sd_min(sigma, LINEAR_LIMIT * SD(0.6)), sd_alignment_shake(alignment));
     }
     return turn;
 }
@@ -134,7 +140,8 @@ static sd_vec turn_to_field(sd_aiding *aiding, sd_vec field)
     aiding->bearings.referenced = true;
     aiding->course = (sd_course){0};
     sd_kalman_forget(filter, SD_HEADING, 1, sd_square(FIELD_SIGMA));
-    forget_tilt(aiding, sd_sqrt(sd_kalman_variance(filter, SD_TILT, 2)));
+    sd_kalman_turn(filter, north - bearing);
+    aiding->bearings.following = false;
     return sd_quat_log(sd_quat_exp(sd_vector(0, 0, north - bearing)));
 }
 
@@ -146,11 +153,16 @@ static bool turn_to_course(sd_aiding *aiding, sd_vec *turn)
     *turn = sd_quat_log(found);
     if (aiding->bearings.referenced && sd_abs(turn->z) < 3 * COURSE_SIGMA) return false;
     aiding->new_heading = !aiding->bearings.referenced;
-    aiding->new_tilt = sd_norm2(sd_vector(turn->x, turn->y, 0)) > sd_square(LINEAR_LIMIT);
+    aiding->new_tilt = sd_norm2(sd_vector(turn->x, turn->y, 0)) > sd_square(LINEAR_LIMIT / 2);
     aiding->bearings = (sd_bearings){.referenced = true, .free_north = true};
     aiding->field_wanted = true;
     aiding->course = (sd_course){0};
-    start_filtering(aiding, LINEAR_LIMIT / 2, SD_GRAVITY);
+    if (aiding->new_tilt || aiding->phase != SD_FILTERING) {
+        start_filtering(aiding, LINEAR_LIMIT / 2, USUAL_SHAKE);
+    } else { /* the filter's tilt is better than this one */
+        *turn = sd_vector(0, 0, turn->z);
+        sd_kalman_turn(&aiding->filter, turn->z);
+    }
     sd_kalman_forget(&aiding->filter, SD_HEADING, 1, sd_square(COURSE_SIGMA));
     return true;
 }
@@ -178,14 +190,20 @@ static void start_following(sd_aiding *aiding, const sd_settings *settings, sd_v
 static bool hold_tilt(sd_aiding *aiding, const sd_settings *settings, const sd_window *window, const sd_span *span)
 {
     sd_motion *motion = &aiding->tilt.motion;
-    if (window->has_velocity && aiding->bearings.referenced) {
+    if (aiding->shaken > 0) {
+        aiding->shaken -= span->dt;
+        aiding->bearings.following = false;
+        sd_motion_start(motion, &aiding->filter, sd_max(motion->shake, USUAL_SHAKE));
+        return true;
+    }
+    bool under_way = aiding->bearings.following || sd_norm2(window->velocity) > sd_square(UNDER_WAY);
+    if (window->has_velocity && aiding->bearings.referenced && under_way) {
         sd_vec velocity = sd_add_scaled(window->velocity, window->duration - window->velocity_time, span->force);
         if (!aiding->bearings.following) start_following(aiding, settings, velocity);
         return sd_motion_follow(motion, &aiding->filter, span, velocity, aiding->velocity_age);
     }
     if (aiding->bearings.following && sd_has_lasted(aiding->velocity_age, LONGEST_VELOCITY_AGE)) {
-        sd_kalman_forget(&aiding->filter, SD_VELOCITY, 2, 1);
-        sd_motion_start(motion, motion->gravity);
+        sd_motion_start(motion, &aiding->filter, USUAL_SHAKE);
         aiding->bearings.following = false;
     }
     return aiding->bearings.following || sd_motion_stay(motion, &aiding->filter, span);
@@ -200,20 +218,22 @@ static void hold_heading(sd_aiding *aiding, const sd_span *span, sd_vec field)
     if (news == SD_FIELD_MISREAD && !aiding->bearings.free_north) aiding->bearings.referenced = false;
 }
 
-static bool rests(sd_aiding *aiding, const sd_settings *settings, const sd_span *span, const sd_frame *frame,
-                  sd_vec field, bool disturbed)
+static void watch_for_rest(sd_aiding *aiding, const sd_settings *settings, const sd_window *window, const sd_span *span,
+                           const sd_frame *frame)
 {
+    bool disturbed = !span->has_force || aiding->light_for > 0 || window->doubt > SD_DEGREES(0.1);
+    sd_vec field = sd_mean_value(&window->field);
     const sd_dcm *d = &span->attitude;
     sd_vec raw_field = sd_add(sd_apply_inverse(d, field), aiding->iron);
     sd_rest_input input = {
         .dt = span->dt,
         .rate = sd_add(aiding->gyro_bias, sd_sub(span->rate, sd_apply_inverse(d, frame->rate))),
         .force = sd_apply_inverse(d, aiding->force),
-        .field = has_field(field) && !sd_compass_disturbed(&aiding->compass) ? raw_field : sd_zero(),
+        .field = has_field(field) ? raw_field : sd_zero(),
         .east = aiding->bearings.referenced ? sd_apply_inverse(d, sd_vector(frame->rate.y, -frame->rate.x, 0)) : sd_zero(),
-        .disturbed = disturbed || sd_norm2(frame->velocity) * aiding->bearings.following > 1,
+        .disturbed = disturbed || (aiding->bearings.following && sd_norm2(frame->velocity) > sd_square(UNDER_WAY)),
     };
-    return sd_rest_update(&aiding->rest, &aiding->filter, settings, &input);
+    if (sd_rest_update(&aiding->rest, &aiding->filter, settings, &input)) aiding->status |= SD_REST;
 }
 
 static sd_span span_of(const sd_aiding *aiding, const sd_window *window)
@@ -228,6 +248,8 @@ static sd_span span_of(const sd_aiding *aiding, const sd_window *window)
         .spin = sd_norm(rate),
         .force = sd_sub(aiding->force, sd_apply(&attitude, sd_kalman_vector(&aiding->filter, SD_ACCEL_BIAS))),
         .has_force = has_force(aiding),
+        .falling = aiding->status & SD_FREE_FALL,
+        .resting = aiding->rest.resting > 0,
     };
 }
 
@@ -236,7 +258,7 @@ static sd_vec filter(sd_aiding *aiding, const sd_settings *settings, const sd_wi
     sd_kalman *kalman = &aiding->filter;
     sd_span span = span_of(aiding, window);
     sd_vec field = sd_mean_value(&window->field);
-    bool falling = aiding->status & SD_FREE_FALL, weighed = span.has_force && !falling, holds = true;
+    bool falling = span.falling, weighed = span.has_force && !falling, holds = true;
 
     sd_model_predict(kalman, settings, &span, frame, aiding->bearings);
     if (window->force_clipped || window->doubt > 0)
@@ -245,8 +267,7 @@ static sd_vec filter(sd_aiding *aiding, const sd_settings *settings, const sd_wi
 
     if (weighed) holds = hold_tilt(aiding, settings, window, &span);
     if (!falling) hold_heading(aiding, &span, field);
-    bool disturbed = !weighed || window->doubt > SD_DEGREES(0.1);
-    if (settings->rest_detection && rests(aiding, settings, &span, frame, field, disturbed)) aiding->status |= SD_REST;
+    if (settings->rest_detection) watch_for_rest(aiding, settings, window, &span, frame);
 
     if (!sd_model_sound(kalman)) {
         sd_model_reset(kalman, settings);
@@ -269,7 +290,9 @@ static void take_window(sd_aiding *aiding, const sd_window *window)
     if (felt) aiding->force = sd_mean_value(&window->force);
     aiding->force_age = felt ? 0 : sd_min(aiding->force_age + window->duration, LONGEST_FORCE_AGE);
     aiding->velocity_age = sd_min(aiding->velocity_age + window->duration, LONGEST_VELOCITY_AGE);
-    bool falling = has_force(aiding) && sd_norm2(aiding->force) < sd_square(FREE_FALL_FORCE);
+    bool light = has_force(aiding) && sd_norm2(aiding->force) < sd_square(FREE_FALL_FORCE);
+    aiding->light_for = light ? sd_min(aiding->light_for + window->duration, SHORTEST_FALL) : 0;
+    bool falling = sd_has_lasted(aiding->light_for, SHORTEST_FALL);
     aiding->status = falling ? SD_FREE_FALL : 0;
     aiding->new_tilt = aiding->new_heading = false;
     if (window->has_velocity || aiding->course.begun) sd_course_add(&aiding->course, window, aiding->force);
@@ -278,8 +301,12 @@ static void take_window(sd_aiding *aiding, const sd_window *window)
     sd_real before = aiding->doubt;
     aiding->doubt = window->doubt > 0 ? sd_min(before + window->doubt, SD_PI) : 0;
     if (aiding->doubt > 0) sd_kalman_widen(&aiding->filter, SD_TILT, 3, sd_square(aiding->doubt) - sd_square(before));
-    bool lost = sd_kalman_variance(&aiding->filter, SD_TILT, 2) > sd_square(LINEAR_LIMIT);
-    if (aiding->phase == SD_FILTERING && lost && felt && !falling) start_levelling(aiding);
+    if (falling || aiding->doubt > LEVELLED_SIGMA) aiding->shaken = SHOCK_TIME;
+
+    /* A sigma that has grown by itself comes with what the filter knows of its causes, so more is borne. */
+    sd_real limit = aiding->shaken > 0 ? LINEAR_LIMIT : 3 * LINEAR_LIMIT;
+    bool lost = sd_kalman_variance(&aiding->filter, SD_TILT, 2) > sd_square(limit);
+    if (aiding->phase == SD_FILTERING && lost && felt && !light) start_levelling(aiding);
 }
 
 static void publish(sd_aiding *aiding)
@@ -321,7 +348,7 @@ sd_vec sd_aiding_update(sd_aiding *aiding, const sd_settings *settings, const sd
         if (window->force.weight == 0) return sd_zero();
         start_levelling(aiding);
         forget_tilt(aiding, SD_PI / 2);
-        if (settings->has_initial) start_filtering(aiding, GIVEN_SIGMA, SD_GRAVITY);
+        if (settings->has_initial) start_filtering(aiding, GIVEN_SIGMA, USUAL_SHAKE);
     }
     take_window(aiding, window);
 
@@ -329,6 +356,10 @@ sd_vec sd_aiding_update(sd_aiding *aiding, const sd_settings *settings, const sd
     if (window->has_velocity && !settings->gyro_only && turn_to_course(aiding, &correction)) {
         /* closed form has done it all */
     } else if (aiding->phase == SD_LEVELLING) {
+        if (settings->rest_detection && !settings->gyro_only && window->duration > 0) {
+            sd_span span = span_of(aiding, window);
+            watch_for_rest(aiding, settings, window, &span, frame);
+        }
         correction = level(aiding, settings, window);
     } else if (window->duration > 0) {
         correction = filter(aiding, settings, window, frame);

@@ -26,6 +26,8 @@ typedef struct {
     bool new_tilt, new_heading; /* closed form has just replaced it; for the smoother */
     sd_vec force;               /* m/s²: the last mean, in reference axes */
     sd_real force_age, velocity_age; /* s */
+    sd_real light_for;          /* s without gravity */
+    sd_real shaken;             /* s until the force is believed again */
     sd_real doubt;              /* rad missed in the run of bad samples that is going on */
     union {
         sd_alignment alignment; /* while levelling */

@@ -61,10 +61,13 @@ sd_quat sd_alignment_solve(sd_alignment *alignment, sd_vec expected_force, sd_re
     return turn;
 }
 
+sd_real sd_alignment_shake(const sd_alignment *alignment)
+{
+    return sd_max(alignment->force_power / alignment->force.weight - sd_norm2(sd_mean_value(&alignment->force)), 0);
+}
+
 sd_real sd_alignment_sigma(const sd_alignment *alignment, sd_real expected_force)
 {
-    sd_real steady = sd_norm2(sd_mean_value(&alignment->force));
-    sd_real varying = sd_max(alignment->force_power / alignment->force.weight - steady, 0);
-    sd_real sway = sd_sqrt(varying) * sd_min(2 * PUSH_TIME / sd_max(alignment->elapsed, SD(1e-3)), 1);
-    return (sway + sd_abs(sd_sqrt(steady) - expected_force)) / SD_GRAVITY;
+    sd_real sway = sd_sqrt(sd_alignment_shake(alignment)) * 2 * PUSH_TIME / sd_max(alignment->elapsed, PUSH_TIME);
+    return (sway + sd_abs(sd_norm(sd_mean_value(&alignment->force)) - expected_force)) / SD_GRAVITY;
 }

@@ -20,6 +20,9 @@ void sd_alignment_add(sd_alignment *alignment, const sd_window *window, bool wit
  * The sums are turned along with it. */
 sd_quat sd_alignment_solve(sd_alignment *alignment, sd_vec expected_force, sd_real north);
 
+/* The mean square, in (m/s²)², by which the force varied. */
+sd_real sd_alignment_shake(const sd_alignment *alignment);
+
 /* The tilt error to expect, in rad, from how much the force varied and how far its length is off. */
 sd_real sd_alignment_sigma(const sd_alignment *alignment, sd_real expected_force);
 

@@ -96,7 +96,7 @@ sd_field_news sd_compass_update(sd_compass *compass, sd_kalman *filter, const sd
     sd_vec east = sd_scale(per_level, attitude.y);
     sd_term terms[] = {{SD_NORTH, 1},         {SD_HEADING, -1},      {SD_MAG_LAG, per_level * late.y},
                        {SD_IRON, east.x},     {SD_IRON + 1, east.y}, {SD_IRON + 2, east.z}};
-    sd_kalman_measure(filter, terms, 6, bearing + x[SD_HEADING], noise / dt);
+    sd_kalman_measure_heading(filter, terms, 6, bearing + x[SD_HEADING], noise / dt, attitude.z);
 
     if (!sd_compass_disturbed(compass)) {
         compass->fit.time = compass->new_for = 0;

@@ -192,7 +192,8 @@ static inline bool slow_loop_due(const sd_estimator *e)
 {
     /* At the nearest sample. Not quite a half, which would be a tie at 50 Hz. */
     if (e->window.duration + SD(0.4637) * e->clock.typical >= e->settings.slow_period) return true;
-    return e->aiding.phase == SD_WAITING && e->window.force.weight > 0; /* level the very first row */
+    /* At once, to level the very first row, and to own up in the first row after a loss. */
+    return e->aiding.phase == SD_WAITING ? e->window.force.weight > 0 : e->window.doubt > SD(0.1) && e->aiding.listening;
 }
 
 /* ---- The attitude loop ---- */

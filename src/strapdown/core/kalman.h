@@ -49,8 +49,16 @@ void sd_kalman_transition(sd_kalman *filter, const sd_transition *transition);
 /* Take in a measurement of the sum of these terms. The innovation is the reading less what the states predict. */
 void sd_kalman_measure(sd_kalman *filter, const sd_term *terms, int count, sd_real innovation, sd_real variance);
 
+/* The same, but only the heading, the magnetometer's own states and the gyro bias along `vertical` (a unit
+ * vector in body axes) may move. The covariance allows for that, as in Schmidt's filter. */
+void sd_kalman_measure_heading(sd_kalman *filter, const sd_term *terms, int count, sd_real innovation, sd_real variance,
+                               sd_vec vertical);
+
 /* Cut `count` moving states loose from all that was known, zero them, and give them this variance. */
 void sd_kalman_forget(sd_kalman *filter, int first, int count, sd_real variance);
+
+/* Turn the tilt and velocity states along with an attitude that is given this turn about the vertical. */
+void sd_kalman_turn(sd_kalman *filter, sd_real angle);
 
 /* Add process noise to `count` states. */
 static inline void sd_kalman_widen(sd_kalman *filter, int first, int count, sd_real variance)

@@ -2,11 +2,13 @@
 
 #include "tuning.h"
 
-#define BIAS_MARGIN SD(3)         /* parts are often far off their datasheets, and a wide start costs little */
+#define BIAS_MARGIN SD(2.5)       /* parts are often far off their datasheets, and a wide start costs little */
 #define ACCEL_LAG_SIGMA SD(0.003) /* s */
 #define MAG_LAG_SIGMA SD(0.01)    /* s; magnetometers are slow, and their readings are often held */
+#define IRON_SIGMA SD(0.004)      /* of the field: what a calibration leaves */
 #define ACCEL_BIAS_TIME SD(1e5)   /* s in which it wanders by its turn-on sigma */
 #define IRON_TIME SD(1e4)         /* s, likewise */
+#define FALL_NOISE SD(20)         /* rad/√s for each unit of scale error: a fall ends in a shock */
 #define STILL_NORTH SD(0.1)       /* the share of time that counts for north's wandering when nothing moves */
 
 void sd_model_reset(sd_kalman *filter, const sd_settings *settings)
@@ -56,6 +58,7 @@ static void add_noise(sd_kalman *filter, const sd_settings *settings, const sd_s
     sd_real turning = TURN_NOISE * settings->gyro_scale * span->spin, dt = span->dt;
     sd_real moving = MOTION_NOISE * settings->gyro_instability * liveliness(span);
     sd_kalman_widen(filter, SD_TILT, 3, dt * (sd_square(settings->gyro_noise) + sd_square(turning) + sd_square(moving)));
+    if (span->falling) sd_kalman_widen(filter, SD_TILT, 3, dt * sd_square(FALL_NOISE * settings->gyro_scale));
     sd_kalman_widen(filter, SD_VELOCITY, 2, dt * sd_square(settings->accel_noise));
     sd_kalman_widen(filter, SD_GYRO_BIAS, 3, dt * (sd_square(settings->gyro_walk) + instability2 / INSTABILITY_TIME));
     sd_kalman_widen(filter, SD_ACCEL_BIAS, 3, dt * sd_square(settings->accel_bias) / ACCEL_BIAS_TIME);

@@ -2,6 +2,7 @@
 
 #include "tuning.h"
 
+#define SWING_TIME SD(0.5)       /* s: velocity over acceleration, until both have been measured */
 #define GRAVITY_TIME SD(30)      /* s */
 #define RECENT_TIME SD(0.4)      /* s */
 #define PLAINLY_TILTED_TIME SD(2) /* s for which gravity may lie off the vertical before the tilt is given up */
@@ -13,60 +14,86 @@
 
 static sd_real level_norm2(sd_vec v) { return v.x * v.x + v.y * v.y; }
 
-void sd_motion_start(sd_motion *motion, sd_real gravity)
+void sd_motion_start(sd_motion *motion, sd_kalman *filter, sd_real shake)
 {
-    *motion = (sd_motion){.gravity = gravity, .recent = {0, 0, -gravity}, .age = 1};
+    sd_real speed2 = sd_square(SWING_TIME) * shake;
+    *motion = (sd_motion){
+        .recent = {0, 0, -SD_GRAVITY}, .sway2 = speed2, .shake = shake, .speed2 = speed2, .gravity = SD_GRAVITY};
+    sd_kalman_forget(filter, SD_VELOCITY, 2, SD(0.01) + speed2);
 }
 
-/* A level acceleration lengthens the force and leaves its down part alone; a tilt error does the reverse.
- * Where that is plain the filter gives up soon. Else it opens up once the force has pointed the same
- * way for longer than any vehicle speeds up. */
-static bool tilt_holds(sd_motion *motion, sd_kalman *filter, const sd_span *span)
+/* Move a mean square towards a value: quickly up, as a motion begins, and slowly down. */
+static void track(sd_real *mean, sd_real value, sd_real dt, sd_real fall_time)
 {
-    sd_real dt = span->dt, level = level_norm2(motion->recent), lasting = level_norm2(motion->lasting);
-    sd_real explained = SD(0.05) + 4 * sd_square(SD_GRAVITY) * sd_kalman_variance(filter, SD_TILT, 2);
-    motion->calm = span->spin > FAST_TURN ? 0 : sd_min(motion->calm + dt, LONGEST_MANOEUVRE);
+    *mean += sd_lag(dt, value > *mean ? ONSET_TIME : fall_time) * (value - *mean);
+}
+
+static void watch(sd_motion *motion, const sd_kalman *filter, const sd_span *span)
+{
+    sd_real dt = span->dt;
+    sd_vec acceleration = sd_add(span->force, sd_vector(0, 0, motion->gravity));
+    sd_real speed2 = sd_square(filter->state[SD_VELOCITY]) + sd_square(filter->state[SD_VELOCITY + 1]);
+    motion->recent = sd_towards(motion->recent, sd_lag(dt, RECENT_TIME), span->force);
+    motion->lasting = sd_towards(motion->lasting, sd_lag(dt, LASTING_TIME), acceleration);
     motion->enduring = sd_towards(motion->enduring, sd_lag(dt, LONGEST_MANOEUVRE), motion->lasting);
 
-    bool plain = level > 4 && sd_abs(sd_norm2(motion->recent) - sd_square(motion->gravity)) < level / 3;
-    bool endures = motion->lasting.x * motion->enduring.x + motion->lasting.y * motion->enduring.y > lasting / 2;
-    if (sd_min(level, lasting) < explained || !(plain || endures)) {
-        motion->suspicion = sd_max(motion->suspicion - dt / PLAINLY_TILTED_TIME, 0);
-        return true;
+    sd_vec passing = sd_sub(acceleration, motion->lasting);
+    motion->sway = sd_add_scaled(sd_scale(1 - sd_lag(dt, SWAY_TIME), motion->sway), dt, passing);
+    track(&motion->sway2, level_norm2(motion->sway), dt, SPEED_TIME);
+    motion->speed2 += sd_lag(dt, SPEED_TIME) * (speed2 - motion->speed2);
+    track(&motion->shake, sd_norm2(passing), dt, SHAKE_TIME);
+    track(&motion->spin2, sd_square(span->spin), dt, SPEED_TIME);
+    motion->calm = span->spin > FAST_TURN ? 0 : sd_min(motion->calm + dt, LONGEST_MANOEUVRE);
+    if (sd_norm2(sd_add(motion->recent, sd_vector(0, 0, SD_GRAVITY))) < 1) {
+        motion->age = sd_min(motion->age + dt, GRAVITY_TIME);
+        motion->gravity -= sd_lag(dt, 1 + motion->age) * (motion->recent.z + motion->gravity);
     }
-    sd_real patience = !plain ? LONGEST_MANOEUVRE : (sd_has_lasted(motion->calm, LONGEST_MANOEUVRE) ? 3 : 1) * PLAINLY_TILTED_TIME;
-    motion->suspicion += dt / patience;
+}
+
+/* A level acceleration lengthens the force; a tilt error only turns it. Where that is plain the filter
+ * gives up, and sooner at rest or if the gyro may have clipped. Else it opens up once the force has leant the same
+ * way for longer than any vehicle speeds up. Return the seconds of patience, or 0 if all is well. */
+static sd_real patience(const sd_motion *motion, const sd_kalman *filter, const sd_span *span)
+{
+    sd_real explained = SD(0.05) + 4 * sd_square(SD_GRAVITY) * sd_kalman_variance(filter, SD_TILT, 2);
+    sd_real off = sd_norm2(sd_add(motion->recent, sd_vector(0, 0, motion->gravity)));
+    sd_real lengthened = sd_abs(sd_norm2(motion->recent) - sd_square(motion->gravity));
+    if (off < explained || sd_norm2(motion->lasting) < explained) return 0;
+    if (lengthened < sd_min(off / 3, 30)) {
+        if (span->resting && off > SD(0.25)) return PLAINLY_TILTED_TIME;
+        if (off > 4) return (sd_has_lasted(motion->calm, LONGEST_MANOEUVRE) ? 3 : 1) * PLAINLY_TILTED_TIME;
+    }
+    sd_real lasting = level_norm2(motion->lasting);
+    sd_real enduring = motion->lasting.x * motion->enduring.x + motion->lasting.y * motion->enduring.y;
+    return lasting > explained && enduring > lasting / 2 ? LONGEST_MANOEUVRE : 0;
+}
+
+static bool tilt_holds(sd_motion *motion, sd_kalman *filter, const sd_span *span)
+{
+    sd_real time = patience(motion, filter, span), dt = span->dt;
+    motion->suspicion = sd_max(motion->suspicion + (time > 0 ? dt / time : -dt / (2 * PLAINLY_TILTED_TIME)), 0);
     if (!sd_has_lasted(motion->suspicion, 1)) return true;
-    sd_real angle2 = lasting / sd_square(SD_GRAVITY);
+    if (time < LONGEST_MANOEUVRE) return false;
+    sd_real angle2 = level_norm2(motion->lasting) / sd_square(SD_GRAVITY);
     sd_kalman_widen(filter, SD_TILT, 2, angle2);
     sd_kalman_widen(filter, SD_GYRO_BIAS, 3, angle2 / sd_square(5 * LONGEST_MANOEUVRE));
-    motion->suspicion = 0;
-    return !plain;
+    sd_motion_start(motion, filter, motion->shake);
+    return true;
 }
 
 bool sd_motion_stay(sd_motion *motion, sd_kalman *filter, const sd_span *span)
 {
     sd_real dt = span->dt;
-    sd_vec acceleration = sd_add(span->force, sd_vector(0, 0, motion->gravity));
-    sd_vec velocity = sd_vector(filter->state[SD_VELOCITY], filter->state[SD_VELOCITY + 1], 0);
-    motion->recent = sd_towards(motion->recent, sd_lag(dt, RECENT_TIME), span->force);
-    motion->lasting = sd_towards(motion->lasting, sd_lag(dt, LASTING_TIME), acceleration);
-    motion->shake += sd_lag(dt, SHAKE_TIME) * (sd_norm2(sd_sub(acceleration, motion->lasting)) - motion->shake);
-    motion->speed2 += sd_lag(dt, SPEED_TIME) * (sd_norm2(velocity) - motion->speed2);
-    motion->sway = sd_add_scaled(sd_scale(1 - sd_lag(dt, SWAY_TIME), motion->sway), dt, sd_sub(acceleration, motion->lasting));
-    motion->sway2 += sd_lag(dt, SPEED_TIME) * (level_norm2(motion->sway) - motion->sway2);
-    if (motion->suspicion == 0) {
-        motion->age = sd_min(motion->age + dt, GRAVITY_TIME);
-        motion->gravity -= sd_lag(dt, motion->age) * acceleration.z;
-    }
-
+    watch(motion, filter, span);
     sd_real tilted = sd_square(LASTING_GATE * SD_GRAVITY) * sd_kalman_variance(filter, SD_TILT, 2);
     sd_real real = sd_max(level_norm2(motion->lasting) - tilted, 0);
     sd_kalman_widen(filter, SD_VELOCITY, 2, dt * LASTING_NOISE * real * (1 + real));
-    sd_real variance = (STILL_NOISE + SPEED_NOISE * motion->speed2 + SWAY_NOISE * motion->sway2 + SHAKE_NOISE * motion->shake) / dt;
+
+    sd_real noise = STILL_NOISE + SPEED_NOISE * motion->speed2 + SWAY_NOISE * motion->sway2 + SHAKE_NOISE * motion->shake +
+                    LEVER_NOISE * motion->spin2;
     motion->axis = !motion->axis; /* north and east take turns, at twice the weight: half the work */
     int state = SD_VELOCITY + motion->axis;
-    sd_kalman_measure(filter, &(sd_term){state, 1}, 1, -filter->state[state], variance / 2);
+    sd_kalman_measure(filter, &(sd_term){state, 1}, 1, -filter->state[state], noise / (2 * dt));
     return tilt_holds(motion, filter, span);
 }
 

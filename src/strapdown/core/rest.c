@@ -4,6 +4,7 @@
 #define STEADY_FORCE SD(0.3)          /* m/s² from its mean */
 #define MEAN_TIME SD(0.5)             /* s: lag of those means */
 #define REST_TIME SD(1.5)            /* s of steadiness that make a rest */
+#define FIRST_REST_TIME SD(0.75)      /* s that will do while the bias is all but unknown */
 #define BATCH_TIME SD(0.25)          /* s of readings to one measurement */
 #define TREND_TIME SD(10)             /* s: memory of the trends */
 #define SURE SD(4)                    /* sigmas */
@@ -47,6 +48,7 @@ static witness testimony(const sd_trend *trend)
     seen.along = sd_add_scaled(trend->origin, 1 / trend->count, trend->sum);
     seen.speed2 = sd_norm2(sd_add_scaled(trend->time_sum, -mean_time, trend->sum)) / sd_square(spread);
     sd_real scatter = trend->power - sd_norm2(trend->sum) / trend->count - seen.speed2 * spread;
+    if (scatter > trend->count * sd_square(SD(0.1))) return (witness){.doubt = SD(1e6)}; /* no straight line */
     seen.doubt = SURE * SURE * sd_max(scatter, 0) / (trend->count - 2) / spread + sd_square(SLOWEST_TURN);
     return seen;
 }
@@ -61,18 +63,18 @@ static bool keeps_steady(sd_rest *rest, const sd_rest_input *input)
     bool near = sd_norm2(sd_sub(input->rate, rest->rate)) < sd_square(STEADY_RATE) &&
                 sd_norm2(sd_sub(input->force, rest->force)) < sd_square(STEADY_FORCE);
     sd_real share = sd_lag(input->dt, sd_min(MEAN_TIME, rest->steady));
+    if (rest->steady == 0 && sd_norm2(rest->force) == 0) near = true; /* nothing to compare with yet */
     rest->rate = sd_towards(rest->rate, share, input->rate);
     rest->lasting_rate = sd_towards(rest->lasting_rate, sd_lag(input->dt, sd_min(TREND_TIME, rest->steady)), input->rate);
     rest->force = sd_towards(rest->force, share, input->force);
     return near && !input->disturbed;
 }
 
-/* The rest so far was a turn: the bias has taken in its rate, and the attitude has missed it. */
-static void withdraw(const sd_rest *rest, sd_kalman *filter, sd_real speed2)
+/* The bias has been wrong by about this much for this long, and the heading has drifted by it. */
+static void reopen(sd_kalman *filter, sd_real rate2, sd_real time)
 {
-    sd_real rate2 = 9 * speed2; /* a field that dips shows only a part of a turn about the vertical */
     sd_kalman_widen(filter, SD_GYRO_BIAS, 3, rate2);
-    sd_kalman_widen(filter, SD_HEADING, 1, rate2 * sd_square(sd_min(rest->resting + REST_TIME, TREND_TIME)));
+    sd_kalman_widen(filter, SD_HEADING, 1, rate2 * sd_square(sd_min(time, TREND_TIME)));
 }
 
 /* Whether the gyro or a witness shows a turn. Where the witnesses show that the bias was wrong, widen it. */
@@ -88,7 +90,8 @@ static bool turns(sd_rest *rest, sd_kalman *filter, const sd_settings *settings)
     /* A field that turns faster than the gyro could hide, or than it has itself ruled out, moves by itself. */
     if (rest->resting == 0) rest->fastest_turn2 = limit;
     if (field.speed2 > field.doubt && (gyro_turns || field.speed2 < rest->fastest_turn2)) {
-        if (rest->resting > 0 && !gyro_turns) withdraw(rest, filter, field.speed2);
+        /* The rest so far was this turn, of which a field that dips shows only a part. */
+        if (rest->resting > 0 && !gyro_turns) reopen(filter, 9 * field.speed2, rest->resting + REST_TIME);
         return true;
     }
     rest->fastest_turn2 = sd_min(rest->fastest_turn2, 2 * (field.speed2 + field.doubt));
@@ -96,7 +99,7 @@ static bool turns(sd_rest *rest, sd_kalman *filter, const sd_settings *settings)
     /* The force alone cannot deny a fast turn: it stands still in a banked one. */
     bool denied = denies(field, unexplained) || (denies(force, unexplained) && sd_norm2(unexplained) < sd_square(STEADY_RATE));
     bool lasts = sd_has_lasted(rest->steady, 3 * REST_TIME) && sd_norm2(sd_sub(rest->rate, rest->lasting_rate)) < sd_norm2(unexplained) / 9;
-    if (gyro_turns && denied && lasts) sd_kalman_widen(filter, SD_GYRO_BIAS, 3, sd_norm2(unexplained));
+    if (gyro_turns && denied && lasts) reopen(filter, sd_norm2(unexplained), denies(field, unexplained) ? rest->steady : 0);
     return gyro_turns;
 }
 
@@ -122,7 +125,8 @@ static void end_batch(sd_rest *rest, sd_kalman *filter, const sd_settings *setti
         sd_real share = sd_min(rest->batch / sd_min(before, REST_TIME), 1);
         rest->wobble += share * (sd_norm2(sd_sub(mean, rest->held)) / 6 - rest->wobble);
     }
-    bool at_rest = second && sd_has_lasted(rest->steady, REST_TIME) && !turns(rest, filter, settings);
+    bool eager = rest->resting > 0 || sd_kalman_variance(filter, SD_GYRO_BIAS, 3) > sd_square(STEADY_RATE / 2);
+    bool at_rest = second && sd_has_lasted(rest->steady, eager ? FIRST_REST_TIME : REST_TIME) && !turns(rest, filter, settings);
     if (at_rest) measure_bias(rest, filter, settings, east);
     rest->resting = at_rest ? sd_min(rest->resting + rest->batch, TREND_TIME) : 0;
     rest->held = mean;

@@ -33,7 +33,7 @@ typedef struct {
     sd_real dt;
     sd_vec rate;    /* with its bias, but less the Earth's rate */
     sd_vec force;
-    sd_vec field;   /* zero if there is none, or it is disturbed */
+    sd_vec field;   /* zero if there is none */
     sd_vec east;    /* what one radian of heading error would add to the rate */
     bool disturbed; /* the readings cannot be those of a body at rest */
 } sd_rest_input;

@@ -30,7 +30,7 @@ typedef struct {
     sd_vec rate;     /* rad/s, in body axes */
     sd_real spin;    /* its length */
     sd_vec force;    /* m/s², in reference axes, less the bias; held over if this window had none */
-    bool has_force;
+    bool has_force, falling, resting;
 } sd_span;
 
 static inline void sd_mean_add(sd_mean *mean, sd_vec reading, sd_real weight)

@@ -28,6 +28,7 @@ _BY_GRADE = {                 # consumer      industrial    tactical  navigation
     "accel_range_g":           (16.0,         16.0,         30.0,     50.0),
     "accel_resolution_mg":     (16e3 / 2**15, 16e3 / 2**19, 0.0,      0.0),
     "mag_noise_ut":            (0.4,          0.1,          0.05,     0.02),
+    "hard_iron_ut":            (0.2,          0.2,          0.2,      0.2),  # what a calibration leaves
     "mag_resolution_ut":       (0.15,         0.01,         0.0,      0.0),
 }
 # fmt: on
@@ -100,7 +101,7 @@ class Sensor(Parameters):
     """RMS of each reading."""
     mag_resolution_ut: _Size | None = None
     mag_range_ut: Annotated[float, Range(1, 1e5)] | None = None
-    hard_iron_ut: _Size | _Exact = 0.0
+    hard_iron_ut: _Size | _Exact | None = None
     soft_iron_percent: _Skew = 0.0
     """The departure from the identity; a drawn one is symmetric."""
     magnets: tuple[Magnet, ...] = ()
