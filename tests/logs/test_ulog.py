@@ -88,6 +88,13 @@ def test_a_wild_stamp_costs_only_its_own_row(tmp_path):
     assert report.counts["damaged records"] == 1
 
 
+def test_a_definition_that_reaches_past_the_end_does_not_hang(tmp_path):
+    path = write_ulog(tmp_path / "a.ulg", {}, {f"P{number:04}": 0 for number in range(40)})
+    path.write_bytes(path.read_bytes() + b"\x16\x00\x00" + bytes([1, 2]))
+    with pytest.raises(InputError, match="definitions have no end"):
+        read(path)
+
+
 def test_a_log_without_an_imu_is_refused(tmp_path):
     with pytest.raises(InputError, match="no IMU samples"):
         read(write_ulog(tmp_path / "a.ulg", {"cpuload": STAMPS}))

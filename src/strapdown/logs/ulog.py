@@ -34,6 +34,7 @@ _WANTED = (
 )
 _NO_READING = 0x7FFFFFFF  # as a sensor's time relative to the gyro's
 _FIX_3D = 3
+_MOST_RETURNS = 20
 _STDOUT = threading.Lock()  # two threads that swap it at once could leave it swapped
 
 
@@ -41,6 +42,20 @@ class _Imu(NamedTuple):
     gyro: Series
     accel: Series | None
     flags: Floats | None = None
+
+
+class _File(io.BufferedReader):
+    """Stops pyulog from going round for ever, as it does if a damaged definition reaches past the end."""
+
+    def __init__(self, path: Path) -> None:
+        super().__init__(io.FileIO(path))
+        self._size, self._returns = path.stat().st_size, 0
+
+    def seek(self, offset: int, whence: int = io.SEEK_SET, /) -> int:
+        self._returns += self.tell() >= self._size
+        if self._returns > _MOST_RETURNS:
+            raise EOFError("its definitions have no end")
+        return super().seek(offset, whence)
 
 
 def recognises(path: Path, head: bytes) -> bool:
@@ -76,7 +91,7 @@ def read(path: Path, options: InputOptions, report: Report) -> Iterator[Samples]
 def _parse(path: Path, report: Report) -> tuple[_Topics, Mapping[str, Any]]:
     with needing("pyulog", "a PX4 ULog"):
         from pyulog import ULog
-    with path.open("rb") as file, _STDOUT, redirect_stdout(io.StringIO()):
+    with _File(path) as file, _STDOUT, redirect_stdout(io.StringIO()):
         try:
             log = ULog(file, list(_WANTED))
         except Exception as error:  # damage comes out of pyulog as any kind
