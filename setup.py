@@ -6,10 +6,23 @@ from pathlib import Path
 import numpy
 from Cython.Build import cythonize
 from setuptools import Extension, setup
+from setuptools.command.build_py import build_py
 
 CORE = Path("src/strapdown/core")
 # Without fused multiply-adds, a result does not depend on how the compiler inlined a function.
-FLAGS = [] if sys.platform == "win32" else ["-O3", "-g0", "-ffp-contract=off", "-fno-math-errno", "-fno-wrapv"]
+FLAGS = (
+    [] if sys.platform == "win32" else ["-O3", "-g0", "-ffp-contract=off", "-fno-math-errno", "-fno-wrapv"]
+)
+
+
+class BuildWithFirmware(build_py):
+    """Put the firmware's sources into the package, so that `strapdown hil --target` works once installed."""
+
+    def run(self) -> None:
+        super().run()
+        if not self.editable_mode:
+            self.copy_tree("firmware_sim", f"{self.build_lib}/strapdown/firmware_sim")
+
 
 binding = Extension(
     "strapdown.core.binding",
@@ -19,4 +32,4 @@ binding = Extension(
     define_macros=[("NPY_NO_DEPRECATED_API", "NPY_2_0_API_VERSION")],
     extra_compile_args=FLAGS,
 )
-setup(ext_modules=cythonize([binding], build_dir="build"))
+setup(ext_modules=cythonize([binding], build_dir="build"), cmdclass={"build_py": BuildWithFirmware})

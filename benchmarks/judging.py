@@ -15,14 +15,19 @@ def broad() -> dict[str, Samples]:
 
 
 def begun_in_motion(samples: Samples, bias_dps: float) -> Samples:
-    """Return a minute of a trial that lacks its opening rest, with more bias on each axis, scored after 3 s."""
+    """Return a minute of a trial without its opening rest, with more bias, scored after 3 s."""
     cut = samples[int(np.argmax(samples.scored)) + 1000 :][:17_000]
-    return cut.replace(gyro=cut.gyro + np.radians(bias_dps) * np.array([1, -1, 1]), scored=cut.scored & (cut.time > cut.time[0] + 3))
+    return cut.replace(
+        gyro=cut.gyro + np.radians(bias_dps) * np.array([1, -1, 1]),
+        scored=cut.scored & (cut.time > cut.time[0] + 3),
+    )
 
 
 def scored_rows(samples: Samples, every: int = 1) -> np.ndarray:
     """Return the indices of the rows that count."""
-    return np.flatnonzero(samples.scored & samples.reference.known)[::every]
+    return np.flatnonzero(samples.reference.known & (True if samples.scored is None else samples.scored))[
+        ::every
+    ]
 
 
 def rms_deg(attitudes: Attitudes, samples: Samples, every: int = 1) -> np.ndarray:

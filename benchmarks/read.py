@@ -1,31 +1,25 @@
 """`strapdown.read` against `polars.read_csv` on a clean 9-axis CSV, and its memory as a log grows."""
 
-import subprocess
 import sys
 import tempfile
 from pathlib import Path
 
 import numpy as np
 import polars as pl
-from timing import compare, race, verdict
+from timing import compare, peak_mb, race, verdict
 
 import strapdown
 from strapdown.sim import Handheld, simulate
 
 ROWS = 1_000_000
 SENSORS = {"Gyroscope": "deg/s", "Accelerometer": "g", "Magnetometer": "uT"}
-PEAK = """
+IN_BLOCKS = """
 import sys
 from strapdown.logs import open_log
 from strapdown.report import Report
 from strapdown.sensor.options import InputOptions
 for block in open_log(sys.argv[1], InputOptions(), Report()):
     pass
-try:
-    print(int(next(line for line in open("/proc/self/status") if "VmHWM" in line).split()[1]) / 1024)
-except FileNotFoundError:
-    import resource
-    print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20)
 """
 
 
@@ -42,20 +36,15 @@ def write_log(path: Path, repeats: int) -> None:
             table.write_csv(file, include_header=repeat == 0, float_precision=6)
 
 
-def peak_mb(path: Path) -> float:
-    """Return the peak memory of a new process that reads a log block by block."""
-    return float(subprocess.run([sys.executable, "-c", PEAK, path], check=True, capture_output=True).stdout)
-
-
 def main() -> bool:
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "log.csv")
         write_log(path, ROWS // 100_000)
         seconds = race(lambda: strapdown.read(path, axes="FLU"), lambda: pl.read_csv(path), rounds=11)
         fast = compare("read of 10⁶ rows against polars.read_csv", seconds, at_least=1 / 1.5)
-        short = peak_mb(path)
+        short = peak_mb(IN_BLOCKS, path)
         write_log(path, 10 * ROWS // 100_000)
-        long = peak_mb(path)
+        long = peak_mb(IN_BLOCKS, path)
     text = f"peak memory block by block: {short:.0f} MB for 10⁶ rows, {long:.0f} MB for 10⁷"
     return verdict(text, long < min(500, 1.25 * short)) and fast
 

@@ -1,10 +1,19 @@
 """What the benchmarks share: where the real recordings are, and how a race is timed and reported."""
 
 import os
+import subprocess
 import sys
 import time
 from collections.abc import Callable
 from pathlib import Path
+
+_PRINT_PEAK = """
+try:
+    print(int(next(line for line in open("/proc/self/status") if "VmHWM" in line).split()[1]) / 1024)
+except FileNotFoundError:
+    import resource
+    print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20)
+"""
 
 
 def data_folder() -> Path:
@@ -24,6 +33,12 @@ def race(ours: Callable[[], object], peer: Callable[[], object], rounds: int = 7
             call()
             best[side] = min(best[side], time.perf_counter() - start)
     return best[0], best[1]
+
+
+def peak_mb(script: str, *arguments: object) -> float:
+    """Return the peak memory of a new Python process that runs a script."""
+    command = [sys.executable, "-c", script + _PRINT_PEAK, *map(str, arguments)]
+    return float(subprocess.run(command, check=True, capture_output=True).stdout)
 
 
 def verdict(text: str, met: bool) -> bool:

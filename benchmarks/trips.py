@@ -1,4 +1,4 @@
-"""Simulated trips that BROAD lacks: drones, a walk, a car, a bad start, a magnet. They keep the tuning honest."""
+"""Simulated trips of the kinds that BROAD lacks: drones, a walk, cars, a bad start, passing magnets."""
 
 from dataclasses import dataclass
 from typing import Literal
@@ -63,7 +63,8 @@ class Trip(EarthMotion):
 
         turn, move = RotationSpline(time[:, 0], attitude), CubicSpline(time[:, 0], velocity)
         return Path(
-            lambda t: Kinematics(turn(t).as_quat(scalar_first=True), turn(t, 1), move(t), move(t, 1)), time[:, 0]
+            lambda t: Kinematics(turn(t).as_quat(scalar_first=True), turn(t, 1), move(t), move(t, 1)),
+            time[:, 0],
         )
 
 
@@ -84,7 +85,11 @@ def trips(seed: int) -> dict[str, Samples]:
         "walk": (Trip(kind="walk", seed=seed), sensor(), 100),
         "car, town": (Trip(kind="town", seed=seed), sensor(), 50),
         "car, straight": (sim.Car(cruise_s=100), sensor(), 50),
-        "hand, no rest, 5°/s bias": (sim.Handheld(seed=seed, rest_s=0), sensor(gyro_bias_dps=(5, -5, 5)), 100),
+        "hand, no rest, 5°/s bias": (
+            sim.Handheld(seed=seed, rest_s=0),
+            sensor(gyro_bias_dps=(5, -5, 5)),
+            100,
+        ),
         "hand, magnets": (sim.Handheld(seed=seed), sensor(magnets=magnets), 50),
     }
     made = {}

@@ -17,8 +17,9 @@ import numpy as np
 
 UNTUNED = {
     "TURN_NOISE": 0.5, "MOTION_NOISE": 10, "INSTABILITY_TIME": 100,
-    "SPEED_NOISE": 1, "SWAY_NOISE": 1, "SWAY_TIME": 2, "SHAKE_NOISE": 0.001, "STILL_NOISE": 0.0001, "SPEED_TIME": 2,
-    "LEVER_NOISE": 0.001, "ONSET_TIME": 0.5, "SHAKE_TIME": 5, "LASTING_TIME": 2, "LASTING_NOISE": 0.1, "LASTING_GATE": 1,
+    "SPEED_NOISE": 1, "SWAY_NOISE": 1, "SWAY_TIME": 2, "SHAKE_NOISE": 0.001, "STILL_NOISE": 0.0001,
+    "SPEED_TIME": 2, "LEVER_NOISE": 0.001, "ONSET_TIME": 0.5, "SHAKE_TIME": 5,
+    "LASTING_TIME": 2, "LASTING_NOISE": 0.1, "LASTING_GATE": 1,
     "FIELD_NOISE": 0.01, "FIELD_TURN_NOISE": 0.01, "DEPARTURE_NOISE": 1, "DEPARTURE_TIME": 1,
     "NORTH_SIGMA": 0.01, "NORTH_TIME": 30,
 }  # fmt: skip
@@ -27,8 +28,20 @@ LEAST_GAIN = 0.004  # of the cost, for a constant to be moved: small gains are m
 
 def build_tunable(folder: str) -> None:
     """Build a copy of the package whose constants are variables, and put it first on the path."""
-    command = [sys.executable, "setup.py", "-q", "build", "--force", "--build-base", folder, "--build-lib", folder]
-    subprocess.run(command, cwd=Path(__file__).parents[1], env=os.environ | {"CFLAGS": "-DSD_TUNABLE"}, check=True)
+    command = [
+        sys.executable,
+        "setup.py",
+        "-q",
+        "build",
+        "--force",
+        "--build-base",
+        folder,
+        "--build-lib",
+        folder,
+    ]
+    subprocess.run(
+        command, cwd=Path(__file__).parents[1], env=os.environ | {"CFLAGS": "-DSD_TUNABLE"}, check=True
+    )
     sys.path.insert(0, folder)
 
 
@@ -52,7 +65,9 @@ class Tuner:
         ]
 
     def errors(self, trials: list, **settings: bool) -> np.ndarray:
-        return np.array([self.judging.rms_deg(self.estimate(trial, **settings), trial, 7) for trial in trials])
+        return np.array(
+            [self.judging.rms_deg(self.estimate(trial, **settings), trial, 7) for trial in trials]
+        )
 
     def overconfidence(self) -> np.ndarray:
         """Return the RMS of heading and tilt errors in sigmas, on a sensor that is as its datasheet says."""

@@ -9,7 +9,16 @@ from hypothesis import strategies as st
 
 from strapdown import Attitudes, Estimator, InputError, Samples, estimate, sim
 
-FIELDS = ("time", "quaternion", "status", "dcm", "heading_sigma_deg", "tilt_sigma_deg", "gyro_bias", "disagreement")
+FIELDS = (
+    "time",
+    "quaternion",
+    "status",
+    "dcm",
+    "heading_sigma_deg",
+    "tilt_sigma_deg",
+    "gyro_bias",
+    "disagreement",
+)
 SENSOR = sim.Sensor(grade="consumer", mag_rate_hz=20, velocity_rate_hz=5, jitter_us=300, loss_percent=1)
 
 
@@ -62,7 +71,9 @@ def test_update_returns_an_attitude_that_stays_as_it_was():
     estimator.update(2, (1, 1, 1))
     for attitude in (kept, pickle.loads(pickle.dumps(kept))):
         assert isinstance(attitude, Attitudes)
-        assert (attitude.heading_deg, attitude.elevation_deg, attitude.bank_deg) == pytest.approx((10, 20, 30))
+        assert (attitude.heading_deg, attitude.elevation_deg, attitude.bank_deg) == pytest.approx(
+            (10, 20, 30)
+        )
         assert attitude.rotation.as_matrix() == pytest.approx(attitude.dcm)
         assert "heading 10.00°" in repr(attitude)
 

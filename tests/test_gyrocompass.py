@@ -53,7 +53,9 @@ def test_samples_one_at_a_time_give_the_same_bits():
     settings = {"gyrocompass_s": 60, "latitude_deg": 45}
     estimator = Estimator(**settings)
     rows = [estimator.update(*row) for row in zip(samples.time, samples.gyro, samples.accel, strict=True)]
-    np.testing.assert_array_equal(Attitudes.concatenate(rows).quaternion, estimate(samples, **settings).quaternion)
+    np.testing.assert_array_equal(
+        Attitudes.concatenate(rows).quaternion, estimate(samples, **settings).quaternion
+    )
 
 
 @pytest.mark.parametrize("grade", ["consumer", "industrial"])

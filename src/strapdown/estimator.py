@@ -80,7 +80,7 @@ class Estimator(binding.Core):
 
     def _update_as_block(self, time: float, *readings: ArrayLike | None) -> Attitudes:
         rows: dict[str, Any] = {
-            name: as_floats(name, reading, (3,))[np.newaxis]
+            name: as_floats(name, () if reading is None else reading, (3,))[np.newaxis]
             for name, reading in zip(VECTORS, readings, strict=True)
             if reading is not None or name == "gyro"
         }

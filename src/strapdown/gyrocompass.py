@@ -78,7 +78,7 @@ def _wahba(known: Floats, felt: Floats) -> Rotation:
 
 def _taper(count: int) -> Floats:
     """Return weights that fade at both ends, where a sway that is cut off would leak into the fit."""
-    share = (np.arange(count) + 0.5) / count
+    share: Floats = (np.arange(count) + 0.5) / count
     return share * (1 - share)
 
 

@@ -85,7 +85,13 @@ def test_each_fault_is_counted(cli, turn):
     rows[100], rows[200], rows[300], rows[400] = "0.99,nan,0,10", rows[199], "1.5,0,0,10", "3.99,0,0,500"
     turn.write_text("\n".join(rows[:500] + rows[550:]) + "\n")
     summary = cli("replay", turn, "--axes", "FRD", "--gyro-range", 500, "--initial", "0,89,0").err
-    for count in ("bad gyro readings: 1", "repeated times: 1", "backward times: 1", "gaps: 1", "gyro clipped: 1"):
+    for count in (
+        "bad gyro readings: 1",
+        "repeated times: 1",
+        "backward times: 1",
+        "gaps: 1",
+        "gyro clipped: 1",
+    ):
         assert count in summary
     assert "near vertical" in summary
 
@@ -173,7 +179,9 @@ def test_any_executor_will_do(batch, tmp_path):
 def test_even_a_dask_cluster(batch, tmp_path):
     from dask.distributed import Client, LocalCluster
 
-    cluster = LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0")
+    cluster = LocalCluster(
+        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0"
+    )
     with cluster, Client(cluster) as client:
         executor = client.get_executor(pure=False)
         check_batch(replay_many(batch, tmp_path / "out", executor=executor, parquet=True, axes="FRD"))

@@ -43,13 +43,17 @@ def test_a_slow_steady_turn_is_not_taken_for_bias(rate, rest_s):
     sensor = sim.Sensor(grade="consumer", gyro_bias_dps=(0.3, -0.2, 0.5))
     samples = unhinted(sim.RateTable(rate_dps=rate, rest_s=rest_s), sensor, duration_s=120)
     attitudes = estimate(samples)
-    assert np.degrees(attitudes.gyro_bias[-1]) == pytest.approx([0.3, -0.2, 0.5], abs=0.1 + 0.005 * max(rate))  # scale
+    assert np.degrees(attitudes.gyro_bias[-1]) == pytest.approx(
+        [0.3, -0.2, 0.5], abs=0.1 + 0.005 * max(rate)
+    )  # scale
     assert total_deg(*after(60, attitudes, samples)).max() < 2.5
     assert not (attitudes.status[6000:] & Status.REST).any()
 
 
 def test_with_nothing_to_show_the_turn_rest_detection_can_be_switched_off():
-    samples = unhinted(sim.RateTable(rate_dps=(0, 0, 1), earth_rate=False), sim.Sensor(mag=False), duration_s=60)
+    samples = unhinted(
+        sim.RateTable(rate_dps=(0, 0, 1), earth_rate=False), sim.Sensor(mag=False), duration_s=60
+    )
     assert estimate(samples).heading_deg[-1] < 5
     assert estimate(samples, rest_detection=False).heading_deg[-1] == pytest.approx(60, abs=0.1)
 
@@ -69,7 +73,9 @@ def test_a_car_without_velocity_is_not_tilted_by_its_acceleration():
 
 
 @pytest.mark.parametrize("velocity_hz", [1, 10, 100])
-@pytest.mark.parametrize(("straight_s", "mag", "settle_s"), [(10, True, 2), (10, False, 2), (0, True, 10), (0, False, 30)])
+@pytest.mark.parametrize(
+    ("straight_s", "mag", "settle_s"), [(10, True, 2), (10, False, 2), (0, True, 10), (0, False, 30)]
+)
 def test_a_banked_turn_with_velocity_does_not_read_as_level(straight_s, mag, settle_s, velocity_hz):
     sensor = sim.Sensor(grade="consumer", mag=mag, velocity_rate_hz=velocity_hz, velocity_noise_m_s=0.05)
     samples = unhinted(sim.Turn(straight_s=straight_s, heading_deg=130), sensor, duration_s=straight_s + 120)

@@ -83,7 +83,9 @@ def clocks(count):
 def test_never_worse_than_one_exponential_a_sample(clock, cone, kind):
     time = clocks(4000)[clock] / 200
     truth, gyro = coning(time, kind, *cone)
-    errors = [rms(drift_deg(method(time, gyro, kind, truth[0]), truth, 0)) for method in (ours, one_exponential)]
+    errors = [
+        rms(drift_deg(method(time, gyro, kind, truth[0]), truth, 0)) for method in (ours, one_exponential)
+    ]
     assert errors[0] < errors[1]
 
 
@@ -92,7 +94,9 @@ def test_never_worse_than_one_exponential_a_sample(clock, cone, kind):
 def test_nor_when_even_samples_are_stamped_in_bursts(clock, kind):
     truth, gyro = coning(np.arange(4000) / 200, kind)
     time = clocks(4000)[clock] / 200
-    errors = [rms(drift_deg(method(time, gyro, kind, truth[0]), truth, 0)) for method in (ours, one_exponential)]
+    errors = [
+        rms(drift_deg(method(time, gyro, kind, truth[0]), truth, 0)) for method in (ours, one_exponential)
+    ]
     assert errors[0] < errors[1]
 
 

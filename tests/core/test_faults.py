@@ -141,11 +141,15 @@ CHOICES = st.fixed_dictionaries(
         "max_gap_s": st.just(3600),
     },
 )
-SOUND = sim.simulate(sim.Handheld(rest_s=2), "consumer", duration_s=12, rate_hz=50)[:600].replace(settings=None)
+SOUND = sim.simulate(sim.Handheld(rest_s=2), "consumer", duration_s=12, rate_hz=50)[:600].replace(
+    settings=None
+)
 
 
 @settings(max_examples=600)
-@given(st.lists(DAMAGE, max_size=8), CHOICES, st.sampled_from(["mean", "instant", "increment"]), st.booleans())
+@given(
+    st.lists(DAMAGE, max_size=8), CHOICES, st.sampled_from(["mean", "instant", "increment"]), st.booleans()
+)
 def test_whatever_the_input_all_stays_finite_and_the_quaternion_unit(damage, choices, kind, smooth):
     arrays = {name: getattr(SOUND, name).copy() for name in ("time", "gyro", "accel", "mag")}
     arrays |= {name: np.full((600, 3), np.nan) for name in ("velocity", "frame_rate")}

@@ -21,8 +21,6 @@ typedef double sd_real;
 
 #define sd_abs SD_MATH(fabs)
 #define sd_atan2 SD_MATH(atan2)
-#define sd_cos SD_MATH(cos)
-#define sd_sin SD_MATH(sin)
 #define sd_sqrt SD_MATH(sqrt)
 
 #define SD_PI SD(3.14159265358979323846)
@@ -41,9 +39,33 @@ typedef double sd_real;
 #if defined(__x86_64__) && defined(__GLIBC__) && defined(__GNUC__) && !defined(__clang__) && !defined(SD_SINGLE)
 #define SD_WIDE __attribute__((target_clones("avx2", "default"), flatten))
 #define SD_UNROLLED _Pragma("GCC unroll 32")
+#elif defined(__arm__) && defined(__GNUC__) && !defined(__clang__)
+#define SD_WIDE __attribute__((flatten))
+#define SD_UNROLLED _Pragma("GCC unroll 32")
 #else
 #define SD_WIDE
 #define SD_UNROLLED
+#endif
+
+#ifdef SD_SINGLE
+/* The sine, `quarters` of a turn further on. sinf would bring 4 kB to reduce angles so large that a
+ * float holds no fraction of a turn; here they count as zero. π/2 is taken off in three exact parts. */
+static inline float sd_shifted_sin(float angle, uint32_t quarters)
+{
+    if (!(fabsf(angle) < 1e6f)) return angle - angle + (float)quarters;
+    int32_t whole = (int32_t)(angle * 0.63661977f + (angle < 0 ? -0.5f : 0.5f));
+    float k = (float)whole, r = angle - k * 1.5703125f - k * 4.837513e-4f - k * 7.54979e-8f, r2 = r * r;
+    quarters += (uint32_t)whole;
+    float value = quarters & 1
+        ? 1 + r2 * (-1.f / 2 + r2 * (1.f / 24 + r2 * (-1.f / 720 + r2 * (1.f / 40320 - r2 * (1.f / 3628800)))))
+        : r + r * r2 * (-1.f / 6 + r2 * (1.f / 120 + r2 * (-1.f / 5040 + r2 * (1.f / 362880))));
+    return quarters & 2 ? -value : value;
+}
+#define sd_sin(angle) sd_shifted_sin(angle, 0)
+#define sd_cos(angle) sd_shifted_sin(angle, 1)
+#else
+#define sd_sin sin
+#define sd_cos cos
 #endif
 
 static inline sd_real sd_square(sd_real x) { return x * x; }
