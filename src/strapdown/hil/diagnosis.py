@@ -64,7 +64,10 @@ def diagnose(plan: Plan, device: Attitudes, host: Attitudes) -> Check | None:
     suspicions = itertools.chain(_of_output(host), _of_axes(plan, len(host)), _of_scale(plan, device, host))
     for suspicion in suspicions:
         if (left := misfit(suspicion.quaternion)) < to_beat:
-            found, to_beat = Check(suspicion.name, suspicion.detail, passed=False), left / _AS_GOOD - _ROUNDING
+            found, to_beat = (
+                Check(suspicion.name, suspicion.detail, passed=False),
+                left / _AS_GOOD - _ROUNDING,
+            )
             if to_beat <= 0:
                 break
     return found
