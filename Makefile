@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 CORE := src/strapdown/core
 WARNINGS := -std=c99 -O2 -Wall -Wextra -Wpedantic -Wshadow -Wconversion -Wdouble-promotion -Werror
 
-.PHONY: demo test lint firmware bench clean
+.PHONY: demo test lint firmware installs bench clean
 
 demo: $(VENV)/core
 	mkdir -p build
@@ -22,6 +22,9 @@ lint: $(VENV)/dev
 
 firmware:
 	$(MAKE) -C firmware_sim
+
+installs: $(VENV)/dev
+	.ci/installs
 
 bench: $(VENV)/bench
 	$(BIN)/python benchmarks/all.py

@@ -33,7 +33,7 @@ def by_fusion(samples: Samples) -> Attitudes:
     fusion.set_settings(
         imufusion.AhrsSettings(
             sample_rate=rate,
-            convention=imufusion.CONVENTION_NED,
+            convention=imufusion.CONVENTION_ENU,
             gain=0.5,
             gyroscope_range=2000,
             acceleration_rejection=10,
@@ -41,8 +41,8 @@ def by_fusion(samples: Samples) -> Attitudes:
             rejection_timeout=5,
         )
     )
-    rows = zip(np.degrees(samples.gyro), samples.accel / 9.81, samples.mag, strict=True)
-    return Attitudes(samples.time, [fusion.update(bias.update(w), f, m).get_quaternion() for w, f, m in rows])
+    rows = zip(np.degrees(samples.gyro) * TO_FLU, samples.accel * TO_FLU / 9.81, samples.mag * TO_FLU, strict=True)
+    return Attitudes.from_enu(samples.time, [fusion.update(bias.update(w), f, m).get_quaternion() for w, f, m in rows])
 
 
 def by_ahrs(samples: Samples) -> Attitudes:

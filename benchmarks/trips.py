@@ -12,7 +12,6 @@ from strapdown import Samples, sim
 from strapdown.sim.motion import EarthMotion, Kinematics, Path
 
 STEP = 0.05  # s between the knots of a trip
-STILL = 4.0  # s at rest before it
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -21,11 +20,12 @@ class Trip(EarthMotion):
 
     kind: Literal["room", "field", "walk", "town"]
     seed: int
+    still_s: float = 4.0
 
     def _path(self, start: float, stop: float) -> Path:
         random = np.random.default_rng(self.seed)
         time = np.arange(start - 1, stop + 1, STEP)[:, np.newaxis]
-        ramp = np.clip((time - STILL) / 4, 0, 1)
+        ramp = np.clip((time - self.still_s) / (1 if self.kind == "walk" else 4), 0, 1)
         going = ramp**2 * (3 - 2 * ramp)
 
         def wander(seconds: float, axes: int = 1) -> np.ndarray:
@@ -37,7 +37,7 @@ class Trip(EarthMotion):
 
         if self.kind == "town":
             speed = gaussian_filter1d(np.clip(9 + 8 * wander(6), 0, 20), 30, axis=0)
-            speed *= going * np.clip((time - STILL) / 12, 0, 1)
+            speed *= going * np.clip((time - self.still_s) / 12, 0, 1)
             heading = np.cumsum(wander(2.5) * 1.2 * speed / (20 + speed**2), axis=0) * STEP
         else:
             speed = np.clip(1.2 * going + 0.5 * wander(4), 0, 1.6)
@@ -69,7 +69,7 @@ class Trip(EarthMotion):
 
 
 def trips(seed: int) -> dict[str, Samples]:
-    """Return one of each trip, from a consumer sensor, with no settings and scored once it has begun."""
+    """Return one of each trip, from a consumer sensor, with no settings and scored from 1 s on."""
 
     def sensor(**errors: object) -> sim.Sensor:
         return sim.Sensor(grade="consumer", mag_rate_hz=50, hard_iron_ut=0.4, **errors)
@@ -83,6 +83,8 @@ def trips(seed: int) -> dict[str, Samples]:
         "drone, room": (Trip(kind="room", seed=seed), drone, 200),
         "drone, field": (Trip(kind="field", seed=seed), drone, 100),
         "walk": (Trip(kind="walk", seed=seed), sensor(), 100),
+        "walk, no rest": (Trip(kind="walk", seed=seed + 50, still_s=0.3), sensor(gyro_bias_dps=0.3), 50),
+        "drone, room, no rest": (Trip(kind="room", seed=seed + 50, still_s=-2), drone, 100),
         "car, town": (Trip(kind="town", seed=seed), sensor(), 50),
         "car, straight": (sim.Car(cruise_s=100), sensor(), 50),
         "hand, no rest, 5°/s bias": (
@@ -95,5 +97,5 @@ def trips(seed: int) -> dict[str, Samples]:
     made = {}
     for number, (name, (motion, imu, rate)) in enumerate(runs.items()):
         samples = sim.simulate(motion, imu, duration_s=140, rate_hz=rate, seed=100 * seed + number)
-        made[name] = samples.replace(settings=None, scored=samples.time > STILL)
+        made[name] = samples.replace(settings=None, scored=samples.time > 1)
     return made

@@ -11,18 +11,19 @@ import os
 import subprocess
 import sys
 import tempfile
+import warnings
 from pathlib import Path
 
 import numpy as np
 
 UNTUNED = {
     "TURN_NOISE": 0.5, "MOTION_NOISE": 10, "INSTABILITY_TIME": 100,
-    "SPEED_NOISE": 1, "SWAY_NOISE": 1, "SWAY_TIME": 2, "SHAKE_NOISE": 0.001, "STILL_NOISE": 0.0001,
-    "SPEED_TIME": 2, "LEVER_NOISE": 0.001, "ONSET_TIME": 0.5, "SHAKE_TIME": 5,
-    "LASTING_TIME": 2, "LASTING_NOISE": 0.1, "LASTING_GATE": 1,
-    "FIELD_NOISE": 0.01, "FIELD_TURN_NOISE": 0.01, "DEPARTURE_NOISE": 1, "DEPARTURE_TIME": 1,
-    "NORTH_SIGMA": 0.01, "NORTH_TIME": 30,
+    "SPEED_NOISE": 1, "SWAY_NOISE": 1, "SWAY_TIME": 4, "STILL_NOISE": 0.0001, "SPEED_TIME": 2,
+    "ONSET_TIME": 0.5, "LASTING_TIME": 2, "LASTING_NOISE": 0.1,
+    "FIELD_NOISE": 0.01, "FIELD_MOTION_NOISE": 0.01, "FIELD_TURN_NOISE": 0.01,
+    "DEPARTURE_NOISE": 1, "DEPARTURE_TIME": 1, "NORTH_SIGMA": 0.01, "NORTH_TIME": 30,
 }  # fmt: skip
+DEVICE_LOGS = ("xsens/data_xsens.txt", "x-imu3", "ngimu")  # short, and judged by their own filters
 LEAST_GAIN = 0.004  # of the cost, for a constant to be moved: small gains are mostly chance
 
 
@@ -50,6 +51,7 @@ class Tuner:
 
     def __init__(self) -> None:
         import judging
+        from timing import data_folder
         from trips import trips
 
         import strapdown
@@ -57,8 +59,10 @@ class Tuner:
 
         self.judging, self.estimate = judging, strapdown.estimate
         self.library = ctypes.CDLL(strapdown.core.binding.__file__)
-        self.trips = [samples for seed in (1, 2, 3) for samples in trips(seed).values()]
+        self.trips = [samples for seed in (1, 2, 3, 4) for samples in trips(seed).values()]
         self.vqf = np.array([judging.rms_deg(judging.by_vqf(trip), trip) for trip in self.trips])
+        warnings.simplefilter("ignore", strapdown.InputWarning)
+        self.devices = [strapdown.read(data_folder() / "logs" / name) for name in DEVICE_LOGS]
         self.runs = [
             sim.simulate(sim.Handheld(seed=seed), "consumer", duration_s=40, rate_hz=50, seed=seed)
             for seed in range(1000, 1030)
@@ -89,24 +93,21 @@ class Tuner:
             np.log(self.errors(trials).mean(axis=0)) @ [1, 1.5]
             + np.log(self.errors(trials, smooth=True).mean(axis=0)) @ [0.5, 1.5]
             + np.log(self.errors(hard)).mean(axis=0) @ [0.5, 0.5]
-            + np.log(against_vqf).mean(axis=0) @ [0.3, 0.4]
-            + 0.1 * np.maximum(against_vqf - 0.9, 0).sum()
-            + 2 * np.maximum(np.abs(np.log(self.overconfidence())) - np.log(1.3), 0).sum()
+            + np.log(against_vqf).mean(axis=0) @ [0.4, 0.6]
+            + 0.5 * np.log(self.errors(self.devices)[:, 1]).mean()
+            + 0.05 * np.maximum(against_vqf - 0.9, 0).sum()
+            + 2 * np.maximum(np.abs(np.log(self.overconfidence())) - np.log(1.35), 0).sum()
         )
 
     def fit(self, trials: list) -> dict[str, float]:
         hard = [self.judging.begun_in_motion(trial, bias) for trial in trials for bias in (0, 3)]
         constants, best = dict(UNTUNED), self.cost(UNTUNED, trials, hard)
-        for factor in (3, 2, 1.5):
+        for factor in (3, 3, 2, 2, 1.5):
             for name in constants:
                 for change in (factor, 1 / factor):
-                    start = constants[name]
-                    while True:
-                        trial = constants | {name: float(f"{constants[name] * change:.2g}")}
-                        if (cost := self.cost(trial, trials, hard)) > best - LEAST_GAIN:
-                            break
-                        constants, best = trial, cost
-                    if constants[name] != start:
+                    moved = constants | {name: float(f"{constants[name] * change:.2g}")}
+                    if (cost := self.cost(moved, trials, hard)) < best - LEAST_GAIN:
+                        constants, best = moved, cost
                         break
         self.use(constants)
         return constants

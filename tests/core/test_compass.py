@@ -43,9 +43,9 @@ def test_a_passing_magnet_is_rejected_and_never_tilts(motion, field_ut):
     samples = run(motion, magnets=[sim.Magnet(start_s=30, duration_s=15, field_ut=field_ut)])
     attitudes, calm = estimate(samples), estimate(run(motion))
     assert (attitudes.status[3100:4400] & Status.MAG_REJECTED).all()
-    assert not (attitudes.status[np.r_[:3000, 5500:8000]] & Status.MAG_REJECTED).any()
+    assert not (attitudes.status[np.r_[:3000, 5200:8000]] & Status.MAG_REJECTED).any()
     assert np.abs(heading_deg(attitudes, calm)).max() < 1.5
-    assert tilt_deg(attitudes, calm).max() < 0.15
+    assert tilt_deg(attitudes, calm).max() < 0.05
 
 
 @pytest.mark.parametrize("motion", [HAND, sim.Rest()])
@@ -53,7 +53,7 @@ def test_a_lasting_new_field_is_accepted(motion):
     samples = run(motion, 120, magnets=[sim.Magnet(start_s=30, duration_s=1000, field_ut=(0, 21.47, 10))])
     assert not estimate(samples).status[-1] & Status.MAG_REJECTED
     assert heading_error(samples, 100) == pytest.approx(-45, abs=2.5)  # the level part is 21.47 µT
-    assert tilt_deg(estimate(samples), samples.reference)[200:].max() < 1.2
+    assert tilt_deg(estimate(samples), estimate(samples, no_mag=True)).max() < 0.3
 
 
 def test_a_magnet_fixed_to_the_sensor_is_learnt_and_unlearnt():

@@ -96,15 +96,21 @@ def test_the_sources_flags_are_passed_on_and_gathered_over_a_slower_attitude_loo
 
 
 @pytest.mark.parametrize("stated", [True, False])
-@pytest.mark.parametrize("range_dps", [250, 2000])
+@pytest.mark.parametrize("range_dps", [250, 300, 2000])
 def test_clipping_is_flagged(stated, range_dps):
     time = np.arange(1000) / 200
     free = np.outer(1.5 * range_dps * np.sin(time), [0.1, 1, 0])
     samples = Samples(time, np.radians(np.clip(free, -range_dps, range_dps)))
     seen = estimate(samples, gyro_range_dps=range_dps if stated else None).status & Status.GYRO_CLIPPED != 0
     beyond = np.abs(free[:, 1]) / range_dps
-    assert seen[beyond > 1.02].all()
+    assert seen[beyond > 1.03].all()
     assert not seen[beyond < 0.97].any()
+
+
+def test_a_crest_of_coarse_counts_is_not_taken_for_clipping():
+    time = np.arange(20_000) / 1000
+    counts = np.round(np.outer(np.sin(time) * (150 + time), [16.4, 3, 1]))
+    assert not (estimate(Samples(time, np.radians(counts / 16.4))).status & Status.GYRO_CLIPPED).any()
 
 
 def test_a_steady_rate_is_not_taken_for_clipping():

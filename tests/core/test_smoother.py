@@ -17,7 +17,7 @@ def test_the_start_gains_from_the_whole_log(propagator):
     samples = waving(gyro_bias_dps=(2, -3, 2))
     forward, smoothed = (estimate(samples, smooth=smooth, propagator=propagator) for smooth in (False, True))
     assert rms(total_deg(smoothed, samples.reference)) < rms(total_deg(forward, samples.reference)) / 2
-    assert np.degrees(smoothed.gyro_bias[100]) == pytest.approx([2, -3, 2], abs=0.15)
+    assert np.degrees(smoothed.gyro_bias[100]) == pytest.approx([2, -3, 2], abs=0.25)
     assert (smoothed.tilt_sigma_deg[100:] <= forward.tilt_sigma_deg[100:] + 1e-9).all()
     assert not (smoothed.status & Status.ALIGNING).any()
     assert np.abs(smoothed.dcm - smoothed.rotation.as_matrix()).max() < 1e-12

@@ -193,7 +193,7 @@ static bool hold_tilt(sd_aiding *aiding, const sd_settings *settings, const sd_w
     if (aiding->shaken > 0) {
         aiding->shaken -= span->dt;
         aiding->bearings.following = false;
-        sd_motion_start(motion, &aiding->filter, sd_max(motion->shake, USUAL_SHAKE));
+        sd_motion_start(motion, &aiding->filter, sd_max(sd_motion_shake(motion), USUAL_SHAKE));
         return true;
     }
     bool under_way = aiding->bearings.following || sd_norm2(window->velocity) > sd_square(UNDER_WAY);
@@ -260,10 +260,10 @@ static sd_vec filter(sd_aiding *aiding, const sd_settings *settings, const sd_wi
     sd_vec field = sd_mean_value(&window->field);
     bool falling = span.falling, weighed = span.has_force && !falling, holds = true;
 
-    sd_model_predict(kalman, settings, &span, frame, aiding->bearings);
+    sd_model_predict(kalman, settings, &span, frame, aiding->bearings, aiding->posture);
     if (window->force_clipped || window->doubt > 0)
         sd_kalman_widen(kalman, SD_VELOCITY, 2, sd_square(span.dt) * sd_norm2(span.force));
-    if (aiding->field_wanted && has_field(field) && !falling) return turn_to_field(aiding, field);
+    if (aiding->field_wanted && has_field(field) && aiding->light_for == 0) return turn_to_field(aiding, field);
 
     if (weighed) holds = hold_tilt(aiding, settings, window, &span);
     if (!falling) hold_heading(aiding, &span, field);

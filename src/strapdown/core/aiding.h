@@ -25,6 +25,7 @@ typedef struct {
     bool field_wanted;          /* the next field is to be taken as north */
     bool new_tilt, new_heading; /* closed form has just replaced it; for the smoother */
     sd_vec force;               /* m/s²: the last mean, in reference axes */
+    sd_vec posture[2];
     sd_real force_age, velocity_age; /* s */
     sd_real light_for;          /* s without gravity */
     sd_real shaken;             /* s until the force is believed again */

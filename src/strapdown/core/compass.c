@@ -36,7 +36,8 @@ static void compare_field(sd_compass *compass, const sd_kalman *filter, sd_vec f
     sd_real unsure = 9 * sd_kalman_variance(filter, SD_HEADING, 1) * sd_square(compass->known.x);
     sd_real departure = sd_square(recent.x) + sd_square(recent.z) - sd_kalman_variance(filter, SD_TILT, 2) +
                         BEARING_SHARE * sd_max(sd_square(recent.y) - unsure, 0);
-    compass->departure = sd_max(sd_min(departure, 1), (1 - sd_lag(dt, DEPARTURE_TIME)) * compass->departure);
+    sd_real remembered = (1 - sd_lag(dt, DEPARTURE_TIME)) * sd_min(compass->departure, sd_square(3 * TOLERANCE));
+    compass->departure = sd_max(sd_min(departure, 1), remembered);
     if (compass->departure < SD(1e-12)) compass->departure = 0;
     if (sd_compass_disturbed(compass)) return;
     compass->known_for = sd_min(compass->known_for + dt, KNOWN_FIELD_TIME);
@@ -91,8 +92,10 @@ sd_field_news sd_compass_update(sd_compass *compass, sd_kalman *filter, const sd
     compare_field(compass, filter, field, bearing, dt);
 
     sd_real per_level = 1 / sd_max(compass->known.x, LEAST_LEVEL), excess = compass->departure / sd_square(TOLERANCE);
-    sd_real noise = (sd_square(FIELD_NOISE) + sd_square(FIELD_TURN_NOISE * span->spin)) * sd_square(per_level);
-    noise = noise * (1 + DEPARTURE_NOISE * excess * (1 + excess * excess)) + sd_compass_tilt_variance(compass, filter);
+    sd_real noise = sd_square(FIELD_NOISE) + sd_square(FIELD_MOTION_NOISE * sd_liveliness(span)) +
+                    sd_square(FIELD_TURN_NOISE * span->spin);
+    noise *= sd_square(per_level) * (1 + DEPARTURE_NOISE * excess * (1 + excess * excess));
+    noise += sd_compass_tilt_variance(compass, filter);
     sd_vec east = sd_scale(per_level, attitude.y);
     sd_term terms[] = {{SD_NORTH, 1},         {SD_HEADING, -1},      {SD_MAG_LAG, per_level * late.y},
                        {SD_IRON, east.x},     {SD_IRON + 1, east.y}, {SD_IRON + 2, east.z}};

@@ -49,7 +49,7 @@ void sd_kalman_transition(sd_kalman *filter, const sd_transition *transition);
 /* Take in a measurement of the sum of these terms. The innovation is the reading less what the states predict. */
 void sd_kalman_measure(sd_kalman *filter, const sd_term *terms, int count, sd_real innovation, sd_real variance);
 
-/* The same, but only the heading, the magnetometer's own states and the gyro bias along `vertical` (a unit
+/* As sd_kalman_measure, but only the heading, the magnetometer's own states and the gyro bias along `vertical` (a unit
  * vector in body axes) may move. The covariance allows for that, as in Schmidt's filter. */
 void sd_kalman_measure_heading(sd_kalman *filter, const sd_term *terms, int count, sd_real innovation, sd_real variance,
                                sd_vec vertical);

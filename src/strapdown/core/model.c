@@ -8,6 +8,7 @@
 #define IRON_SIGMA SD(0.004)      /* of the field: what a calibration leaves */
 #define ACCEL_BIAS_TIME SD(1e5)   /* s in which it wanders by its turn-on sigma */
 #define IRON_TIME SD(1e4)         /* s, likewise */
+#define POSTURE_TIME SD(0.5)      /* s */
 #define FALL_NOISE SD(20)         /* rad/√s for each unit of scale error: a fall ends in a shock */
 #define STILL_NORTH SD(0.1)       /* the share of time that counts for north's wandering when nothing moves */
 
@@ -16,7 +17,8 @@ void sd_model_reset(sd_kalman *filter, const sd_settings *settings)
     sd_real unknown_earth_rate = settings->has_latitude ? 0 : SD_EARTH_RATE;
     sd_real misaligned_gravity = settings->gyro_scale * SD_GRAVITY;
     sd_kalman_forget(filter, 0, SD_MOVING, 0);
-    *filter = (sd_kalman){.tape = filter->tape};
+    memset(filter->covariance, 0, sizeof filter->covariance);
+    memset(filter->state, 0, sizeof filter->state);
     filter->state[SD_NORTH] = settings->declination;
     sd_kalman_widen(filter, SD_NORTH, 1, sd_square(NORTH_SIGMA));
     sd_kalman_widen(filter, SD_GYRO_BIAS, 3, sd_square(BIAS_MARGIN * settings->gyro_bias + unknown_earth_rate));
@@ -48,15 +50,12 @@ static inline sd_term *attitude_row(sd_term *next, sd_vec axis, sd_vec rate, con
     return turn ? add_terms(next, SD_TILT, *turn) : next;
 }
 
-/* From 0 at rest to 1 in any real motion. */
-static sd_real liveliness(const sd_span *span) { return sd_min(span->spin / SD_DEGREES(20), 1); }
-
 static void add_noise(sd_kalman *filter, const sd_settings *settings, const sd_span *span, bool earth_rate_known)
 {
     /* Earth rate that cannot be taken out is a bias that changes as the body turns. */
     sd_real instability2 = sd_square(settings->gyro_instability) + (earth_rate_known ? 0 : sd_square(SD_EARTH_RATE / 2));
     sd_real turning = TURN_NOISE * settings->gyro_scale * span->spin, dt = span->dt;
-    sd_real moving = MOTION_NOISE * settings->gyro_instability * liveliness(span);
+    sd_real moving = MOTION_NOISE * settings->gyro_instability * sd_liveliness(span);
     sd_kalman_widen(filter, SD_TILT, 3, dt * (sd_square(settings->gyro_noise) + sd_square(turning) + sd_square(moving)));
     if (span->falling) sd_kalman_widen(filter, SD_TILT, 3, dt * sd_square(FALL_NOISE * settings->gyro_scale));
     sd_kalman_widen(filter, SD_VELOCITY, 2, dt * sd_square(settings->accel_noise));
@@ -66,7 +65,7 @@ static void add_noise(sd_kalman *filter, const sd_settings *settings, const sd_s
 }
 
 void sd_model_predict(sd_kalman *filter, const sd_settings *settings, const sd_span *span, const sd_frame *frame,
-                      sd_bearings bearings)
+                      sd_bearings bearings, sd_vec posture[2])
 {
     sd_real dt = span->dt, *x = filter->state;
     sd_vec axes[] = {sd_scale(-dt, span->attitude.x), sd_scale(-dt, span->attitude.y), sd_scale(-dt, span->attitude.z)};
@@ -84,10 +83,12 @@ void sd_model_predict(sd_kalman *filter, const sd_settings *settings, const sd_s
     sd_vec late = sd_scale(dt, sd_cross(sd_apply(&span->attitude, span->rate), span->force));
     sd_vec change = sd_add_scaled(sd_scale(dt, span->force), -x[SD_ACCEL_LAG], late);
     for (int i = 0; i < 2; i++) {
+        posture[i] = sd_towards(posture[i], sd_lag(dt, POSTURE_TIME), i ? span->attitude.y : span->attitude.x);
         if (span->has_force) {
             next = add_term(next, SD_TILT + 1 - i, i ? -change.z : change.z);
             if (bearings.following) next = add_term(next, SD_HEADING, i ? change.x : -change.y);
-            next = add_term(add_terms(next, SD_ACCEL_BIAS, axes[i]), SD_ACCEL_LAG, i ? -late.y : -late.x);
+            next = add_terms(next, SD_ACCEL_BIAS, sd_scale(-dt, posture[i]));
+            next = add_term(next, SD_ACCEL_LAG, i ? -late.y : -late.x);
         }
         f.end[SD_VELOCITY + i] = (int)(next - f.terms);
     }
@@ -99,7 +100,7 @@ void sd_model_predict(sd_kalman *filter, const sd_settings *settings, const sd_s
     }
 
     /* Magnetic north strays as the body moves, and comes back to the declination if that is known. */
-    sd_real stray = sd_lag(dt * sd_max(STILL_NORTH, liveliness(span)), NORTH_TIME);
+    sd_real stray = sd_lag(dt * sd_max(STILL_NORTH, sd_liveliness(span)), NORTH_TIME);
     sd_real back = bearings.free_north ? 0 : stray;
     f.end[SD_NORTH] = (int)(add_term(next, SD_NORTH, -back) - f.terms);
     x[SD_NORTH] += back * (settings->declination - x[SD_NORTH]);

@@ -20,9 +20,11 @@ typedef struct {
 /* Forget all that was learnt. */
 void sd_model_reset(sd_kalman *filter, const sd_settings *settings);
 
-/* Carry the states and their covariance over a span. */
+/* Carry the states and their covariance over a span. `posture` is north and east in body axes, with a lag,
+ * and is kept up here. The accelerometer's bias is tied to it and not to each quick turn, where it would
+ * look just like a lever arm. */
 void sd_model_predict(sd_kalman *filter, const sd_settings *settings, const sd_span *span, const sd_frame *frame,
-                      sd_bearings bearings);
+                      sd_bearings bearings, sd_vec posture[2]);
 
 /* Whether the states and variances are numbers that a real sensor could have. */
 bool sd_model_sound(const sd_kalman *filter);

@@ -17,15 +17,15 @@ static sd_real level_norm2(sd_vec v) { return v.x * v.x + v.y * v.y; }
 void sd_motion_start(sd_motion *motion, sd_kalman *filter, sd_real shake)
 {
     sd_real speed2 = sd_square(SWING_TIME) * shake;
-    *motion = (sd_motion){
-        .recent = {0, 0, -SD_GRAVITY}, .sway2 = speed2, .shake = shake, .speed2 = speed2, .gravity = SD_GRAVITY};
+    *motion = (sd_motion){.recent = {0, 0, -SD_GRAVITY}, .sway2 = speed2, .speed2 = speed2, .gravity = SD_GRAVITY};
     sd_kalman_forget(filter, SD_VELOCITY, 2, SD(0.01) + speed2);
 }
 
-/* Move a mean square towards a value: quickly up, as a motion begins, and slowly down. */
-static void track(sd_real *mean, sd_real value, sd_real dt, sd_real fall_time)
+sd_real sd_motion_shake(const sd_motion *motion) { return motion->sway2 / sd_square(SWING_TIME); }
+
+static void track(sd_real *mean, sd_real square, sd_real dt)
 {
-    *mean += sd_lag(dt, value > *mean ? ONSET_TIME : fall_time) * (value - *mean);
+    *mean += sd_lag(dt, square > *mean ? ONSET_TIME : SPEED_TIME) * (square - *mean);
 }
 
 static void watch(sd_motion *motion, const sd_kalman *filter, const sd_span *span)
@@ -39,10 +39,8 @@ static void watch(sd_motion *motion, const sd_kalman *filter, const sd_span *spa
 
     sd_vec passing = sd_sub(acceleration, motion->lasting);
     motion->sway = sd_add_scaled(sd_scale(1 - sd_lag(dt, SWAY_TIME), motion->sway), dt, passing);
-    track(&motion->sway2, level_norm2(motion->sway), dt, SPEED_TIME);
-    motion->speed2 += sd_lag(dt, SPEED_TIME) * (speed2 - motion->speed2);
-    track(&motion->shake, sd_norm2(passing), dt, SHAKE_TIME);
-    track(&motion->spin2, sd_square(span->spin), dt, SPEED_TIME);
+    track(&motion->sway2, level_norm2(motion->sway), dt);
+    track(&motion->speed2, speed2, dt);
     motion->calm = span->spin > FAST_TURN ? 0 : sd_min(motion->calm + dt, LONGEST_MANOEUVRE);
     if (sd_norm2(sd_add(motion->recent, sd_vector(0, 0, SD_GRAVITY))) < 1) {
         motion->age = sd_min(motion->age + dt, GRAVITY_TIME);
@@ -77,7 +75,7 @@ static bool tilt_holds(sd_motion *motion, sd_kalman *filter, const sd_span *span
     sd_real angle2 = level_norm2(motion->lasting) / sd_square(SD_GRAVITY);
     sd_kalman_widen(filter, SD_TILT, 2, angle2);
     sd_kalman_widen(filter, SD_GYRO_BIAS, 3, angle2 / sd_square(5 * LONGEST_MANOEUVRE));
-    sd_motion_start(motion, filter, motion->shake);
+    sd_motion_start(motion, filter, sd_motion_shake(motion));
     return true;
 }
 
@@ -85,12 +83,11 @@ bool sd_motion_stay(sd_motion *motion, sd_kalman *filter, const sd_span *span)
 {
     sd_real dt = span->dt;
     watch(motion, filter, span);
-    sd_real tilted = sd_square(LASTING_GATE * SD_GRAVITY) * sd_kalman_variance(filter, SD_TILT, 2);
+    sd_real tilted = sd_square(SD_GRAVITY) * sd_kalman_variance(filter, SD_TILT, 2);
     sd_real real = sd_max(level_norm2(motion->lasting) - tilted, 0);
     sd_kalman_widen(filter, SD_VELOCITY, 2, dt * LASTING_NOISE * real * (1 + real));
 
-    sd_real noise = STILL_NOISE + SPEED_NOISE * motion->speed2 + SWAY_NOISE * motion->sway2 + SHAKE_NOISE * motion->shake +
-                    LEVER_NOISE * motion->spin2;
+    sd_real noise = STILL_NOISE + SPEED_NOISE * motion->speed2 + SWAY_NOISE * motion->sway2;
     motion->axis = !motion->axis; /* north and east take turns, at twice the weight: half the work */
     int state = SD_VELOCITY + motion->axis;
     sd_kalman_measure(filter, &(sd_term){state, 1}, 1, -filter->state[state], noise / (2 * dt));

@@ -16,9 +16,7 @@ typedef struct {
     sd_real sway2;     /* its mean square */
     sd_real calm;      /* s since the body last turned fast enough for the gyro to have missed some of it */
     sd_vec recent;     /* m/s²: the force, with a short lag */
-    sd_real shake;     /* (m/s²)²: mean square of the acceleration about `lasting` */
     sd_real speed2;    /* (m/s)²: mean square of the velocity */
-    sd_real spin2;     /* (rad/s)²: and of the rate */
     sd_real gravity;   /* m/s², as this accelerometer reads it */
     sd_real age;       /* s over which that has been averaged */
     sd_real suspicion; /* rises to 1 while the tilt looks wrong */
@@ -27,6 +25,9 @@ typedef struct {
 
 /* Begin anew, velocity states and all, in a motion whose acceleration has about this mean square. */
 void sd_motion_start(sd_motion *motion, sd_kalman *filter, sd_real shake);
+
+/* That mean square, as it has lately been. */
+sd_real sd_motion_shake(const sd_motion *motion);
 
 /* Each returns false if the tilt is too far off for the filter to mend. */
 bool sd_motion_stay(sd_motion *motion, sd_kalman *filter, const sd_span *span);

@@ -16,10 +16,13 @@
 /* The least of the usual gyro ranges, less a margin. */
 #define SD_LEAST_RANGE SD_DEGREES(120)
 
+/* Watches the largest of the three components, while that is near its peak. */
 typedef struct {
-    sd_vec previous;
-    sd_real peak; /* the largest component so far */
-    bool varied;  /* the readings have not all been the same */
+    sd_real peak, last, before_last;
+    sd_real norm2;   /* of the last reading */
+    uint8_t repeats; /* of `last` */
+    bool steep;      /* `last` was reached at a slope */
+    bool varied;     /* the readings have not all been the same */
 } sd_clip_watch;
 
 static inline sd_real sd_largest(sd_vec v) { return sd_max(sd_max(sd_abs(v.x), sd_abs(v.y)), sd_abs(v.z)); }
@@ -33,8 +36,8 @@ static inline bool sd_usable(const sd_vec *reading, sd_real limit, unsigned *sta
     return false;
 }
 
-/* For a gyro of unknown range: whether an axis sticks, to the bit, at the largest value yet seen,
- * and that value is near a usual full scale. */
+/* For a gyro of unknown range: whether an axis sticks, to the bit, at the largest value yet seen. That
+ * value must be a usual full scale, or else have been run into while the other axes move on. */
 bool sd_sticks_at_full_scale(sd_clip_watch *watch, sd_vec rate, sd_real largest);
 
 static inline bool sd_gyro_clipped(sd_clip_watch *watch, sd_vec rate, sd_real range)
@@ -44,6 +47,7 @@ static inline bool sd_gyro_clipped(sd_clip_watch *watch, sd_vec rate, sd_real ra
     if (largest >= SD_LEAST_RANGE && largest >= SD_CLIP_SHARE * watch->peak)
         return sd_sticks_at_full_scale(watch, rate, largest);
     watch->varied = true;
+    watch->last = 0;
     return false;
 }
 

@@ -33,6 +33,9 @@ typedef struct {
     bool has_force, falling, resting;
 } sd_span;
 
+/* From 0 at rest to 1 in any real motion. */
+static inline sd_real sd_liveliness(const sd_span *span) { return sd_min(span->spin / SD_DEGREES(20), 1); }
+
 static inline void sd_mean_add(sd_mean *mean, sd_vec reading, sd_real weight)
 {
     mean->sum = sd_add_scaled(mean->sum, weight, reading);
