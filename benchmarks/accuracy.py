@@ -41,8 +41,12 @@ def by_fusion(samples: Samples) -> Attitudes:
             rejection_timeout=5,
         )
     )
-    rows = zip(np.degrees(samples.gyro) * TO_FLU, samples.accel * TO_FLU / 9.81, samples.mag * TO_FLU, strict=True)
-    return Attitudes.from_enu(samples.time, [fusion.update(bias.update(w), f, m).get_quaternion() for w, f, m in rows])
+    rows = zip(
+        np.degrees(samples.gyro) * TO_FLU, samples.accel * TO_FLU / 9.81, samples.mag * TO_FLU, strict=True
+    )
+    return Attitudes.from_enu(
+        samples.time, [fusion.update(bias.update(w), f, m).get_quaternion() for w, f, m in rows]
+    )
 
 
 def by_ahrs(samples: Samples) -> Attitudes:

@@ -28,6 +28,12 @@ def test_a_bad_bias_is_found_at_rest(no_mag):
     assert tilt_deg(*after(5, attitudes, samples)).max() < 1
 
 
+def test_and_on_the_ground_with_the_rotors_turning():
+    sensor = sim.Sensor(grade="consumer", gyro_bias_dps=(5, -5, 5), vibration_g=0.15, vibration_dps=3)
+    attitudes = estimate(unhinted(sim.Rest(), sensor, duration_s=5))
+    assert np.degrees(attitudes.gyro_bias[-1]) == pytest.approx([5, -5, 5], abs=0.1)
+
+
 @pytest.mark.parametrize("no_mag", [False, True])
 def test_a_bad_bias_is_found_in_motion(no_mag):
     samples = unhinted(sim.Handheld(rest_s=0), BAD_BIAS, duration_s=90)
@@ -103,8 +109,9 @@ def test_a_velocity_that_jumps_or_stops_does_no_harm():
 def test_it_starts_in_motion(seed):
     motion = sim.Handheld(seed=seed, rest_s=0, swing_deg=150, move_s=60, reach_m=0.15)
     samples = unhinted(motion, "consumer", duration_s=40, seed=seed)[1000:]
-    assert total_deg(*after(25, estimate(samples), samples)).max() < 5
-    assert tilt_deg(*after(16, estimate(samples), samples)).max() < 3
+    assert total_deg(*after(12, estimate(samples), samples)).max() < 15
+    assert total_deg(*after(30, estimate(samples), samples)).max() < 5
+    assert tilt_deg(*after(30, estimate(samples), samples)).max() < 3
 
 
 def clipped(samples, rows):

@@ -55,8 +55,6 @@ def test_the_gyro_alone_follows_the_accelerometer_from_rest_to_rest(data):
     force = estimate(samples, gyro_only=True).rotation.apply(samples.accel)
     force = uniform_filter1d(force, 51, axis=0)[rests]
     apart = np.degrees(np.arctan2(np.hypot(force[:, 0], force[:, 1]), -force[:, 2]))
-    print(
-        f"{rests.mean():.0%} at rest; apart by {rms(apart):.2f}° RMS, {apart.max():.2f}° at worst"
-    )
+    print(f"{rests.mean():.0%} at rest; apart by {rms(apart):.2f}° RMS, {apart.max():.2f}° at worst")
     assert samples.time[rests][-1] > 130
     assert rms(apart) < 1.5

@@ -2,6 +2,7 @@
 
 #define STEADY_RATE SD_DEGREES(1.5)   /* rad/s from its mean */
 #define STEADY_FORCE SD(0.3)          /* m/s² from its mean */
+#define QUICK_TIME SD(0.15)           /* s */
 #define MEAN_TIME SD(0.5)             /* s: lag of those means */
 #define REST_TIME SD(1.5)            /* s of steadiness that make a rest */
 #define FIRST_REST_TIME SD(0.75)      /* s that will do while the bias is all but unknown */
@@ -60,13 +61,16 @@ static bool denies(witness seen, sd_vec rate)
 
 static bool keeps_steady(sd_rest *rest, const sd_rest_input *input)
 {
-    bool near = sd_norm2(sd_sub(input->rate, rest->rate)) < sd_square(STEADY_RATE) &&
-                sd_norm2(sd_sub(input->force, rest->force)) < sd_square(STEADY_FORCE);
+    bool first = sd_norm2(rest->force) == 0;
+    sd_real quick = first ? 1 : sd_lag(input->dt, QUICK_TIME);
+    rest->quick_rate = sd_towards(rest->quick_rate, quick, input->rate);
+    rest->quick_force = sd_towards(rest->quick_force, quick, input->force);
+    bool near = first || (sd_norm2(sd_sub(rest->quick_rate, rest->rate)) < sd_square(STEADY_RATE) &&
+                          sd_norm2(sd_sub(rest->quick_force, rest->force)) < sd_square(STEADY_FORCE));
     sd_real share = sd_lag(input->dt, sd_min(MEAN_TIME, rest->steady));
-    if (rest->steady == 0 && sd_norm2(rest->force) == 0) near = true; /* nothing to compare with yet */
-    rest->rate = sd_towards(rest->rate, share, input->rate);
+    rest->rate = sd_towards(rest->rate, share, rest->quick_rate);
     rest->lasting_rate = sd_towards(rest->lasting_rate, sd_lag(input->dt, sd_min(TREND_TIME, rest->steady)), input->rate);
-    rest->force = sd_towards(rest->force, share, input->force);
+    rest->force = sd_towards(rest->force, share, rest->quick_force);
     return near && !input->disturbed;
 }
 
@@ -137,13 +141,13 @@ static void end_batch(sd_rest *rest, sd_kalman *filter, const sd_settings *setti
 bool sd_rest_update(sd_rest *rest, sd_kalman *filter, const sd_settings *settings, const sd_rest_input *input)
 {
     if (!keeps_steady(rest, input)) {
-        if (rest->steady > 0) *rest = (sd_rest){.rate = input->rate, .force = input->force};
+        if (rest->steady > 0) *rest = (sd_rest){rest->quick_rate, rest->quick_force, .rate = rest->quick_rate, .force = rest->quick_force};
         return false;
     }
     rest->steady = sd_min(rest->steady + input->dt, 100);
     trend_add(&rest->force_trend, input->force, input->dt);
     trend_add(&rest->field_trend, input->field, input->dt);
-    rest->angle = sd_add_scaled(rest->angle, input->dt, input->rate);
+    rest->angle = sd_add_scaled(rest->angle, input->dt, rest->quick_rate);
     rest->batch += input->dt;
     if (sd_has_lasted(rest->batch, BATCH_TIME)) end_batch(rest, filter, settings, input->east);
     return rest->resting > 0;

@@ -16,7 +16,8 @@ typedef struct {
 } sd_trend;
 
 typedef struct {
-    sd_vec rate, force; /* lagging means, in body axes */
+    sd_vec quick_rate, quick_force; /* in body axes, with just enough lag to hide a rotor's vibration */
+    sd_vec rate, force; /* their means */
     sd_vec lasting_rate; /* the rate's mean over as long as the trends */
     sd_real steady;     /* s for which both have kept near their means */
     sd_trend force_trend, field_trend;
