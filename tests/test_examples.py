@@ -54,7 +54,8 @@ def test_step_size(example):
             assert lines[f"{form} order {order}, renormalised"][1] == approx(order + order % 2, abs=0.3)
     assert lines["DCM order 2"][0] == approx(3**3 / 6 / 128**2, rel=0.4)
     for name in ("core quaternion", "core dcm", "core quaternion, renormalised", "core dcm, renormalised"):
-        assert lines[name][0] < lines["quaternion"][0] / 10
+        assert lines[name][0] < lines["quaternion"][0]  # with half the samples of RK4, and none ahead
+        assert lines[name][1] == approx(4, abs=0.1)
 
 
 def test_satellite(example):

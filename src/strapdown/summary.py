@@ -77,6 +77,8 @@ class Summary:
     def rows(self) -> list[tuple[str, str]]:
         """Return the summary as labels and texts."""
         sensors = ", ".join(word for name, word in _SENSORS.items() if name in self._sensors)
+        if "mag" in self._sensors and "accel" not in self._sensors:
+            sensors += " (a magnetometer is of no use without an accelerometer)"
         pace = f" over {self.duration_s:.2f} s at {self.rate_hz:.4g} Hz" if self.duration_s > 0 else ""
         rows = [("samples", f"{self.samples:,}{pace}; {sensors}" if self.samples else "none")]
         if (last := self.last) is not None:

@@ -1,23 +1,13 @@
 #include "aiding.h"
 
+#include "acquire.h"
 #include "tape.h"
 
-#define SHORTEST_ALIGNMENT SD(0.5) /* s */
-#define LONGEST_ALIGNMENT SD(3)  /* s */
-#define LONGEST_FORCE_AGE SD(0.5)  /* s for which a slow accelerometer's reading is held */
-#define LONGEST_VELOCITY_AGE SD(3)
-
-#define LINEAR_LIMIT SD_DEGREES(12)  /* of the tilt's sigma, beyond which the filter gives way to closed form */
-#define LEVELLED_SIGMA SD_DEGREES(1) /* the least that levelling leaves */
-#define GIVEN_SIGMA SD_DEGREES(2)    /* of a starting attitude that the caller gives */
-#define COURSE_SIGMA SD_DEGREES(15)  /* of a heading from velocity */
-#define FIELD_SIGMA SD_DEGREES(10)   /* of one from the first field, and of a declination that is not known */
-#define NO_HEADING_SIGMA SD(1.8138)  /* of a heading that may be anything */
-#define USUAL_SHAKE SD(1)            /* (m/s²)², until it has been measured */
-#define SHORTEST_FALL SD(0.25)       /* s; a swinging hand is weightless for less */
-#define SHOCK_TIME SD(0.317)          /* s after a fall or a mishap for which the force is not believed */
-#define UNDER_WAY SD(0.5)            /* m/s; below, a measured velocity is mostly its noise */
-#define FREE_FALL_FORCE SD(3)        /* m/s² */
+#define LONGEST_FORCE_AGE SD(0.5)   /* s for which a slow accelerometer's reading is held */
+#define LONGEST_VELOCITY_AGE SD(3)  /* s after which a velocity has stopped coming */
+#define NO_HEADING_SIGMA SD(1.8138) /* of a heading that may be anything */
+#define SHORTEST_FALL SD(0.25)      /* s; a swinging hand is weightless for less */
+#define SHOCK_TIME SD(0.3)          /* s after a fall or a mishap for which the force is not believed */
 
 static const sd_dcm unit_gain = {{1, 0, 0}, {0, 1, 0}, {0, 0, 1}};
 
@@ -36,39 +26,10 @@ void sd_aiding_init(sd_aiding *aiding, const sd_settings *settings)
     sd_model_reset(&aiding->filter, settings);
 }
 
-static bool has_force(const sd_aiding *aiding) { return !sd_has_lasted(aiding->force_age, LONGEST_FORCE_AGE); }
-static bool has_field(sd_vec field) { return sd_norm2(field) > SD(1e-30); }
-
-/* ---- From one phase to the next ---- */
-
-/* Drop what the filter knew of the tilt, as after a large turn of the attitude. */
-static void forget_tilt(sd_aiding *aiding, sd_real sigma)
-{
-    sd_kalman_forget(&aiding->filter, SD_TILT, 2, sd_square(sigma));
-    aiding->bearings.following = false;
-}
-
-static void start_filtering(sd_aiding *aiding, sd_real tilt_sigma, sd_real shake)
-{
-    forget_tilt(aiding, tilt_sigma);
-    sd_motion_start(&aiding->tilt.motion, &aiding->filter, shake);
-    aiding->shaken = 0;
-    aiding->phase = SD_FILTERING;
-}
-
-static void start_levelling(sd_aiding *aiding)
-{
-    aiding->tilt.alignment = (sd_alignment){0};
-    aiding->course = (sd_course){0};
-    aiding->rest = (sd_rest){0};
-    aiding->new_tilt = true;
-    aiding->phase = SD_LEVELLING;
-}
-
 void sd_aiding_restart(sd_aiding *aiding, const sd_settings *settings, sd_real heading_sigma)
 {
     sd_aiding_init(aiding, settings);
-    start_filtering(aiding, settings->accel_bias / SD_GRAVITY, 0);
+    sd_acquire_end(aiding, settings->accel_bias / SD_GRAVITY, 0);
     sd_kalman_forget(&aiding->filter, SD_HEADING, 1, sd_square(heading_sigma));
     sd_kalman_widen(&aiding->filter, SD_GYRO_BIAS, 3, sd_square(heading_sigma * SD_EARTH_RATE)); /* its cause */
     aiding->bearings = (sd_bearings){.referenced = true, .free_north = !settings->has_declination};
@@ -77,95 +38,7 @@ void sd_aiding_restart(sd_aiding *aiding, const sd_settings *settings, sd_real h
     if (aiding->listening) aiding->quality = (sd_quality){heading_sigma, settings->accel_bias / SD_GRAVITY, sd_zero()};
 }
 
-/* Take this field as the undisturbed one. Iron is counted in units of its strength. */
-static void adopt_field(sd_aiding *aiding, sd_vec field)
-{
-    sd_real old_unit = aiding->compass.unit;
-    sd_compass_start(&aiding->compass, field);
-    sd_vec iron = sd_kalman_vector(&aiding->filter, SD_IRON);
-    sd_kalman_set_vector(&aiding->filter, SD_IRON, sd_scale(sd_min(old_unit / aiding->compass.unit, 10), iron));
-    aiding->field_wanted = false;
-}
-
-/* ---- Closed form ---- */
-
-static sd_vec level(sd_aiding *aiding, const sd_settings *settings, const sd_window *window)
-{
-    sd_alignment *alignment = &aiding->tilt.alignment;
-    const sd_course *course = &aiding->course;
-    bool weightless = sd_norm2(sd_mean_value(&alignment->force)) < sd_square(FREE_FALL_FORCE);
-    if (window->doubt > LEVELLED_SIGMA || (weightless && sd_has_lasted(alignment->elapsed, SHORTEST_ALIGNMENT)))
-        *alignment = (sd_alignment){0};
-    if (window->doubt <= LEVELLED_SIGMA) sd_alignment_add(alignment, window, !sd_compass_disturbed(&aiding->compass));
-    sd_real gravity = sd_norm(sd_mean_value(&alignment->force));
-    if (gravity < (settings->gyro_only ? SD(1e-3) : FREE_FALL_FORCE)) return sd_zero();
-
-    bool under_way = course->begun && sd_norm2(course->velocity) > sd_square(UNDER_WAY) && !settings->gyro_only;
-    bool accelerated = under_way && course->weight > 0;
-    sd_vec expected = accelerated ? sd_scale(1 / course->weight, course->expected_sum) : sd_vector(0, 0, -SD_GRAVITY);
-    sd_vec turn = sd_quat_log(sd_alignment_solve(alignment, expected, aiding->filter.state[SD_NORTH]));
-    aiding->new_tilt = true;
-    if (settings->gyro_only) {
-        aiding->listening = !sd_has_lasted(alignment->elapsed, SHORTEST_ALIGNMENT);
-        return turn;
-    }
-
-    sd_real sigma = LEVELLED_SIGMA + sd_alignment_sigma(alignment, sd_norm(expected));
-    bool field = has_field(alignment->field.sum);
-    if (accelerated) sigma += sd_norm(sd_vector(expected.x, expected.y, 0)) / SD_GRAVITY * (field ? FIELD_SIGMA : 1);
-    forget_tilt(aiding, sd_min(sigma, 1));
-    if (field) sd_kalman_forget(&aiding->filter, SD_HEADING, 1, sd_square(FIELD_SIGMA + 2 * sigma));
-    aiding->bearings.referenced |= field;
-
-    bool waits = sigma > LINEAR_LIMIT / 2 || (under_way && !accelerated);
-    if (sd_has_lasted(alignment->elapsed, waits ? LONGEST_ALIGNMENT : SHORTEST_ALIGNMENT)) {
-        if (field && aiding->field_wanted) adopt_field(aiding, sd_mean_value(&alignment->field));
-        start_filtering(aiding, sd_min(sigma, LINEAR_LIMIT * SD(0.6)), sd_alignment_shake(alignment));
-    }
-    return turn;
-}
-
-/* Take a first or a new field as north. If true north is known by other means, it is magnetic north that moves. */
-static sd_vec turn_to_field(sd_aiding *aiding, sd_vec field)
-{
-    sd_kalman *filter = &aiding->filter;
-    sd_real bearing = sd_atan2(field.y, field.x), north = filter->state[SD_NORTH];
-    adopt_field(aiding, field);
-    if (aiding->bearings.free_north) {
-        sd_kalman_forget(filter, SD_NORTH, 1, sd_square(FIELD_SIGMA));
-        filter->state[SD_NORTH] = bearing;
-        return sd_zero();
-    }
-    aiding->new_heading = !aiding->bearings.referenced;
-    aiding->bearings.referenced = true;
-    aiding->course = (sd_course){0};
-    sd_kalman_forget(filter, SD_HEADING, 1, sd_square(FIELD_SIGMA));
-    sd_kalman_turn(filter, north - bearing);
-    aiding->bearings.following = false;
-    return sd_quat_log(sd_quat_exp(sd_vector(0, 0, north - bearing)));
-}
-
-/* If the velocity's changes show north, and it is not known or is known wrongly, give the turn to it. */
-static bool turn_to_course(sd_aiding *aiding, sd_vec *turn)
-{
-    sd_quat found;
-    if (!sd_course_solve(&aiding->course, &found)) return false;
-    *turn = sd_quat_log(found);
-    if (aiding->bearings.referenced && sd_abs(turn->z) < 3 * COURSE_SIGMA) return false;
-    aiding->new_heading = !aiding->bearings.referenced;
-    aiding->new_tilt = sd_norm2(sd_vector(turn->x, turn->y, 0)) > sd_square(LINEAR_LIMIT / 2);
-    aiding->bearings = (sd_bearings){.referenced = true, .free_north = true};
-    aiding->field_wanted = true;
-    aiding->course = (sd_course){0};
-    if (aiding->new_tilt || aiding->phase != SD_FILTERING) {
-        start_filtering(aiding, LINEAR_LIMIT / 2, USUAL_SHAKE);
-    } else { /* the filter's tilt is better than this one */
-        *turn = sd_vector(0, 0, turn->z);
-        sd_kalman_turn(&aiding->filter, turn->z);
-    }
-    sd_kalman_forget(&aiding->filter, SD_HEADING, 1, sd_square(COURSE_SIGMA));
-    return true;
-}
+static bool has_force(const sd_aiding *aiding) { return !sd_has_lasted(aiding->force_age, LONGEST_FORCE_AGE); }
 
 /* ---- The filter ---- */
 
@@ -177,7 +50,7 @@ static void start_following(sd_aiding *aiding, const sd_settings *settings, sd_v
     filter->state[SD_VELOCITY + 1] = velocity.y;
     if (!settings->has_declination && !aiding->bearings.free_north) {
         /* Velocity is from true north, so heading and magnetic north are both out by the declination. */
-        sd_real unknown = sd_square(FIELD_SIGMA);
+        sd_real unknown = sd_square(SD_FIELD_SIGMA);
         sd_kalman_widen(filter, SD_HEADING, 1, unknown);
         sd_kalman_widen(filter, SD_NORTH, 1, unknown);
         filter->covariance[SD_HEADING][SD_NORTH] += unknown;
@@ -191,19 +64,19 @@ static bool hold_tilt(sd_aiding *aiding, const sd_settings *settings, const sd_w
 {
     sd_motion *motion = &aiding->tilt.motion;
     if (aiding->shaken > 0) {
-        aiding->shaken -= span->dt;
+        aiding->shaken = sd_has_lasted(span->dt, aiding->shaken) ? 0 : aiding->shaken - span->dt;
         aiding->bearings.following = false;
-        sd_motion_start(motion, &aiding->filter, sd_max(sd_motion_shake(motion), USUAL_SHAKE));
+        sd_motion_start(motion, &aiding->filter, sd_max(sd_motion_shake(motion), SD_USUAL_SHAKE));
         return true;
     }
-    bool under_way = aiding->bearings.following || sd_norm2(window->velocity) > sd_square(UNDER_WAY);
+    bool under_way = aiding->bearings.following || sd_norm2(window->velocity) > sd_square(SD_UNDER_WAY);
     if (window->has_velocity && aiding->bearings.referenced && under_way) {
         sd_vec velocity = sd_add_scaled(window->velocity, window->duration - window->velocity_time, span->force);
         if (!aiding->bearings.following) start_following(aiding, settings, velocity);
         return sd_motion_follow(motion, &aiding->filter, span, velocity, aiding->velocity_age);
     }
     if (aiding->bearings.following && sd_has_lasted(aiding->velocity_age, LONGEST_VELOCITY_AGE)) {
-        sd_motion_start(motion, &aiding->filter, USUAL_SHAKE);
+        sd_motion_start(motion, &aiding->filter, SD_USUAL_SHAKE);
         aiding->bearings.following = false;
     }
     return aiding->bearings.following || sd_motion_stay(motion, &aiding->filter, span);
@@ -212,7 +85,7 @@ static bool hold_tilt(sd_aiding *aiding, const sd_settings *settings, const sd_w
 static void hold_heading(sd_aiding *aiding, const sd_span *span, sd_vec field)
 {
     aiding->compass.silent += span->dt;
-    if (aiding->field_wanted || !has_field(field)) return;
+    if (aiding->field_wanted || !sd_has_field(field)) return;
     sd_field_news news = sd_compass_update(&aiding->compass, &aiding->filter, span, field);
     aiding->field_wanted = news != SD_SAME_FIELD;
     if (news == SD_FIELD_MISREAD && !aiding->bearings.free_north) aiding->bearings.referenced = false;
@@ -229,9 +102,10 @@ static void watch_for_rest(sd_aiding *aiding, const sd_settings *settings, const
         .dt = span->dt,
         .rate = sd_add(aiding->gyro_bias, sd_sub(span->rate, sd_apply_inverse(d, frame->rate))),
         .force = sd_apply_inverse(d, aiding->force),
-        .field = has_field(field) ? raw_field : sd_zero(),
-        .east = aiding->bearings.referenced ? sd_apply_inverse(d, sd_vector(frame->rate.y, -frame->rate.x, 0)) : sd_zero(),
-        .disturbed = disturbed || (aiding->bearings.following && sd_norm2(frame->velocity) > sd_square(UNDER_WAY)),
+        .field = sd_has_field(field) ? raw_field : sd_zero(),
+        .east =
+            aiding->bearings.referenced ? sd_apply_inverse(d, sd_vector(frame->rate.y, -frame->rate.x, 0)) : sd_zero(),
+        .disturbed = disturbed || (aiding->bearings.following && sd_norm2(frame->velocity) > sd_square(SD_UNDER_WAY)),
     };
     if (sd_rest_update(&aiding->rest, &aiding->filter, settings, &input)) aiding->status |= SD_REST;
 }
@@ -263,7 +137,7 @@ static sd_vec filter(sd_aiding *aiding, const sd_settings *settings, const sd_wi
     sd_model_predict(kalman, settings, &span, frame, aiding->bearings, aiding->posture);
     if (window->force_clipped || window->doubt > 0)
         sd_kalman_widen(kalman, SD_VELOCITY, 2, sd_square(span.dt) * sd_norm2(span.force));
-    if (aiding->field_wanted && has_field(field) && aiding->light_for == 0) return turn_to_field(aiding, field);
+    if (aiding->field_wanted && sd_has_field(field) && aiding->light_for == 0) return sd_acquire_field(aiding, field);
 
     if (weighed) holds = hold_tilt(aiding, settings, window, &span);
     if (!falling) hold_heading(aiding, &span, field);
@@ -276,7 +150,7 @@ static sd_vec filter(sd_aiding *aiding, const sd_settings *settings, const sd_wi
         aiding->field_wanted = true;
         holds = false;
     }
-    if (!holds) start_levelling(aiding);
+    if (!holds) sd_acquire_again(aiding);
     sd_vec correction = sd_kalman_vector(kalman, SD_TILT);
     sd_kalman_set_vector(kalman, SD_TILT, sd_zero());
     return correction;
@@ -290,7 +164,7 @@ static void take_window(sd_aiding *aiding, const sd_window *window)
     if (felt) aiding->force = sd_mean_value(&window->force);
     aiding->force_age = felt ? 0 : sd_min(aiding->force_age + window->duration, LONGEST_FORCE_AGE);
     aiding->velocity_age = sd_min(aiding->velocity_age + window->duration, LONGEST_VELOCITY_AGE);
-    bool light = has_force(aiding) && sd_norm2(aiding->force) < sd_square(FREE_FALL_FORCE);
+    bool light = has_force(aiding) && sd_norm2(aiding->force) < sd_square(SD_FREE_FALL_FORCE);
     aiding->light_for = light ? sd_min(aiding->light_for + window->duration, SHORTEST_FALL) : 0;
     bool falling = sd_has_lasted(aiding->light_for, SHORTEST_FALL);
     aiding->status = falling ? SD_FREE_FALL : 0;
@@ -301,12 +175,12 @@ static void take_window(sd_aiding *aiding, const sd_window *window)
     sd_real before = aiding->doubt;
     aiding->doubt = window->doubt > 0 ? sd_min(before + window->doubt, SD_PI) : 0;
     if (aiding->doubt > 0) sd_kalman_widen(&aiding->filter, SD_TILT, 3, sd_square(aiding->doubt) - sd_square(before));
-    if (falling || aiding->doubt > LEVELLED_SIGMA) aiding->shaken = SHOCK_TIME;
+    if (falling || aiding->doubt > SD_LEVELLED_SIGMA) aiding->shaken = SHOCK_TIME;
 
     /* A sigma that has grown by itself comes with what the filter knows of its causes, so more is borne. */
-    sd_real limit = aiding->shaken > 0 ? LINEAR_LIMIT : 3 * LINEAR_LIMIT;
+    sd_real limit = aiding->shaken > 0 ? SD_LINEAR_LIMIT : 3 * SD_LINEAR_LIMIT;
     bool lost = sd_kalman_variance(&aiding->filter, SD_TILT, 2) > sd_square(limit);
-    if (aiding->phase == SD_FILTERING && lost && felt && !light) start_levelling(aiding);
+    if (aiding->phase == SD_FILTERING && lost && felt && !light) sd_acquire_again(aiding);
 }
 
 static void publish(sd_aiding *aiding)
@@ -322,7 +196,8 @@ static void publish(sd_aiding *aiding)
 
     sd_real heading = sd_kalman_variance(kalman, SD_HEADING, 1), tilt = sd_kalman_variance(kalman, SD_TILT, 2);
     if (!aiding->bearings.free_north) heading += sd_compass_tilt_variance(&aiding->compass, kalman);
-    aiding->quality = (sd_quality){sd_min(sd_sqrt(heading), NO_HEADING_SIGMA), sd_min(sd_sqrt(tilt), SD_PI / 2), aiding->gyro_bias};
+    aiding->quality =
+        (sd_quality){sd_min(sd_sqrt(heading), NO_HEADING_SIGMA), sd_min(sd_sqrt(tilt), SD_PI / 2), aiding->gyro_bias};
 }
 
 static void record_tick(const sd_aiding *aiding, sd_vec correction)
@@ -346,22 +221,19 @@ sd_vec sd_aiding_update(sd_aiding *aiding, const sd_settings *settings, const sd
 {
     if (aiding->phase == SD_WAITING) {
         if (window->force.weight == 0) return sd_zero();
-        start_levelling(aiding);
-        forget_tilt(aiding, SD_PI / 2);
-        if (settings->has_initial) start_filtering(aiding, GIVEN_SIGMA, USUAL_SHAKE);
+        sd_acquire_begin(aiding, settings);
     }
     take_window(aiding, window);
 
     sd_vec correction = sd_zero();
-    if (window->has_velocity && !settings->gyro_only && turn_to_course(aiding, &correction)) {
-        /* closed form has done it all */
-    } else if (aiding->phase == SD_LEVELLING) {
+    bool turned = window->has_velocity && !settings->gyro_only && sd_acquire_course(aiding, &correction);
+    if (!turned && aiding->phase == SD_LEVELLING) {
         if (settings->rest_detection && !settings->gyro_only && window->duration > 0) {
             sd_span span = span_of(aiding, window);
             watch_for_rest(aiding, settings, window, &span, frame);
         }
-        correction = level(aiding, settings, window);
-    } else if (window->duration > 0) {
+        correction = sd_acquire_level(aiding, settings, window);
+    } else if (!turned && window->duration > 0) {
         correction = filter(aiding, settings, window, frame);
     }
     if (window->has_velocity) aiding->velocity_age = 0;

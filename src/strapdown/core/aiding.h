@@ -13,7 +13,7 @@ typedef enum { SD_WAITING, SD_LEVELLING, SD_FILTERING } sd_phase;
 
 typedef struct {
     /* For the gyro loop and the output */
-    bool listening;   /* force and field are wanted */
+    bool listening; /* force and field are wanted */
     uint16_t status;
     sd_quality quality;
     sd_vec gyro_bias; /* rad/s */
@@ -22,14 +22,14 @@ typedef struct {
 
     sd_phase phase;
     sd_bearings bearings;
-    bool field_wanted;          /* the next field is to be taken as north */
-    bool new_tilt, new_heading; /* closed form has just replaced it; for the smoother */
-    sd_vec force;               /* m/s²: the last mean, in reference axes */
-    sd_vec posture[2];
+    bool field_wanted;               /* the next field is to be taken as north */
+    bool new_tilt, new_heading;      /* closed form has just replaced it; for the smoother */
+    sd_vec force;                    /* m/s²: the last mean, in reference axes */
+    sd_vec posture[2];               /* see sd_model_predict */
     sd_real force_age, velocity_age; /* s */
-    sd_real light_for;          /* s without gravity */
-    sd_real shaken;             /* s until the force is believed again */
-    sd_real doubt;              /* rad missed in the run of bad samples that is going on */
+    sd_real light_for;               /* s without gravity */
+    sd_real shaken;                  /* s until the force is believed again */
+    sd_real doubt;                   /* rad missed in the run of bad samples that is going on */
     union {
         sd_alignment alignment; /* while levelling */
         sd_motion motion;       /* while filtering */

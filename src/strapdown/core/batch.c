@@ -2,7 +2,8 @@
 
 #define ROW(array, i) ((array) ? (array) + (i) : NULL)
 
-SD_WIDE size_t sd_run(sd_estimator *estimator, double *last_time, const sd_inputs *inputs, size_t first, size_t end, sd_outputs *outputs)
+SD_WIDE size_t sd_run(sd_estimator *estimator, double *last_time, const sd_inputs *inputs, size_t first, size_t end,
+                      sd_outputs *outputs)
 {
     const sd_inputs in = *inputs;
     sd_outputs out = *outputs;

@@ -25,7 +25,8 @@ typedef struct {
 
 /* Run samples from `first` up to `end`, or until the tape, if there is one, runs short. Return the index
  * of the first sample not taken. `last_time` is the latest finite time seen. */
-size_t sd_run(sd_estimator *estimator, double *last_time, const sd_inputs *in, size_t first, size_t end, sd_outputs *out);
+size_t sd_run(sd_estimator *estimator, double *last_time, const sd_inputs *in, size_t first, size_t end,
+              sd_outputs *out);
 
 static inline void sd_store_quality(const sd_outputs *out, size_t row, sd_quality quality)
 {

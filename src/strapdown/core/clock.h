@@ -13,12 +13,12 @@ typedef struct {
 } sd_clock;
 
 typedef enum {
-    SD_STEP,    /* integrate over `length` */
-    SD_BRIDGE,  /* the same, but what came before says nothing about this step */
-    SD_BEGIN,   /* the first sample, which only starts the clock */
-    SD_SKIP,    /* no time has passed, as far as can be told */
-    SD_HOLD,    /* too long a gap to integrate across */
-    SD_RETRACT  /* the gap just before was one wrong timestamp: `length` is negative */
+    SD_STEP,   /* integrate over `length` */
+    SD_BRIDGE, /* the same, but what came before says nothing about this step */
+    SD_BEGIN,  /* the first sample, which only starts the clock */
+    SD_SKIP,   /* no time has passed, as far as can be told */
+    SD_HOLD,   /* too long a gap to integrate across */
+    SD_RETRACT /* the gap just before was one wrong timestamp: `length` is negative */
 } sd_verdict;
 
 typedef struct {

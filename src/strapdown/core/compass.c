@@ -2,17 +2,20 @@
 
 #include "tuning.h"
 
-#define TOLERANCE SD(0.05)       /* departure from which the variance rises; twice this is "disturbed" */
-#define BEARING_SHARE SD(0.3)    /* weight of a departure to the side, which may be the gyro's own fault */
+#define TOLERANCE SD(0.05)        /* departure from which the variance rises; twice this is "disturbed" */
+#define BEARING_SHARE SD(0.3)     /* weight of a departure to the side, which may be the gyro's own fault */
 #define RECENT_FIELD_TIME SD(0.1) /* s */
-#define KNOWN_FIELD_TIME SD(60)  /* s in which the known field follows an undisturbed one */
-#define NEW_FIELD_TIME SD(20)    /* s for which a new field must last while the body turns */
-#define STILL_SHARE SD(0.4)      /* of a second that counts towards that while it does not */
-#define IRON_FIT_TIME SD(2)      /* s of readings that can show iron; three times that if north moves too */
+#define KNOWN_FIELD_TIME SD(60)   /* s in which the known field follows an undisturbed one */
+#define NEW_FIELD_TIME SD(20)     /* s for which a new field must last while the body turns */
+#define STILL_SHARE SD(0.4)       /* of a second that counts towards that while it does not */
+#define IRON_FIT_TIME SD(2)       /* s of readings that can show iron; three times that if north moves too */
 #define LARGEST_FIELD SD(100)
-#define LEAST_LEVEL SD(0.02)     /* of the field's level part, which vanishes at a magnetic pole */
+#define LEAST_LEVEL SD(0.02) /* of the field's level part, which vanishes at a magnetic pole */
 
-static sd_vec in_meridian(sd_vec field) { return sd_vector(sd_sqrt(field.x * field.x + field.y * field.y), 0, field.z); }
+static sd_vec in_meridian(sd_vec field)
+{
+    return sd_vector(sd_sqrt(field.x * field.x + field.y * field.y), 0, field.z);
+}
 
 void sd_compass_start(sd_compass *compass, sd_vec field)
 {
@@ -24,7 +27,8 @@ bool sd_compass_disturbed(const sd_compass *compass) { return compass->departure
 
 sd_real sd_compass_tilt_variance(const sd_compass *compass, const sd_kalman *filter)
 {
-    return sd_kalman_variance(filter, SD_TILT, 2) / 2 * sd_square(compass->known.z / sd_max(compass->known.x, LEAST_LEVEL));
+    return sd_kalman_variance(filter, SD_TILT, 2) / 2 *
+           sd_square(compass->known.z / sd_max(compass->known.x, LEAST_LEVEL));
 }
 
 /* Renew the departure, leaving out what the attitude's own sigma explains. */
@@ -82,7 +86,8 @@ sd_field_news sd_compass_update(sd_compass *compass, sd_kalman *filter, const sd
     sd_real dt = sd_min(compass->silent, 1), cosine = sd_cos(x[SD_NORTH]), sine = sd_sin(x[SD_NORTH]);
     compass->silent = 0;
     const sd_dcm *d = &span->attitude;
-    sd_dcm attitude = {sd_add_scaled(sd_scale(cosine, d->x), sine, d->y), sd_add_scaled(sd_scale(cosine, d->y), -sine, d->x), d->z};
+    sd_dcm attitude = {sd_add_scaled(sd_scale(cosine, d->x), sine, d->y),
+                       sd_add_scaled(sd_scale(cosine, d->y), -sine, d->x), d->z};
 
     /* A late reading has turned along with the body. */
     sd_vec late = sd_cross(sd_apply(&attitude, span->rate), compass->known);
@@ -97,8 +102,8 @@ sd_field_news sd_compass_update(sd_compass *compass, sd_kalman *filter, const sd
     noise *= sd_square(per_level) * (1 + DEPARTURE_NOISE * excess * (1 + excess * excess));
     noise += sd_compass_tilt_variance(compass, filter);
     sd_vec east = sd_scale(per_level, attitude.y);
-    sd_term terms[] = {{SD_NORTH, 1},         {SD_HEADING, -1},      {SD_MAG_LAG, per_level * late.y},
-                       {SD_IRON, east.x},     {SD_IRON + 1, east.y}, {SD_IRON + 2, east.z}};
+    sd_term terms[] = {{SD_NORTH, 1},     {SD_HEADING, -1},      {SD_MAG_LAG, per_level * late.y},
+                       {SD_IRON, east.x}, {SD_IRON + 1, east.y}, {SD_IRON + 2, east.z}};
     sd_kalman_measure_heading(filter, terms, 6, bearing + x[SD_HEADING], noise / dt, attitude.z);
 
     if (!sd_compass_disturbed(compass)) {

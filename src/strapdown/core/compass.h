@@ -11,7 +11,7 @@
 
 /* Fields are in units of the known field's strength, and in the axes magnetic north, east, down. */
 typedef struct {
-    sd_real unit;      /* that strength, in the magnetometer's own unit; 0 until there is a field */
+    sd_real unit; /* that strength, in the magnetometer's own unit; 0 until there is a field */
     sd_vec known;
     sd_vec recent;     /* the field less the known one, with a short lag */
     sd_real departure; /* fading peak of its square */
@@ -23,8 +23,8 @@ typedef struct {
 
 typedef enum {
     SD_SAME_FIELD,
-    SD_NEW_FIELD,     /* the field has changed for good, and north with it */
-    SD_FIELD_MISREAD  /* the field was misread all along, for iron; so was north */
+    SD_NEW_FIELD,    /* the field has changed for good, and north with it */
+    SD_FIELD_MISREAD /* the field was misread all along, for iron; so was north */
 } sd_field_news;
 
 /* Take a field, in reference axes and the magnetometer's unit, as the undisturbed one. */

@@ -74,8 +74,7 @@ SD_APART void sd_coning_plan(sd_coning *coning, sd_real h, sd_gyro_kind kind)
         age = older;
         if (kind == SD_INSTANT)
             *weight = (sd_coning_weights){carry, moment[0], SD(4.5) * moment[1] - SD(70. / 3) * moment[3]};
-        else
-            *weight = (sd_coning_weights){carry, 0, 70 * moment[2] - SD(4.5) * moment[0]};
+        else *weight = (sd_coning_weights){carry, 0, 70 * moment[2] - SD(4.5) * moment[0]};
     }
     if (coning->order == 2) mend_second_order(coning, kind);
 }

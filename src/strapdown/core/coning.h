@@ -24,9 +24,9 @@ typedef struct {
     sd_vec difference[SD_CONING_ORDER - 1];
     sd_coning_weights weights[SD_CONING_ORDER - 1]; /* of the first difference, the second, … */
     sd_real step[SD_CONING_ORDER];                  /* s, the latest first */
-    sd_real settled_step; /* s: the even step that the weights are for; 0 if there is none */
-    sd_real roughness;    /* fading peak of how much a step differs from the one before */
-    int order;            /* samples in the polynomial */
+    sd_real settled_step;                           /* s: the even step that the weights are for; 0 if there is none */
+    sd_real roughness;                              /* fading peak of how much a step differs from the one before */
+    int order;                                      /* samples in the polynomial */
     int even_steps;
 } sd_coning;
 

@@ -2,10 +2,10 @@
 
 #include "align.h"
 
-#define SHORTEST_LEG SD(0.5)  /* s: shorter ones are mostly the velocity's noise */
-#define LONGEST_LEG SD(5)      /* s */
-#define COURSE_MEMORY SD(5)    /* s: the gyro must hold the sums still for this long */
-#define ENOUGH_CHANGE SD(1)    /* (m/s²)² s */
+#define SHORTEST_LEG SD(0.5) /* s: shorter ones are mostly the velocity's noise */
+#define LONGEST_LEG SD(5)    /* s */
+#define COURSE_MEMORY SD(5)  /* s: the gyro must hold the sums still for this long */
+#define ENOUGH_CHANGE SD(1)  /* (m/s²)² s */
 #define ENOUGH_LIKENESS SD(0.8)
 
 static void end_leg(sd_course *course, sd_vec velocity)
@@ -26,7 +26,8 @@ static void end_leg(sd_course *course, sd_vec velocity)
 
 void sd_course_add(sd_course *course, const sd_window *window, sd_vec force)
 {
-    bool ends = window->has_velocity && (!course->begun || sd_has_lasted(course->leg + window->velocity_time, SHORTEST_LEG));
+    bool ends =
+        window->has_velocity && (!course->begun || sd_has_lasted(course->leg + window->velocity_time, SHORTEST_LEG));
     sd_real before = ends ? window->velocity_time : window->duration;
     course->impulse = sd_add_scaled(course->impulse, before, force);
     course->leg += before;

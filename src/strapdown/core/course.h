@@ -7,14 +7,14 @@
 #include "window.h"
 
 typedef struct {
-    sd_vec velocity;      /* m/s at the start of this leg */
-    sd_vec impulse;       /* ∫ f dt over this leg */
-    sd_real leg;          /* s; it runs from one reading to another, half a second or more later */
+    sd_vec velocity; /* m/s at the start of this leg */
+    sd_vec impulse;  /* ∫ f dt over this leg */
+    sd_real leg;     /* s; it runs from one reading to another, half a second or more later */
     bool begun;
-    sd_vec expected;      /* m/s²: the force that the last leg called for */
-    sd_real weight;       /* s. This and the rest are fading sums over the legs */
+    sd_vec expected; /* m/s²: the force that the last leg called for */
+    sd_real weight;  /* s. This and the rest are fading sums over the legs */
     sd_vec felt_sum, expected_sum;
-    sd_dcm products;      /* of expected feltᵀ */
+    sd_dcm products; /* of expected feltᵀ */
     sd_real felt_power, expected_power;
 } sd_course;
 

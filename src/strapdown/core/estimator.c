@@ -24,10 +24,7 @@ sd_settings sd_default_settings(void)
     };
 }
 
-static void set_pose(sd_estimator *e, sd_quat attitude)
-{
-    e->pose = (sd_pose){attitude, sd_dcm_from_quat(attitude)};
-}
+static void set_pose(sd_estimator *e, sd_quat attitude) { e->pose = (sd_pose){attitude, sd_dcm_from_quat(attitude)}; }
 
 void sd_init(sd_estimator *e, const sd_settings *settings)
 {
@@ -47,8 +44,7 @@ SD_APART static void add_rotation(sd_estimator *e, sd_vec rotation)
 {
     if (e->rotation_pending && sd_norm2(e->rotation) + sd_norm2(rotation) < LARGEST_PENDING)
         rotation = sd_compose(e->rotation, rotation);
-    else if (e->rotation_pending)
-        sd_pose_turn_body(&e->pose, e->settings.propagator, e->rotation);
+    else if (e->rotation_pending) sd_pose_turn_body(&e->pose, e->settings.propagator, e->rotation);
     e->rotation = rotation;
     e->rotation_pending = true;
 }
@@ -193,7 +189,8 @@ static inline bool slow_loop_due(const sd_estimator *e)
     /* At the nearest sample. Not quite a half, which would be a tie at 50 Hz. */
     if (e->window.duration + SD(0.4637) * e->clock.typical >= e->settings.slow_period) return true;
     /* At once, to level the very first row, and to own up in the first row after a loss. */
-    return e->aiding.phase == SD_WAITING ? e->window.force.weight > 0 : e->window.doubt > SD(0.1) && e->aiding.listening;
+    return e->aiding.phase == SD_WAITING ? e->window.force.weight > 0
+                                         : e->window.doubt > SD(0.1) && e->aiding.listening;
 }
 
 /* ---- The attitude loop ---- */

@@ -24,8 +24,8 @@ typedef struct {
     sd_clip_watch clip_watch;
     sd_coning coning;
     sd_vec increment; /* rad: the last good one, as it came */
-    sd_vec rate;     /* rad/s: the last rate, corrected */
-    sd_vec rotation; /* rad: the body's turn since the attitude loop last ran */
+    sd_vec rate;      /* rad/s: the last rate, corrected */
+    sd_vec rotation;  /* rad: the body's turn since the attitude loop last ran */
     bool rotation_pending;
     uint32_t countdown; /* samples until the attitude loop runs */
     uint16_t status;    /* of the samples since it last did */

@@ -29,7 +29,8 @@ sd_field_parts sd_field_fit_solve(const sd_field_fit *fit)
     parts.iron = sd_scale(1 / sd_dot(a, adjugate.x), sd_apply(&adjugate, right));
     parts.room = sd_scale(k, sd_sub(fit->outer, sd_apply(m, parts.iron)));
     parts.scatter = sd_max(fit->power - sd_dot(parts.room, fit->outer) - sd_dot(parts.iron, fit->inner) -
-                               ROOM_RIDGE * sd_norm2(parts.room), 0);
+                               ROOM_RIDGE * sd_norm2(parts.room),
+                           0);
     parts.variety = 3 - sd_norm2(m->x) - sd_norm2(m->y) - sd_norm2(m->z);
     return parts;
 }

@@ -1,6 +1,6 @@
 #include "frame.h"
 
-#define EQUATORIAL_RADIUS SD(6378137)       /* m */
+#define EQUATORIAL_RADIUS SD(6378137) /* m */
 #define ECCENTRICITY2 SD(6.69437999014e-3)
 #define LEAST_COSINE SD(1e-3) /* within 6 km of a pole, north turns too fast to follow */
 

@@ -9,7 +9,8 @@ static inline void add_rows(sd_real *restrict sum, const sd_kalman *filter, cons
 }
 
 /* rows ← the moving rows of F P, as far as column `width` */
-static inline void move_rows(sd_real rows[SD_MOVING][SD_STATES], const sd_kalman *filter, const sd_transition *f, int width)
+static inline void move_rows(sd_real rows[SD_MOVING][SD_STATES], const sd_kalman *filter, const sd_transition *f,
+                             int width)
 {
     for (int i = 0, first = 0; i < SD_MOVING; first = f->end[i++]) {
         sd_real sum[SD_STATES];
@@ -109,8 +110,14 @@ void sd_kalman_turn(sd_kalman *filter, sd_real angle)
     sd_real c = sd_cos(angle), s = sd_sin(angle), *v = &filter->state[SD_VELOCITY], north = v[0];
     sd_transition turn = {
         .end = {2, 4, 4, 6, 8, 8},
-        .terms = {{SD_TILT, c - 1}, {SD_TILT + 1, -s}, {SD_TILT, s}, {SD_TILT + 1, c - 1},
-                  {SD_VELOCITY, c - 1}, {SD_VELOCITY + 1, -s}, {SD_VELOCITY, s}, {SD_VELOCITY + 1, c - 1}},
+        .terms = {{SD_TILT, c - 1},
+                  {SD_TILT + 1, -s},
+                  {SD_TILT, s},
+                  {SD_TILT + 1, c - 1},
+                  {SD_VELOCITY, c - 1},
+                  {SD_VELOCITY + 1, -s},
+                  {SD_VELOCITY, s},
+                  {SD_VELOCITY + 1, c - 1}},
     };
     sd_kalman_transition(filter, &turn);
     v[0] = c * north - s * v[1];

@@ -6,10 +6,10 @@
 
 /* The states. The first SD_MOVING of them have dynamics; the others only wander. */
 enum {
-    SD_TILT = 0,        /* 2, rad: the turn about north and east from the estimate to the truth */
-    SD_HEADING = 2,     /* 1, rad: and about down. These three are zeroed as the attitude takes them in */
-    SD_VELOCITY = 3,    /* 2, m/s: north, east */
-    SD_NORTH = 5,       /* 1, rad: where magnetic north lies, here and now */
+    SD_TILT = 0,     /* 2, rad: the turn about north and east from the estimate to the truth */
+    SD_HEADING = 2,  /* 1, rad: and about down. These three are zeroed as the attitude takes them in */
+    SD_VELOCITY = 3, /* 2, m/s: north, east */
+    SD_NORTH = 5,    /* 1, rad: where magnetic north lies, here and now */
     SD_MOVING = 6,
     SD_GYRO_BIAS = 6,   /* 3, rad/s */
     SD_GYRO_SCALE = 9,  /* 9: the gyro's scale and misalignment matrix less the identity, row by row */

@@ -53,10 +53,12 @@ static inline sd_term *attitude_row(sd_term *next, sd_vec axis, sd_vec rate, con
 static void add_noise(sd_kalman *filter, const sd_settings *settings, const sd_span *span, bool earth_rate_known)
 {
     /* Earth rate that cannot be taken out is a bias that changes as the body turns. */
-    sd_real instability2 = sd_square(settings->gyro_instability) + (earth_rate_known ? 0 : sd_square(SD_EARTH_RATE / 2));
+    sd_real instability2 =
+        sd_square(settings->gyro_instability) + (earth_rate_known ? 0 : sd_square(SD_EARTH_RATE / 2));
     sd_real turning = TURN_NOISE * settings->gyro_scale * span->spin, dt = span->dt;
     sd_real moving = MOTION_NOISE * settings->gyro_instability * sd_liveliness(span);
-    sd_kalman_widen(filter, SD_TILT, 3, dt * (sd_square(settings->gyro_noise) + sd_square(turning) + sd_square(moving)));
+    sd_kalman_widen(filter, SD_TILT, 3,
+                    dt * (sd_square(settings->gyro_noise) + sd_square(turning) + sd_square(moving)));
     if (span->falling) sd_kalman_widen(filter, SD_TILT, 3, dt * sd_square(FALL_NOISE * settings->gyro_scale));
     sd_kalman_widen(filter, SD_VELOCITY, 2, dt * sd_square(settings->accel_noise));
     sd_kalman_widen(filter, SD_GYRO_BIAS, 3, dt * (sd_square(settings->gyro_walk) + instability2 / INSTABILITY_TIME));
@@ -119,6 +121,6 @@ bool sd_model_sound(const sd_kalman *filter)
     }
     for (int i = 0; i < 9; i++) scale += sd_square(filter->state[SD_GYRO_SCALE + i]);
     return size < SD(1e12) && least == 0 && scale < SD(0.5) && sd_norm2(sd_kalman_vector(filter, SD_TILT)) < 16 &&
-           sd_norm2(sd_kalman_vector(filter, SD_GYRO_BIAS)) < 4 && sd_norm2(sd_kalman_vector(filter, SD_IRON)) < SD(1e8) &&
-           sd_abs(filter->state[SD_NORTH]) < 3 * SD_PI;
+           sd_norm2(sd_kalman_vector(filter, SD_GYRO_BIAS)) < 4 &&
+           sd_norm2(sd_kalman_vector(filter, SD_IRON)) < SD(1e8) && sd_abs(filter->state[SD_NORTH]) < 3 * SD_PI;
 }

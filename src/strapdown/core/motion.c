@@ -2,15 +2,15 @@
 
 #include "tuning.h"
 
-#define SWING_TIME SD(0.5)       /* s: velocity over acceleration, until both have been measured */
-#define GRAVITY_TIME SD(30)      /* s */
-#define RECENT_TIME SD(0.4)      /* s */
+#define SWING_TIME SD(0.5)        /* s: velocity over acceleration, until both have been measured */
+#define GRAVITY_TIME SD(30)       /* s: memory of gravity's length */
+#define RECENT_TIME SD(0.4)       /* s: lag of the recent force */
 #define PLAINLY_TILTED_TIME SD(2) /* s for which gravity may lie off the vertical before the tilt is given up */
-#define LONGEST_MANOEUVRE SD(10) /* s for which an acceleration is believed */
+#define LONGEST_MANOEUVRE SD(10)  /* s for which an acceleration is believed */
 #define FAST_TURN SD_DEGREES(120) /* rad/s at which the least of gyros clips */
-#define VELOCITY_SIGMA SD(0.15)  /* m/s */
-#define VELOCITY_LAG SD(0.1)     /* s by which a receiver's velocity may be late */
-#define LONGEST_GLITCH SD(3)     /* s */
+#define VELOCITY_SIGMA SD(0.15)   /* m/s */
+#define VELOCITY_LAG SD(0.1)      /* s by which a receiver's velocity may be late */
+#define LONGEST_GLITCH SD(3)      /* s for which a receiver may jump about */
 
 static sd_real level_norm2(sd_vec v) { return v.x * v.x + v.y * v.y; }
 
@@ -103,7 +103,8 @@ bool sd_motion_follow(sd_motion *motion, sd_kalman *filter, const sd_span *span,
     /* A reading far off is a jump of the receiver, and moves the velocity alone; unless they keep coming. */
     bool jump = miss > 16 * (2 * variance + sd_kalman_variance(filter, SD_VELOCITY, 2));
     if (jump) sd_kalman_widen(filter, SD_VELOCITY, 2, 100 * miss);
-    motion->suspicion = sd_max(motion->suspicion + (jump ? sd_max(interval, SD(0.3)) : -interval / 4) / LONGEST_GLITCH, 0);
+    motion->suspicion =
+        sd_max(motion->suspicion + (jump ? sd_max(interval, SD(0.3)) : -interval / 4) / LONGEST_GLITCH, 0);
 
     sd_kalman_measure(filter, &(sd_term){SD_VELOCITY, 1}, 1, velocity.x - x[0], variance);
     sd_kalman_measure(filter, &(sd_term){SD_VELOCITY + 1, 1}, 1, velocity.y - x[1], variance);

@@ -56,9 +56,10 @@ static inline float sd_shifted_sin(float angle, uint32_t quarters)
     int32_t whole = (int32_t)(angle * 0.63661977f + (angle < 0 ? -0.5f : 0.5f));
     float k = (float)whole, r = angle - k * 1.5703125f - k * 4.837513e-4f - k * 7.54979e-8f, r2 = r * r;
     quarters += (uint32_t)whole;
-    float value = quarters & 1
-        ? 1 + r2 * (-1.f / 2 + r2 * (1.f / 24 + r2 * (-1.f / 720 + r2 * (1.f / 40320 - r2 * (1.f / 3628800)))))
-        : r + r * r2 * (-1.f / 6 + r2 * (1.f / 120 + r2 * (-1.f / 5040 + r2 * (1.f / 362880))));
+    float value =
+        quarters & 1
+            ? 1 + r2 * (-1.f / 2 + r2 * (1.f / 24 + r2 * (-1.f / 720 + r2 * (1.f / 40320 - r2 * (1.f / 3628800)))))
+            : r + r * r2 * (-1.f / 6 + r2 * (1.f / 120 + r2 * (-1.f / 5040 + r2 * (1.f / 362880))));
     return quarters & 2 ? -value : value;
 }
 #define sd_sin(angle) sd_shifted_sin(angle, 0)

@@ -2,11 +2,11 @@
 
 #define STEADY_RATE SD_DEGREES(1.5)   /* rad/s from its mean */
 #define STEADY_FORCE SD(0.3)          /* m/s² from its mean */
-#define QUICK_TIME SD(0.15)           /* s */
+#define QUICK_TIME SD(0.15)           /* s: lag that hides vibration */
 #define MEAN_TIME SD(0.5)             /* s: lag of those means */
-#define REST_TIME SD(1.5)            /* s of steadiness that make a rest */
+#define REST_TIME SD(1.5)             /* s of steadiness that make a rest */
 #define FIRST_REST_TIME SD(0.75)      /* s that will do while the bias is all but unknown */
-#define BATCH_TIME SD(0.25)          /* s of readings to one measurement */
+#define BATCH_TIME SD(0.25)           /* s of readings to one measurement */
 #define TREND_TIME SD(10)             /* s: memory of the trends */
 #define SURE SD(4)                    /* sigmas */
 #define SLOWEST_TURN SD_DEGREES(0.03) /* rad/s; fields wander as fast as this by themselves */
@@ -69,7 +69,8 @@ static bool keeps_steady(sd_rest *rest, const sd_rest_input *input)
                           sd_norm2(sd_sub(rest->quick_force, rest->force)) < sd_square(STEADY_FORCE));
     sd_real share = sd_lag(input->dt, sd_min(MEAN_TIME, rest->steady));
     rest->rate = sd_towards(rest->rate, share, rest->quick_rate);
-    rest->lasting_rate = sd_towards(rest->lasting_rate, sd_lag(input->dt, sd_min(TREND_TIME, rest->steady)), input->rate);
+    rest->lasting_rate =
+        sd_towards(rest->lasting_rate, sd_lag(input->dt, sd_min(TREND_TIME, rest->steady)), input->rate);
     rest->force = sd_towards(rest->force, share, rest->quick_force);
     return near && !input->disturbed;
 }
@@ -101,9 +102,12 @@ static bool turns(sd_rest *rest, sd_kalman *filter, const sd_settings *settings)
     rest->fastest_turn2 = sd_min(rest->fastest_turn2, 2 * (field.speed2 + field.doubt));
 
     /* The force alone cannot deny a fast turn: it stands still in a banked one. */
-    bool denied = denies(field, unexplained) || (denies(force, unexplained) && sd_norm2(unexplained) < sd_square(STEADY_RATE));
-    bool lasts = sd_has_lasted(rest->steady, 3 * REST_TIME) && sd_norm2(sd_sub(rest->rate, rest->lasting_rate)) < sd_norm2(unexplained) / 9;
-    if (gyro_turns && denied && lasts) reopen(filter, sd_norm2(unexplained), denies(field, unexplained) ? rest->steady : 0);
+    bool denied =
+        denies(field, unexplained) || (denies(force, unexplained) && sd_norm2(unexplained) < sd_square(STEADY_RATE));
+    bool lasts = sd_has_lasted(rest->steady, 3 * REST_TIME) &&
+                 sd_norm2(sd_sub(rest->rate, rest->lasting_rate)) < sd_norm2(unexplained) / 9;
+    if (gyro_turns && denied && lasts)
+        reopen(filter, sd_norm2(unexplained), denies(field, unexplained) ? rest->steady : 0);
     return gyro_turns;
 }
 
@@ -130,7 +134,8 @@ static void end_batch(sd_rest *rest, sd_kalman *filter, const sd_settings *setti
         rest->wobble += share * (sd_norm2(sd_sub(mean, rest->held)) / 6 - rest->wobble);
     }
     bool eager = rest->resting > 0 || sd_kalman_variance(filter, SD_GYRO_BIAS, 3) > sd_square(STEADY_RATE / 2);
-    bool at_rest = second && sd_has_lasted(rest->steady, eager ? FIRST_REST_TIME : REST_TIME) && !turns(rest, filter, settings);
+    bool at_rest =
+        second && sd_has_lasted(rest->steady, eager ? FIRST_REST_TIME : REST_TIME) && !turns(rest, filter, settings);
     if (at_rest) measure_bias(rest, filter, settings, east);
     rest->resting = at_rest ? sd_min(rest->resting + rest->batch, TREND_TIME) : 0;
     rest->held = mean;
@@ -141,7 +146,8 @@ static void end_batch(sd_rest *rest, sd_kalman *filter, const sd_settings *setti
 bool sd_rest_update(sd_rest *rest, sd_kalman *filter, const sd_settings *settings, const sd_rest_input *input)
 {
     if (!keeps_steady(rest, input)) {
-        if (rest->steady > 0) *rest = (sd_rest){rest->quick_rate, rest->quick_force, .rate = rest->quick_rate, .force = rest->quick_force};
+        sd_vec rate = rest->quick_rate, force = rest->quick_force;
+        if (rest->steady > 0) *rest = (sd_rest){.quick_rate = rate, .quick_force = force, .rate = rate, .force = force};
         return false;
     }
     rest->steady = sd_min(rest->steady + input->dt, 100);

@@ -17,22 +17,22 @@ typedef struct {
 
 typedef struct {
     sd_vec quick_rate, quick_force; /* in body axes, with just enough lag to hide a rotor's vibration */
-    sd_vec rate, force; /* their means */
-    sd_vec lasting_rate; /* the rate's mean over as long as the trends */
-    sd_real steady;     /* s for which both have kept near their means */
+    sd_vec rate, force;             /* their means */
+    sd_vec lasting_rate;            /* the rate's mean over as long as the trends */
+    sd_real steady;                 /* s for which both have kept near their means */
     sd_trend force_trend, field_trend;
-    sd_vec angle;       /* rad over this batch of readings */
-    sd_real batch;      /* s in it */
-    sd_vec held;        /* rad/s: the mean of the batch before */
-    sd_real wobble;     /* (rad/s)²: an axis's variance from batch to batch */
-    sd_real resting;    /* s for which rest has been declared */
+    sd_vec angle;          /* rad over this batch of readings */
+    sd_real batch;         /* s in it */
+    sd_vec held;           /* rad/s: the mean of the batch before */
+    sd_real wobble;        /* (rad/s)²: an axis's variance from batch to batch */
+    sd_real resting;       /* s for which rest has been declared */
     sd_real fastest_turn2; /* (rad/s)²: the fastest steady turn that it may yet prove to be */
 } sd_rest;
 
 /* The means of one turn of the slow loop, in body axes. */
 typedef struct {
     sd_real dt;
-    sd_vec rate;    /* with its bias, but less the Earth's rate */
+    sd_vec rate; /* with its bias, but less the Earth's rate */
     sd_vec force;
     sd_vec field;   /* zero if there is none */
     sd_vec east;    /* what one radian of heading error would add to the rate */

@@ -27,10 +27,7 @@ sd_dcm sd_dcm_exp(sd_vec rotation)
 }
 
 /* q ← (3/2) q − (1/2) q q* q */
-sd_quat sd_quat_renormalised(sd_quat q)
-{
-    return sd_quat_scale(SD(1.5) - SD(0.5) * sd_quat_dot(q, q), q);
-}
+sd_quat sd_quat_renormalised(sd_quat q) { return sd_quat_scale(SD(1.5) - SD(0.5) * sd_quat_dot(q, q), q); }
 
 static sd_vec renormalised_row(const sd_dcm *d, sd_vec row)
 {
@@ -50,12 +47,9 @@ sd_quat sd_quat_from_dcm(const sd_dcm *d, sd_quat near)
     sd_real xy = d->x.y + d->y.x, xz = d->x.z + d->z.x, yz = d->y.z + d->z.y;
     sd_real sum = d->x.x + d->y.y, difference = d->x.x - d->y.y;
     sd_quat q;
-    if (d->z.z >= 0)
-        q = sum >= 0 ? (sd_quat){1 + d->z.z + sum, wx, wy, wz} : (sd_quat){wz, xz, yz, 1 + d->z.z - sum};
-    else if (difference >= 0)
-        q = (sd_quat){wx, 1 - d->z.z + difference, xy, xz};
-    else
-        q = (sd_quat){wy, xy, 1 - d->z.z - difference, yz};
+    if (d->z.z >= 0) q = sum >= 0 ? (sd_quat){1 + d->z.z + sum, wx, wy, wz} : (sd_quat){wz, xz, yz, 1 + d->z.z - sum};
+    else if (difference >= 0) q = (sd_quat){wx, 1 - d->z.z + difference, xy, xz};
+    else q = (sd_quat){wy, xy, 1 - d->z.z - difference, yz};
     sd_real scale = 1 / sd_sqrt(sd_quat_dot(q, q));
     return sd_quat_scale(sd_quat_dot(q, near) < 0 ? -scale : scale, q);
 }

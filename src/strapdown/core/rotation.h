@@ -94,12 +94,12 @@ static inline sd_vec sd_compose(sd_vec first, sd_vec second)
     return sd_add(first, sd_add_scaled(sd_add_scaled(second, SD(0.5), once), SD(1. / 12), third));
 }
 
-sd_dcm sd_dcm_exp(sd_vec rotation);                       /* the DCM of a rotation vector */
-sd_quat sd_quat_renormalised(sd_quat q);                  /* one step of Savage's iteration */
-sd_dcm sd_dcm_renormalised(const sd_dcm *d);              /* one step of Björck and Bowie's */
-sd_quat sd_quat_from_dcm(const sd_dcm *d, sd_quat near);  /* with the sign that is nearer to `near` */
-sd_vec sd_quat_log(sd_quat q);                            /* the shorter rotation vector */
+sd_dcm sd_dcm_exp(sd_vec rotation);                      /* the DCM of a rotation vector */
+sd_quat sd_quat_renormalised(sd_quat q);                 /* one step of Savage's iteration */
+sd_dcm sd_dcm_renormalised(const sd_dcm *d);             /* one step of Björck and Bowie's */
+sd_quat sd_quat_from_dcm(const sd_dcm *d, sd_quat near); /* with the sign that is nearer to `near` */
+sd_vec sd_quat_log(sd_quat q);                           /* the shorter rotation vector */
 sd_quat sd_quat_from_angles(sd_real heading, sd_real elevation, sd_real bank); /* rad */
-sd_angles_deg sd_angles(sd_quat q);                       /* q need not be of unit length */
+sd_angles_deg sd_angles(sd_quat q);                                            /* q need not be of unit length */
 
 #endif

@@ -84,7 +84,7 @@ typedef struct {
     sd_quat heading; /* a heading found later, which holds back to here */
     sd_quality quality;
     uint16_t status;
-    bool last;       /* no tick follows, or none that the gyro leads to */
+    bool last; /* no tick follows, or none that the gyro leads to */
     bool new_tilt, new_heading;
 } stretch;
 
@@ -99,7 +99,7 @@ static void correct_rows(const sd_outputs *out, size_t first, sd_quat start, con
             sd_dcm dcm = sd_dcm_from_quat(turn);
             out->dcm[row] = sd_dcm_product(&dcm, &out->dcm[row]);
         }
-        uint16_t kept = out->status[row] & (uint16_t) ~(SD_NEAR_VERTICAL | SD_ALIGNING);
+        uint16_t kept = out->status[row] & (uint16_t)~(SD_NEAR_VERTICAL | SD_ALIGNING);
         out->status[row] = kept | next->status | sd_vertical_status(q);
         sd_store_quality(out, row, next->quality);
     }

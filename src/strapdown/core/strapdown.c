@@ -1,4 +1,5 @@
 /* The whole core as one translation unit, so that the compiler can inline across its files. */
+#include "acquire.c"
 #include "aiding.c"
 #include "align.c"
 #include "clock.c"

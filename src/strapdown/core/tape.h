@@ -23,13 +23,13 @@ typedef struct {
 
 /* The end of one turn of the slow loop. */
 typedef struct {
-    size_t row;         /* the first row of output that holds its correction */
-    sd_vec correction;  /* the turn it gave the attitude, in reference axes */
+    size_t row;        /* the first row of output that holds its correction */
+    sd_vec correction; /* the turn it gave the attitude, in reference axes */
     sd_quality quality;
     uint16_t status;
-    bool filtering;     /* there is a covariance; if not, the attitude was found in closed form */
-    bool new_tilt;      /* closed form replaced the tilt, ... */
-    bool new_heading;   /* ... or the heading, of a running filter */
+    bool filtering;   /* there is a covariance; if not, the attitude was found in closed form */
+    bool new_tilt;    /* closed form replaced the tilt, ... */
+    bool new_heading; /* ... or the heading, of a running filter */
     sd_real attitude_rows[3][SD_STATES], bias_rows[3][SD_STATES]; /* of the covariance */
 } sd_tape_tick;
 
