@@ -7,10 +7,10 @@ from dataclasses import fields
 from typing import Any, cast
 
 from strapdown.attitudes import Attitudes
-from strapdown.device import Device, PortOptions
 from strapdown.errors import InputWarning, check_keywords
 from strapdown.estimator import Estimator
 from strapdown.files import AnyPath
+from strapdown.link.device import Device, PortOptions
 from strapdown.report import Report
 from strapdown.sensor.options import InputOptions
 from strapdown.settings import Settings

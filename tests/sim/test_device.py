@@ -10,7 +10,7 @@ import pytest
 import serial
 
 from strapdown import InputError, Status
-from strapdown.ports import open_port
+from strapdown.link.ports import open_port
 from strapdown.protocols.native import NativeDecoder
 from strapdown.protocols.witmotion import WitMotionDecoder
 from strapdown.sim import Handheld, LinkFaults, Sensor, VirtualImu, simulate

@@ -25,8 +25,8 @@ def inspect(
 ) -> None:
     """Say what a log or a device holds, what looks wrong, and which flag mends it."""
     from strapdown.inspecting import inspect_source
+    from strapdown.link.ports import is_port
     from strapdown.logs import open_log
-    from strapdown.ports import is_port
 
     options, listener = InputOptions(**inputs), _Listener(source, baud, duration)
     with ExitStack() as stack:
@@ -59,7 +59,7 @@ class _Listener:
         self.lost: DeviceError | None = None
 
     def read(self, options: InputOptions, report: Report) -> Samples:
-        from strapdown.device import Device, PortOptions
+        from strapdown.link.device import Device, PortOptions
 
         line = PortOptions(baud=self._baud, duration_s=self._duration_s, reconnect_s=0)
         blocks: list[Samples] = []

@@ -12,10 +12,10 @@ import numpy as np
 
 from strapdown.attitudes import Attitudes
 from strapdown.cli.terminal import console, print_report, print_rows, print_warning
-from strapdown.device import Device, PortOptions
 from strapdown.errors import DeviceError, InputError
 from strapdown.estimator import Estimator
 from strapdown.files import check_outputs
+from strapdown.link.device import Device, PortOptions
 from strapdown.logs.live import attitude_file, recording_file
 from strapdown.logs.output import check_frame
 from strapdown.report import Report

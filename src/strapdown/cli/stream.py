@@ -34,7 +34,7 @@ def stream(
         return
 
     from strapdown.cli.live import run_live
-    from strapdown.device import PortOptions
+    from strapdown.link.device import PortOptions
     from strapdown.sensor.options import InputOptions
 
     line = PortOptions(baud=baud, duration_s=duration, wait_s=wait, reconnect_s=reconnect)
@@ -44,7 +44,7 @@ def stream(
 
 
 def _list_ports() -> None:
-    from strapdown.ports import list_ports
+    from strapdown.link.ports import list_ports
 
     ports = list_ports()
     for name, description in ports:

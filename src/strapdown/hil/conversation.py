@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from strapdown.errors import DeviceError, InputError
-from strapdown.ports import PORT_ERRORS, can_return, open_port, read_within
+from strapdown.link.ports import PORT_ERRORS, can_return, open_port, read_within
 from strapdown.protocols.native import NativeFraming
 from strapdown.protocols.native_frames import (
     MAX_FRAME,

@@ -7,7 +7,6 @@ from dataclasses import fields, replace
 from pathlib import Path
 from typing import Annotated, Any, NamedTuple, Self
 
-from strapdown.device import Device, PortOptions
 from strapdown.errors import check_keywords
 from strapdown.files import AnyPath
 from strapdown.hil.conversation import SILENT, Conversation, Fault
@@ -17,6 +16,7 @@ from strapdown.hil.plan import Plan
 from strapdown.hil.result import Check, Result
 from strapdown.hil.scenario import Faults, Limits, SensorTest, load_test
 from strapdown.hil.sensor_tests import run_sensor_test
+from strapdown.link.device import Device, PortOptions
 from strapdown.logs import open_log
 from strapdown.parameters import Range, checked
 from strapdown.report import Report

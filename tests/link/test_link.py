@@ -5,8 +5,8 @@ import pytest
 from support.devices import Board, wait_until
 
 from strapdown import InputError
-from strapdown.link import Link
-from strapdown.ports import is_port, open_port
+from strapdown.link.ports import is_port, open_port
+from strapdown.link.reader import Link
 
 
 def _take_all(link):

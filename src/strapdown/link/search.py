@@ -3,7 +3,7 @@
 from collections import deque
 
 from strapdown.errors import DeviceError, InputError, StrapdownError
-from strapdown.link import Chunk
+from strapdown.link.reader import Chunk
 from strapdown.protocols.base import Decoder
 from strapdown.protocols.detection import PROTOCOLS, detect, named
 from strapdown.protocols.text import TextDecoder

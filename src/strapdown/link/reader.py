@@ -9,7 +9,7 @@ from typing import NamedTuple, Self
 import serial
 
 from strapdown.errors import InputError
-from strapdown.ports import PORT_ERRORS, can_return, open_port, read_within
+from strapdown.link.ports import PORT_ERRORS, can_return, open_port, read_within
 
 _POLL_S = 0.05
 _NEARLY_FULL = 2048  # half of the smallest buffer that a driver keeps

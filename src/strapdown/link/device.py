@@ -9,14 +9,14 @@ from numbers import Integral, Real
 from typing import Self
 
 from strapdown.errors import DeviceError, InputError
-from strapdown.link import Chunk, Link
-from strapdown.ports import can_return
+from strapdown.link.ports import can_return
+from strapdown.link.reader import Chunk, Link
+from strapdown.link.search import Search
 from strapdown.protocols.base import Decoder, Reading
 from strapdown.protocols.sampler import Sampler
 from strapdown.protocols.text import TextDecoder
 from strapdown.report import Report
 from strapdown.samples import Samples
-from strapdown.search import Search
 from strapdown.sensor.options import InputOptions
 from strapdown.sensor.units import Quantity, parse_unit
 
