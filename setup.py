@@ -9,10 +9,14 @@ from setuptools import Extension, setup
 from setuptools.command.build_py import build_py
 
 CORE = Path("src/strapdown/core")
-# Without fused multiply-adds, a result does not depend on how the compiler inlined a function.
-FLAGS = (
-    [] if sys.platform == "win32" else ["-O3", "-g0", "-ffp-contract=off", "-fno-math-errno", "-fno-wrapv"]
-)
+FLAGS = [
+    "-O3",
+    "-g0",
+    "-ffp-contract=off",  # without fused multiply-adds, a result does not depend on what was inlined
+    "-fno-math-errno",
+    "-fno-wrapv",
+    "-fvisibility=hidden",  # or no function of the core is inlined into another
+]
 
 
 class BuildWithFirmware(build_py):
@@ -30,6 +34,6 @@ binding = Extension(
     include_dirs=[str(CORE), numpy.get_include()],
     depends=[str(path) for path in sorted(CORE.glob("*.[ch]"))],
     define_macros=[("NPY_NO_DEPRECATED_API", "NPY_2_0_API_VERSION")],
-    extra_compile_args=FLAGS,
+    extra_compile_args=[] if sys.platform == "win32" else FLAGS,
 )
 setup(ext_modules=cythonize([binding], build_dir="build"), cmdclass={"build_py": BuildWithFirmware})

@@ -2,9 +2,11 @@
 
 import os
 import secrets
+import sys
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import IO
 
 from strapdown.errors import InputError, StrapdownError
 
@@ -29,6 +31,11 @@ def _same_file(one: Path, other: Path) -> bool:
     if one.exists() and other.exists():
         return one.samefile(other)
     return one.resolve() == other.resolve()
+
+
+def standard_output() -> IO[bytes]:
+    """Return a buffer of our own. Under `python -u`, Python's may write a part of a block and not say so."""
+    return open(sys.stdout.fileno(), "wb", closefd=False)
 
 
 @contextmanager

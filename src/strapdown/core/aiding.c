@@ -7,6 +7,7 @@
 #define LONGEST_VELOCITY_AGE SD(3)  /* s after which a velocity has stopped coming */
 #define NO_HEADING_SIGMA SD(1.8138) /* of a heading that may be anything */
 #define SHORTEST_FALL SD(0.25)      /* s; a swinging hand is weightless for less */
+#define FIELD_PERIOD SD(0.1)        /* s; a field's errors last far longer, so more readings add nothing */
 #define SHOCK_TIME SD(0.3)          /* s after a fall or a mishap for which the force is not believed */
 
 static const sd_dcm unit_gain = {{1, 0, 0}, {0, 1, 0}, {0, 0, 1}};
@@ -85,7 +86,7 @@ static bool hold_tilt(sd_aiding *aiding, const sd_settings *settings, const sd_w
 static void hold_heading(sd_aiding *aiding, const sd_span *span, sd_vec field)
 {
     aiding->compass.silent += span->dt;
-    if (aiding->field_wanted || !sd_has_field(field)) return;
+    if (aiding->field_wanted || !sd_has_field(field) || !sd_has_lasted(aiding->compass.silent, FIELD_PERIOD)) return;
     sd_field_news news = sd_compass_update(&aiding->compass, &aiding->filter, span, field);
     aiding->field_wanted = news != SD_SAME_FIELD;
     if (news == SD_FIELD_MISREAD && !aiding->bearings.free_north) aiding->bearings.referenced = false;

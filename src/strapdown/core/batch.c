@@ -2,18 +2,15 @@
 
 #define ROW(array, i) ((array) ? (array) + (i) : NULL)
 
-SD_WIDE size_t sd_run(sd_estimator *estimator, double *last_time, const sd_inputs *inputs, size_t first, size_t end,
-                      sd_outputs *outputs)
+static inline size_t run_rows(sd_estimator *restrict estimator, double *last_time, sd_inputs in, size_t i, size_t end,
+                              sd_outputs out, size_t *rows, sd_tape *tape)
 {
-    const sd_inputs in = *inputs;
-    sd_outputs out = *outputs;
-    sd_tape *tape = estimator->aiding.filter.tape;
     double before = *last_time;
-    size_t i = first;
+    size_t row = *rows;
     for (; i < end; i++) {
         if (tape) {
             if (tape->capacity - tape->used < SD_TAPE_MARGIN) break;
-            tape->row = out.rows;
+            tape->row = row;
         }
         sd_sample sample = {
             .dt = (sd_real)(in.time[i] - before),
@@ -28,14 +25,30 @@ SD_WIDE size_t sd_run(sd_estimator *estimator, double *last_time, const sd_input
 
         sd_attitude attitude;
         if (!sd_update(estimator, &sample, &attitude)) continue;
-        out.quaternion[out.rows] = attitude.quaternion;
-        out.status[out.rows] = attitude.status;
-        if (out.dcm) out.dcm[out.rows] = sd_get_dcm(estimator);
-        if (out.disagreement) out.disagreement[out.rows] = sd_pose_disagreement(&estimator->pose);
-        if (out.gyro_bias) sd_store_quality(&out, out.rows, sd_get_quality(estimator));
-        out.rows++;
+        out.quaternion[row] = attitude.quaternion;
+        out.status[row] = attitude.status;
+        if (out.dcm) out.dcm[row] = sd_get_dcm(estimator);
+        if (out.disagreement) out.disagreement[row] = sd_pose_disagreement(&estimator->pose);
+        if (out.gyro_bias) sd_store_quality(&out, row, sd_get_quality(estimator));
+        row++;
     }
     *last_time = before;
-    outputs->rows = out.rows;
+    *rows = row;
     return i;
+}
+
+SD_WIDE size_t sd_run(sd_estimator *estimator, double *last_time, const sd_inputs *inputs, size_t first, size_t end,
+                      sd_outputs *outputs)
+{
+    sd_inputs in = *inputs;
+    sd_outputs out = *outputs;
+    sd_tape *tape = estimator->aiding.filter.tape;
+    if (in.velocity || in.frame_rate || in.flags || out.dcm || out.disagreement || tape)
+        return run_rows(estimator, last_time, in, first, end, out, &outputs->rows, tape);
+    /* The same again for the usual case, where the compiler can leave out what is not there. */
+    in.velocity = in.frame_rate = NULL;
+    in.flags = NULL;
+    out.dcm = NULL;
+    out.disagreement = NULL;
+    return run_rows(estimator, last_time, in, first, end, out, &outputs->rows, NULL);
 }

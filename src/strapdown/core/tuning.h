@@ -6,7 +6,7 @@
 #include "real.h"
 
 #ifdef SD_TUNABLE
-#define TUNED(name, value) sd_real name = value
+#define TUNED(name, value) __attribute__((visibility("default"))) sd_real name = value
 #else
 #define TUNED(name, value) static const sd_real name = SD(value)
 #endif

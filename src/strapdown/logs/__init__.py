@@ -17,6 +17,7 @@ from typing import Any
 from strapdown.errors import InputError, InputWarning
 from strapdown.files import AnyPath
 from strapdown.logs.cells import is_plain, is_text
+from strapdown.logs.gather import gather
 from strapdown.logs.pace import Pace
 from strapdown.logs.source import Source, is_packed
 from strapdown.report import Report, printable
@@ -41,7 +42,7 @@ def read(path: AnyPath, **options: Any) -> Samples:
     A clock too fine for float64, such as nanoseconds since 1970, counts from its first whole second.
     """
     report = Report()
-    samples = Samples.concatenate(open_log(path, InputOptions.from_keywords(options), report))
+    samples = gather(open_log(path, InputOptions.from_keywords(options), report), report)
     for text in report.doubts():
         warnings.warn(f"{_label(path)}: {text}", InputWarning, stacklevel=2)
     return samples

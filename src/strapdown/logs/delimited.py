@@ -114,13 +114,13 @@ class DelimitedTable:
 
 
 def _ahead(work: Callable[[bytes], T], chunks: Iterator[bytes]) -> Iterator[tuple[bytes, T]]:
-    """Yield each chunk with the result of working on it, while threads are busy with the next two."""
+    """Yield each chunk with the result of working on it, while threads are busy with the next few."""
     with ThreadPoolExecutor(2) as pool:
         waiting: deque[tuple[bytes, Future[T]]] = deque()
         for chunk in chain(chunks, [b""]):
             if chunk:
                 waiting.append((chunk, pool.submit(work, chunk)))
-            while len(waiting) > (2 if chunk else 0):
+            while len(waiting) > (4 if chunk else 0):
                 first, result = waiting.popleft()
                 yield first, result.result()
 

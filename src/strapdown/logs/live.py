@@ -1,14 +1,14 @@
 """The files of a live run, written so that whatever ends the run leaves them usable."""
 
 import re
-import sys
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager
 from pathlib import Path
-from typing import IO, Generic, Self, TypeAlias, TypeVar
+from typing import Generic, Self, TypeAlias, TypeVar
 
 from strapdown.attitudes import Attitudes
 from strapdown.errors import InputError, StrapdownError
+from strapdown.files import standard_output
 from strapdown.logs.output import PARQUET_SUFFIXES, attitude_columns, attitude_writer
 from strapdown.logs.recording import RecordingWriter
 from strapdown.report import Report
@@ -72,8 +72,7 @@ def attitude_file(path: str, frame: str) -> LiveFile[Attitudes]:
 
 @contextmanager
 def _csv(path: str, frame: str) -> Iterator[Callable[[Attitudes], None]]:
-    with ExitStack() as stack:
-        file: IO[bytes] = sys.stdout.buffer if path == "-" else stack.enter_context(Path(path).open("wb"))
+    with standard_output() if path == "-" else Path(path).open("wb") as file:
         names: list[str] = []
 
         def write(attitudes: Attitudes) -> None:

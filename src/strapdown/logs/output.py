@@ -1,8 +1,9 @@
 """Attitudes as a table: CSV or Parquet, written block by block."""
 
-import sys
+import io
 import tempfile
 from collections.abc import Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, TYPE_CHECKING, Any, Protocol
@@ -12,7 +13,7 @@ from numpy.typing import NDArray
 
 from strapdown.attitudes import Attitudes
 from strapdown.errors import InputError, suggest
-from strapdown.files import AnyPath, replacing
+from strapdown.files import AnyPath, replacing, standard_output
 
 if TYPE_CHECKING:
     import polars as pl
@@ -88,25 +89,41 @@ def attitude_writer(path: AnyPath, frame: str = "ned") -> Iterator[AttitudeWrite
     """Write Parquet or CSV, by the suffix; "-" is standard output. A file appears only once it is whole."""
     check_frame(frame)
     if str(path) == "-":
-        # A buffer of our own: under `python -u`, sys.stdout.buffer may write only a part and not say so.
-        with open(sys.stdout.fileno(), "wb", closefd=False) as pipe:
-            yield AttitudeWriter(_csv_sink(pipe), frame)
+        with standard_output() as pipe, _behind(_csv_sink(pipe)) as sink:
+            yield AttitudeWriter(sink, frame)
         return
     with replacing(path) as scratch:
         if Path(path).suffix.lower() in PARQUET_SUFFIXES:
             with _parquet_sink(scratch) as sink:
                 yield AttitudeWriter(sink, frame)
         else:
-            with scratch.open("wb") as file:
-                yield AttitudeWriter(_csv_sink(file), frame)
+            with scratch.open("wb") as file, _behind(_csv_sink(file)) as sink:
+                yield AttitudeWriter(sink, frame)
+
+
+@contextmanager
+def _behind(sink: _Sink) -> Iterator[_Sink]:
+    """Write each block in a thread while the next is being made. Its error is raised a block late."""
+    pending: list[Future[None]] = []
+    with ThreadPoolExecutor(1) as thread:
+
+        def write(table: "pl.DataFrame", first: bool) -> None:
+            if pending:
+                pending.pop().result()
+            pending.append(thread.submit(sink, table, first))
+
+        yield write
+        if pending:
+            pending.pop().result()
 
 
 def _csv_sink(file: IO[bytes]) -> _Sink:
     def write(table: "pl.DataFrame", first: bool) -> None:
         # Through Python's own write, so that a full disk or a closed pipe is the usual OSError.
         for start in range(0, len(table), 32768):
-            text = table.slice(start, 32768).write_csv(include_header=first and start == 0)
-            file.write(text.encode())
+            text = io.BytesIO()
+            table.slice(start, 32768).write_csv(text, include_header=first and start == 0)
+            file.write(text.getbuffer())
         file.flush()
 
     return write

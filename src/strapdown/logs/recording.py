@@ -3,7 +3,6 @@
 import io
 import json
 import re
-import sys
 from collections.abc import Iterator
 from itertools import chain
 from pathlib import Path
@@ -14,7 +13,7 @@ import numpy as np
 
 from strapdown.attitudes import Attitudes
 from strapdown.errors import InputError
-from strapdown.files import AnyPath, replacing
+from strapdown.files import AnyPath, replacing, standard_output
 from strapdown.logs.cells import find_encoding
 from strapdown.logs.source import Source
 from strapdown.logs.table import Block
@@ -63,7 +62,7 @@ class RecordingWriter:
         self._present: list[str] = []
         self._kind = ""
         try:
-            self._file: IO[bytes] = sys.stdout.buffer if self._path is None else self._path.open("wb")
+            self._file: IO[bytes] = standard_output() if self._path is None else self._path.open("wb")
         except OSError as error:
             raise InputError(f"cannot write {path}: {error.strerror}") from None
 
@@ -87,8 +86,7 @@ class RecordingWriter:
 
     def close(self) -> None:
         """Close the file."""
-        if self._path is not None:
-            self._file.close()
+        self._file.close()
 
     def __enter__(self) -> Self:
         return self

@@ -134,14 +134,15 @@ class Evidence:
             if len(trials := _well_tipped(self._trials(_SPANS_S[0]))) < 4:
                 return False
             best = _typical(trials.misfits(np.array([0.0, scale]))).min()
-            others = (
-                _Trials(trials.turns[:, order] * np.array([[x], [y], [1]]), trials.forces)
+            if not best > _LEAST_TURN**2:
+                return False
+            turns = [
+                trials.turns[:, order] * np.array([[x], [y], [1]])
                 for order, x, y in product(([0, 1, 2], [1, 0, 2]), (1, -1), (1, -1))
-            )
-            both_ways = np.array([0.0, scale, -scale])
-            return bool(best > _LEAST_TURN**2) and any(
-                _typical(one.misfits(both_ways)).min() < best / 10 for one in others
-            )
+            ]
+            others = _Trials(np.concatenate(turns, axis=2), np.tile(trials.forces, len(turns)))  # in one pass
+            misfits = others.misfits(np.array([0.0, scale, -scale]))
+            return bool(_typical(misfits.reshape(-1, len(trials))).min() < best / 10)
 
     def gravity_sizes(self, scales: Sequence[float]) -> Floats:
         """Return the length of the mean force, in raw units, at times spread through the readings.
