@@ -18,6 +18,7 @@ CASES = {  # keywords, which error, and the limit in degrees
     "smoothed, 9-axis total": ({"smooth": True}, 0, 1.45),
     "smoothed, 6-axis tilt": ({"smooth": True, "no_mag": True}, 1, 0.48),
 }
+FROM_NWU = np.array([1, *TO_FLU])  # on a quaternion from forward-left-up to north-west-up
 BROAD_LATENCY_S = 0.0024  # by which its gyro trails the cameras, from a fit of error against rate
 
 
@@ -33,7 +34,7 @@ def by_fusion(samples: Samples) -> Attitudes:
     fusion.set_settings(
         imufusion.AhrsSettings(
             sample_rate=rate,
-            convention=imufusion.CONVENTION_ENU,
+            convention=imufusion.CONVENTION_NWU,
             gain=0.5,
             gyroscope_range=2000,
             acceleration_rejection=10,
@@ -44,16 +45,15 @@ def by_fusion(samples: Samples) -> Attitudes:
     rows = zip(
         np.degrees(samples.gyro) * TO_FLU, samples.accel * TO_FLU / 9.81, samples.mag * TO_FLU, strict=True
     )
-    return Attitudes.from_enu(
-        samples.time, [fusion.update(bias.update(w), f, m).get_quaternion() for w, f, m in rows]
-    )
+    quaternion = np.array([fusion.update(bias.update(w), f, m).get_quaternion() for w, f, m in rows])
+    return Attitudes(samples.time, quaternion * FROM_NWU)
 
 
 def by_ahrs(samples: Samples) -> Attitudes:
-    """Return the attitudes of ahrs's Madgwick filter at its defaults, which works in north-west-up."""
+    """Return the attitudes of ahrs's Madgwick filter at its defaults."""
     gyro, accel, mag = (values * TO_FLU for values in (samples.gyro, samples.accel, samples.mag))
     madgwick = ahrs.filters.Madgwick(gyro, accel, mag, frequency=1 / np.median(np.diff(samples.time)))
-    return Attitudes(samples.time, madgwick.Q * [1, *TO_FLU])
+    return Attitudes(samples.time, madgwick.Q * FROM_NWU)
 
 
 def on_broad() -> list[bool]:
@@ -112,6 +112,10 @@ def on_autopilots() -> list[bool]:
         met.append(
             verdict(f"{path.name}: tilt {ours:.2f}° from PX4's, VQF {peer:.2f}° (target 0.5°)", ours < 0.5)
         )
+    xsens = read(data_folder() / "logs" / "xsens" / "data_xsens.txt")
+    runs = estimate(xsens), estimate(xsens, gyro_bias_dps=0.1), estimate(xsens, smooth=True), by_vqf(xsens)
+    text = "       Xsens, begun in motion: tilt {:.2f}°, with --gyro-bias 0.1 {:.2f}°, smoothed {:.2f}°; VQF {:.2f}°"
+    print(text.format(*(rms_deg(run, xsens)[1] for run in runs)))
     return met
 
 
