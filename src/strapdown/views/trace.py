@@ -97,8 +97,12 @@ def _columns(attitudes: Attitudes, errors: Errors | None, kept: slice) -> dict[s
     return columns
 
 
+def _wraps(angle: Floats) -> np.ndarray:
+    return np.flatnonzero(np.abs(np.diff(angle)) > 170) + 1
+
+
 def _broken_at_wraps(time: Floats, angle: Floats) -> tuple[Floats, Floats]:
-    wraps = np.flatnonzero(np.abs(np.diff(angle)) > 170) + 1
+    wraps = _wraps(angle)
     return np.insert(time, wraps, np.nan), np.insert(angle, wraps, np.nan)
 
 
@@ -107,7 +111,7 @@ def _draw_angle(panel: "Axes", name: str, time: Floats, columns: dict[str, Float
     lines = {"reference": columns.get(f"reference {name}"), "estimate": columns[name]}
     half_turn = 180 if name == "heading" else 0
     across = (columns[name] + half_turn) % 360 - half_turn
-    shifted = name != "elevation" and np.ptp(across) < min(np.ptp(columns[name]), 300)
+    shifted = name != "elevation" and len(_wraps(across)) < len(_wraps(columns[name])) / 2
     for (label, angle), colour, width in zip(lines.items(), (ORANGE, BLUE), (2.2, 0.9), strict=True):
         if angle is not None:
             shown = (angle + half_turn) % 360 - half_turn if shifted else angle
