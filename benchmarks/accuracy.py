@@ -114,7 +114,7 @@ def on_autopilots() -> list[bool]:
         )
     xsens = read(data_folder() / "logs" / "xsens" / "data_xsens.txt")
     runs = estimate(xsens), estimate(xsens, gyro_bias_dps=0.1), estimate(xsens, smooth=True), by_vqf(xsens)
-    text = "       Xsens, begun in motion: tilt {:.2f}°, with --gyro-bias 0.1 {:.2f}°, smoothed {:.2f}°; VQF {:.2f}°"
+    text = "       Xsens: tilt {:.2f}°, with --gyro-bias 0.1 {:.2f}°, smoothed {:.2f}°; VQF {:.2f}°"
     print(text.format(*(rms_deg(run, xsens)[1] for run in runs)))
     return met
 

@@ -1,6 +1,7 @@
 """Samples in, attitudes out: `estimate` for a whole log, `Estimator` for samples as they come."""
 
 import math
+import warnings
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -9,13 +10,15 @@ from numpy.typing import ArrayLike
 from strapdown.arrays import as_floats
 from strapdown.attitudes import Attitudes
 from strapdown.core import binding
-from strapdown.errors import InputError
+from strapdown.errors import InputError, InputWarning
 from strapdown.samples import VECTORS, Samples
 from strapdown.settings import Settings, core_settings
 from strapdown.status import Status
 
 if TYPE_CHECKING:
     from strapdown.gyrocompass import North
+
+_FASTEST_GYRO = math.radians(4000)
 
 
 class _Current(binding.Row, Attitudes):
@@ -121,19 +124,42 @@ class _Rest:
                 f"the samples end within the {self._settings.gyrocompass_s:g} s of --gyrocompass"
             )
         samples = Samples.concatenate(self._blocks).replace(settings=None, frame_rate=None)
-        return find_north(samples, estimate(samples, gyro_only=True, initial_deg=(0, 0, 0)), self._settings)
+        return find_north(
+            samples, estimate_quietly(samples, gyro_only=True, initial_deg=(0, 0, 0)), self._settings
+        )
 
 
 def estimate(samples: Samples, **settings: Any) -> Attitudes:
     """Return the attitude at each sample of a whole log. The keywords are the fields of `Settings`."""
     samples = _checked(samples)
+    attitudes = estimate_quietly(samples, **settings)
+    if doubt := _unit_doubt(samples, attitudes):
+        warnings.warn(doubt, InputWarning, stacklevel=2)
+    return attitudes
+
+
+def estimate_quietly(samples: Samples, **settings: Any) -> Attitudes:
+    """Return what `estimate` does, with no warning about units, for callers that judge those themselves."""
     chosen = _settings_for(samples, settings)
     if chosen.smooth:
-        return _smoothed(samples, chosen)
+        return _smoothed(_checked(samples), chosen)
     estimator = Estimator(**settings)
     attitudes = estimator.process(samples)
     check_finished(estimator)
     return attitudes
+
+
+def _unit_doubt(samples: Samples, attitudes: Attitudes) -> str:
+    """Return a warning if a glance shows arrays that are not in SI units, or else nothing."""
+    every = 1 + len(samples) // 200
+    if len(samples) >= 100 and np.mean(np.abs(samples.gyro[::every]).max(axis=1) > _FASTEST_GYRO) > 0.1:
+        return "the gyro often reads over 4000°/s; it must be in rad/s, not deg/s"
+    weightless = Status.ALIGNING | Status.FREE_FALL
+    if len(attitudes) and (attitudes.status[len(attitudes) // 2 :: every] & weightless == weightless).all():
+        return (
+            "the accelerometer feels no gravity, so the attitude was not levelled; it must be in m/s², not g"
+        )
+    return ""
 
 
 def check_finished(estimator: Estimator) -> None:

@@ -10,7 +10,7 @@ from typing import Any
 
 from strapdown.attitudes import Attitudes
 from strapdown.errors import InputError, StrapdownError, check_keywords
-from strapdown.estimator import Estimator, check_finished, estimate
+from strapdown.estimator import Estimator, check_finished, estimate_quietly
 from strapdown.files import AnyPath, check_outputs
 from strapdown.logs import open_log
 from strapdown.logs.output import attitude_writer, check_frame
@@ -75,6 +75,7 @@ def replay_log(
                 on_block(attitudes)
         if not summary.samples:
             raise InputError(f"{log} holds no samples")
+        report.warnings += summary.doubts()
         if plot is not None:
             trace.save(plot, Path(log).name)
     return summary
@@ -92,7 +93,7 @@ def split_keywords(keywords: Mapping[str, Any]) -> tuple[InputOptions, dict[str,
 def _estimated(blocks: Iterable[Samples], settings: dict[str, Any]) -> Iterator[tuple[Samples, Attitudes]]:
     if settings.get("smooth"):
         samples = Samples.concatenate(blocks)
-        yield samples, estimate(samples, **settings)
+        yield samples, estimate_quietly(samples, **settings)
         return
     estimator = Estimator(**settings)
     for samples in blocks:
@@ -168,7 +169,9 @@ def _output_names(logs: list[Path]) -> list[str]:
     """Name outputs after their logs, with the folder's name and then a number where they would clash."""
     whole = [log.resolve() for log in logs]
     names = [Path(log.name.removesuffix(".gz")).stem for log in whole]
-    names = _where_clashing(names, [f"{log.parent.name}-{log.name}" for log in whole])
+    names = _where_clashing(
+        names, [f"{log.parent.name}-{name}" for log, name in zip(whole, names, strict=True)]
+    )
     return _where_clashing(names, [f"{number}-{name}" for number, name in enumerate(names, 1)])
 
 

@@ -38,6 +38,7 @@ class Summary:
         self.counts: Counter[Status] = Counter()
         self.score = Score()
         self.disagreement: float | None = None
+        self._rows = 0
         self._sensors: set[str] = set()
         self._last_time = np.empty(0)
         self._last_block: Attitudes | None = None
@@ -51,6 +52,7 @@ class Summary:
         self._last_time = times[-1:].copy()
         if not len(attitudes):
             return None
+        self._rows += len(attitudes)
         self._last_block = attitudes[np.array([-1])]
         seen = int(np.bitwise_or.reduce(attitudes.status))
         for bit in Status(seen):
@@ -89,10 +91,24 @@ class Summary:
             )
         if self.score.count:
             rows += _error_rows(self.score)
-        rows.append(("faults", self._listed(_FAULTS) or "none"))
+        rows.append(("faults", self._listed(_FAULTS) or "none in the samples"))
         if conditions := self._listed(_CONDITIONS):
             rows.append(("rows flagged", conditions))
         return rows
+
+    def doubts(self) -> list[str]:
+        """Return what the run as a whole shows to be wrong with its input."""
+        doubts, half = [], self._rows / 2
+        if self.counts[Status.MAG_REJECTED] > half:
+            doubts.append(
+                "the field was disturbed most of the time, so do not trust the heading; "
+                "'strapdown inspect' finds wrong --mag-axes and hard iron, and --no-mag leaves the field out"
+            )
+        if self.counts[Status.ALIGNING] > half and self.counts[Status.FREE_FALL] > half:
+            doubts.append(
+                "the accelerometer felt no gravity, so the attitude was not levelled; see --accel-unit"
+            )
+        return doubts
 
     def _listed(self, names: dict[Status, str]) -> str:
         return ", ".join(f"{name}: {self.counts[bit]:,}" for bit, name in names.items() if self.counts[bit])
@@ -101,7 +117,7 @@ class Summary:
 def _last_rows(last: Attitudes) -> list[tuple[str, str]]:
     north = "from north" if last.status & Status.HEADING_REFERENCED else "carried from the start"
     angles = f"elevation {last.elevation_deg:z.2f}°, bank {last.bank_deg:z.2f}°"
-    rows = [("at the end", f"heading {last.heading_deg:.2f}° ({north}), {angles}")]
+    rows = [("at the end", f"heading {round(float(last.heading_deg), 2) % 360:.2f}° ({north}), {angles}")]
     if last.gyro_bias is not None and np.isfinite(last.gyro_bias).all():
         rows.append(("sigma", f"heading {last.heading_sigma_deg:.2g}°, tilt {last.tilt_sigma_deg:.2g}°"))
         rows.append(

@@ -80,6 +80,14 @@ def test_a_relative_heading_is_judged_by_its_drift(cli, flight):
     assert float(re.search(r"RMS error +total (.+?)°", summary)[1]) < 5
 
 
+def test_a_field_that_is_mostly_rejected_or_a_unit_forced_on_a_recording_is_warned_of(cli, flight):
+    assert "warning" not in cli("replay", flight).err
+    assert "do not trust the heading" in cli("replay", flight, "--mag-axes", "RFU").err
+    summary = cli("replay", flight, "--accel-unit", "-mg").err
+    assert "a recording is in SI units" in summary
+    assert "felt no gravity" in summary
+
+
 def test_each_fault_is_counted(cli, turn):
     rows = turn.read_text().splitlines()
     rows[100], rows[200], rows[300], rows[400] = "0.99,nan,0,10", rows[199], "1.5,0,0,10", "3.99,0,0,500"

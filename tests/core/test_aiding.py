@@ -44,7 +44,9 @@ def test_a_bad_bias_is_found_in_motion(no_mag):
 
 
 @pytest.mark.parametrize("rest_s", [0, 10])
-@pytest.mark.parametrize("rate", [(0, 0, 0.3), (0, 0, 1), (0, 0, -3), (0, 0, 30), (0.3, 0, 0), (0, 2, 0)])
+@pytest.mark.parametrize(
+    "rate", [(0, 0, 0.15), (0, 0, 0.3), (0, 0, 1), (0, 0, -3), (0, 0, 30), (0.3, 0, 0), (0, 2, 0)]
+)
 def test_a_slow_steady_turn_is_not_taken_for_bias(rate, rest_s):
     sensor = sim.Sensor(grade="consumer", gyro_bias_dps=(0.3, -0.2, 0.5))
     samples = unhinted(sim.RateTable(rate_dps=rate, rest_s=rest_s), sensor, duration_s=120)
@@ -71,6 +73,14 @@ def test_a_bias_that_jumps_is_found_again(step):
     attitudes = estimate(samples)
     assert np.degrees(attitudes.gyro_bias[-1]) == pytest.approx(step, abs=0.03)
     assert total_deg(*after(100, attitudes, samples)).max() < 2
+
+
+def test_a_gyro_that_warms_up_at_rest_is_followed():
+    samples = unhinted(
+        sim.Rest(), sim.Sensor(grade="consumer", gyro_bias_dps=(0, 0, 0), mag=False), duration_s=300
+    )
+    samples.gyro += np.radians(0.2) * (1 - np.exp(-samples.time / 100))[:, None]
+    assert np.degrees(estimate(samples).gyro_bias[-1]) == pytest.approx([0.19] * 3, abs=0.03)
 
 
 def test_a_car_without_velocity_is_not_tilted_by_its_acceleration():

@@ -48,6 +48,17 @@ def test_a_passing_magnet_is_rejected_and_never_tilts(motion, field_ut):
     assert tilt_deg(attitudes, calm).max() < 0.05
 
 
+@pytest.mark.parametrize("seconds", [1, 3, 6])
+@pytest.mark.parametrize("peak_ut", [3, 10, 40])
+def test_at_rest_a_magnet_that_creeps_up_is_not_taken_for_a_turn(peak_ut, seconds):
+    samples = run(sim.Rest(), 60)
+    calm = estimate(samples)
+    samples.mag[:, 1] += peak_ut * np.exp(-(((samples.time - 35) / seconds) ** 2))
+    attitudes = estimate(samples)
+    assert (attitudes.status[300:] & Status.REST).all()
+    assert np.abs(heading_deg(attitudes, calm)).max() < 4  # the field swings by 8° to 62°
+
+
 @pytest.mark.parametrize("motion", [HAND, sim.Rest()])
 def test_a_lasting_new_field_is_accepted(motion):
     samples = run(motion, 120, magnets=[sim.Magnet(start_s=30, duration_s=1000, field_ut=(0, 21.47, 10))])

@@ -223,7 +223,7 @@ def test_a_sensor_on_another_time_base_is_reported(tmp_path):
 
 def test_a_folder_with_no_gyro_lists_what_it_holds(tmp_path):
     write(tmp_path / "Accelerometer.csv", "t (s),x (g),y (g),z (g)", M.time, M.accel / G)
-    with pytest.raises(InputError, match=r"no file in it has a gyro \(it holds Accelerometer.csv\)"):
+    with pytest.raises(InputError, match=r"no table in it has a gyro \(it holds Accelerometer.csv\)"):
         load(tmp_path)
 
 

@@ -22,7 +22,7 @@ _RESIDUALS = {"gravity": "at {} rests", "turns": "over {} turns", "field": "in t
 
 
 def calibrate(
-    logs: Annotated[list[str], typer.Argument(metavar="LOG...", help="Rests in many poses, turns between.")],
+    logs: Annotated[list[str], typer.Argument(metavar="LOG", help="Rests in many poses, turns between.")],
     inputs: InputFlags,
     output: Annotated[
         str, typer.Option("-o", "--output", metavar="FILE", help="The TOML for --calibration.")

@@ -79,6 +79,7 @@ def run_live(
                 monitor.update(attitudes)
         except DeviceError as error:
             lost = error
+    report.warnings += summary.doubts()
     if summary.samples:
         print_rows([("device", f"{port} ({report.format})"), *summary.rows()])
         report.warnings = [warning for warning in report.warnings if warning not in monitor.said]

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 def replay(
     logs: Annotated[
-        list[str], typer.Argument(metavar="LOG...", help="Files, folders or zips; - is standard input.")
+        list[str], typer.Argument(metavar="LOG", help="Files, folders or zips; - is standard input.")
     ],
     inputs: InputFlags,
     settings: EstimatorFlags,

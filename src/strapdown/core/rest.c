@@ -86,18 +86,23 @@ static void reopen(sd_kalman *filter, sd_real rate2, sd_real time)
 static bool turns(sd_rest *rest, sd_kalman *filter, const sd_settings *settings)
 {
     sd_vec unexplained = sd_sub(rest->rate, sd_kalman_vector(filter, SD_GYRO_BIAS));
-    sd_real limit = SURE * SURE * sd_kalman_variance(filter, SD_GYRO_BIAS, 3) +
-                    sd_square(BIAS_JUMP * settings->gyro_instability) + 3 * rest->wobble;
-    bool gyro_turns = sd_norm2(unexplained) > limit;
+    sd_real hidden2 = SURE * SURE * sd_kalman_variance(filter, SD_GYRO_BIAS, 3); /* what the bias could hide */
+    sd_real shown2 = sd_norm2(unexplained) - 3 * rest->wobble;
+    sd_real jump = (rest->has_rested ? BIAS_JUMP / 2 : BIAS_JUMP) * settings->gyro_instability;
+    bool gyro_turns = shown2 > hidden2 + sd_square(jump);
     witness force = testimony(&rest->force_trend), field = testimony(&rest->field_trend);
     if (force.speed2 > force.doubt) return true;
 
-    /* A field that turns faster than the gyro could hide, or than it has itself ruled out, moves by itself. */
-    if (rest->resting == 0) rest->fastest_turn2 = limit;
-    if (field.speed2 > field.doubt && (gyro_turns || field.speed2 < rest->fastest_turn2)) {
-        /* The rest so far was this turn, of which a field that dips shows only a part. */
-        if (rest->resting > 0 && !gyro_turns) reopen(filter, 9 * field.speed2, rest->resting + REST_TIME);
-        return true;
+    /* A field that turns is believed if the gyro agrees, or could have hidden the turn from the start.
+     * One that begins to turn only later moves by itself. */
+    if (rest->resting == 0) rest->fastest_turn2 = hidden2;
+    if (field.speed2 > field.doubt) {
+        if (gyro_turns || shown2 > field.speed2) return true;
+        if (field.speed2 < rest->fastest_turn2 && !sd_has_lasted(rest->resting, TREND_TIME)) {
+            /* The rest so far was this turn, of which a field that dips shows only a part. */
+            if (rest->resting > 0) reopen(filter, 9 * field.speed2, rest->resting + REST_TIME);
+            return true;
+        }
     }
     rest->fastest_turn2 = sd_min(rest->fastest_turn2, 2 * (field.speed2 + field.doubt));
 
@@ -138,6 +143,7 @@ static void end_batch(sd_rest *rest, sd_kalman *filter, const sd_settings *setti
         second && sd_has_lasted(rest->steady, eager ? FIRST_REST_TIME : REST_TIME) && !turns(rest, filter, settings);
     if (at_rest) measure_bias(rest, filter, settings, east);
     rest->resting = at_rest ? sd_min(rest->resting + rest->batch, TREND_TIME) : 0;
+    rest->has_rested |= at_rest;
     rest->held = mean;
     rest->angle = sd_zero();
     rest->batch = 0;

@@ -27,6 +27,7 @@ typedef struct {
     sd_real wobble;        /* (rad/s)²: an axis's variance from batch to batch */
     sd_real resting;       /* s for which rest has been declared */
     sd_real fastest_turn2; /* (rad/s)²: the fastest steady turn that it may yet prove to be */
+    bool has_rested;       /* since it was last handled, so that only warmth can have moved the bias */
 } sd_rest;
 
 /* The means of one turn of the slow loop, in body axes. */

@@ -10,7 +10,7 @@ import numpy as np
 from strapdown.arrays import Bools, Floats
 from strapdown.attitudes import Attitudes
 from strapdown.errors import InputError
-from strapdown.estimator import estimate
+from strapdown.estimator import estimate_quietly
 from strapdown.hil.scenario import Faults
 from strapdown.protocols.native_frames import SAMPLE_FLAGS, nanoseconds
 from strapdown.samples import VECTORS, Samples
@@ -84,7 +84,7 @@ class Plan:
         for rows, settings in self.stretches():
             given = rows.start + np.flatnonzero(self.delivered[:stop][rows])
             if len(given):
-                attitudes = estimate(samples[given], **asdict(settings))
+                attitudes = estimate_quietly(samples[given], **asdict(settings))
                 put_out = given[_rows_at(samples.time[given], attitudes.time)]
                 quaternion[put_out], status[put_out] = attitudes.quaternion, attitudes.status
         return Attitudes(samples.time, quaternion, status)

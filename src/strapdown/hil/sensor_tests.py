@@ -9,7 +9,7 @@ import numpy as np
 from strapdown.arrays import Bools, Floats, Rows
 from strapdown.attitudes import Attitudes
 from strapdown.errors import DeviceError
-from strapdown.estimator import estimate
+from strapdown.estimator import estimate_quietly
 from strapdown.hil.conversation import SILENT
 from strapdown.hil.result import Check, Result, at_most, figure
 from strapdown.hil.scenario import SensorLimits, SensorTest
@@ -47,7 +47,7 @@ def run_sensor_test(
         few = Check("too few samples", f"under {_FEWEST_SAMPLES}; raise the rate or duration_s", passed=False)
         return Result(checks=tuple(fault or [few]))
     samples = Samples.concatenate(gathered)
-    attitudes = estimate(samples, **settings)
+    attitudes = estimate_quietly(samples, **settings)
     judge = _judge_rest if test.sensor_test == "rest" else _judge_turn
     checks = [*fault, *_judge_link(samples, test.limits)]
     checks += judge(samples, attitudes, test.limits) if finished else []
@@ -115,7 +115,7 @@ def _opening(samples: Samples) -> Bools:
 def _by_gyro(samples: Samples, at_rest: Rows) -> Attitudes:
     """Return the turn since the start by the gyro alone, less its bias over some rows."""
     gyro = samples.gyro - np.nanmean(samples.gyro[at_rest], axis=0)
-    return estimate(Samples(samples.time, gyro, gyro_kind=samples.gyro_kind), initial_deg=(0, 0, 0))
+    return estimate_quietly(Samples(samples.time, gyro, gyro_kind=samples.gyro_kind), initial_deg=(0, 0, 0))
 
 
 def _end_of_turn(samples: Samples, limits: SensorLimits) -> int | None:

@@ -125,7 +125,8 @@ class _Folder:
                 for name, why in self._unread.items()
                 if sensor_named(name) == "gyro"
             ]
-            raise InputError(f"no file in it has a gyro (it holds {listed}){''.join(reasons[:1])}")
+            advice = "".join(reasons[:1]) or "\nif they are separate logs, name each, as in FOLDER/*.ulg"
+            raise InputError(f"no table in it has a gyro (it holds {listed}){advice}")
         if (imu := self._options.imu) is not None:
             picked = [
                 name for name in names if imu.lower() in (name.lower(), self._sheets[name].table.stem.lower())

@@ -224,6 +224,11 @@ def reconverted(
     Axes in the options are the sensor's own, as they would have been the first time.
     """
     gyro_axes, axes, mag_axes = mounting
+    for sensor, unit in (("gyro", options.gyro_unit), ("accel", options.accel_unit)):
+        if unit is not None:
+            report.warn(
+                f"a recording is in SI units, so --{sensor}-unit is right only if it was recorded wrongly"
+            )
     options = replace(
         options,
         gyro_axes=options.gyro_axes or (gyro_axes if gyro_axes != axes else None),

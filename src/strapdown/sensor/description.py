@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from strapdown.arrays import Floats
-from strapdown.estimator import estimate
+from strapdown.estimator import estimate_quietly
 from strapdown.maths.earth import STANDARD_GRAVITY
 from strapdown.samples import Samples
 from strapdown.sensor.allan import DEG_RT_H, MICRO_G, allan_variance, mean_step
@@ -25,7 +25,7 @@ def rest_rows(vectors: Floats, rests: Sequence[slice]) -> Floats:
 
 def describe(samples: Samples, mended: Samples, rests: Sequence[slice]) -> dict[str, str]:
     """Return texts by label. The sensors' figures are of the samples with units and axes `mended`."""
-    status = estimate(samples, gyro_only=True, attitude_every=1, gyrocompass_s=None).status
+    status = estimate_quietly(samples, gyro_only=True, attitude_every=1, gyrocompass_s=None).status
     clipped = {
         word: np.count_nonzero(status & bit.value)
         for word, bit in (("gyro", Status.GYRO_CLIPPED), ("accelerometer", Status.ACCEL_CLIPPED))

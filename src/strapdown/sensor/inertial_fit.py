@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from strapdown.arrays import Floats
-from strapdown.estimator import estimate
+from strapdown.estimator import estimate_quietly
 from strapdown.maths.earth import STANDARD_GRAVITY
 from strapdown.maths.quaternion import conjugate, product, rotate
 from strapdown.samples import Samples
@@ -76,7 +76,7 @@ class Poses:
         self.turns = self.turns[:: len(self.turns) // _MOST_TURNS + 1]
 
     def _add_turns(self, samples: Samples, rates: Floats, accel: Floats, rests: list[slice]) -> None:
-        status = estimate(samples, gyro_only=True, attitude_every=1).status
+        status = estimate_quietly(samples, gyro_only=True, attitude_every=1).status
         usual = usual_step(samples.time)
         for first, second in pairwise(rests):
             edge = round(_EDGE_S / usual)
@@ -106,7 +106,7 @@ class Poses:
             np.concatenate(rate) @ gyro_matrix(values).T,
             gyro_kind="instant" if self._instant else "mean",
         )
-        quaternion = estimate(samples, gyro_only=True, rest_detection=False).quaternion
+        quaternion = estimate_quietly(samples, gyro_only=True, rest_detection=False).quaternion
         ends = np.cumsum([len(steps) for steps in step])
         turned = product(conjugate(quaternion[ends - 1]), quaternion[np.append(0, ends[:-1])])
         first, last = (_corrected(np.array(forces), values) for forces in (before, after))

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from strapdown.arrays import Floats
 from strapdown.core import binding
-from strapdown.estimator import estimate
+from strapdown.estimator import estimate_quietly
 from strapdown.samples import Samples
 from strapdown.sensor.rests import bin_means, gyro_rates, usual_step, whole
 
@@ -48,7 +48,9 @@ class Turns:
     def quaternions(self) -> Floats:
         """(p, k, 4): from the body to a frame that stands still during each excerpt."""
         samples = Samples(np.cumsum(self.step), self.rate.reshape(-1, 3), gyro_kind="instant")
-        return estimate(samples, gyro_only=True, rest_detection=False).quaternion.reshape(len(self), -1, 4)
+        return estimate_quietly(samples, gyro_only=True, rest_detection=False).quaternion.reshape(
+            len(self), -1, 4
+        )
 
     def points(self) -> tuple[NDArray[np.intp], Floats]:
         """Return a few rows of each excerpt, enough for a slow sensor, and their (p, rows, 3, 3) DCMs."""

@@ -95,6 +95,7 @@ def find_unit(quantity: Quantity, text: str) -> Unit | None:
     or the full range of 16 bits ("±2000 deg/s").
     """
     plain = unicodedata.normalize("NFKC", text.replace("º", "°")).lower().replace("−", "-").strip()
+    plain = re.sub(r"^-\s*(?=[^\d\s.])", "-1 ", plain)
     if (scaled := _SCALED.fullmatch(plain)) is None:
         return _UNITS[quantity].get(_canonical(plain))
     base = _UNITS[quantity].get(_canonical(scaled["unit"]))
