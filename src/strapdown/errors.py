@@ -1,7 +1,9 @@
 """What the package raises. Every message names the cause and, where there is one, the mend."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Mapping
+from dataclasses import fields
 from difflib import get_close_matches
+from typing import Any
 
 
 class StrapdownError(Exception):
@@ -26,8 +28,18 @@ def suggest(word: str, known: Collection[str]) -> str:
     return f"did you mean {close[0]!r}?" if close else f"choose from {', '.join(known)}"
 
 
-def check_keywords(given: Iterable[str], known: Collection[str]) -> None:
-    """Raise TypeError, as a function would, for the first keyword that is not known."""
-    for name in given:
-        if name not in known:
-            raise TypeError(f"unknown keyword {name!r}; {suggest(name, known)}")
+def sort_keywords(keywords: Mapping[str, Any], *kinds: Any) -> list[dict[str, Any]]:
+    """Return the keywords that belong to each of these dataclasses; one that two have goes to the first.
+
+    Raise TypeError, as a function would, for the first that belongs to none.
+    """
+    groups: list[dict[str, Any]] = [{} for _ in kinds]
+    homes: dict[str, dict[str, Any]] = {}
+    for kind, group in zip(kinds, groups, strict=True):
+        for field in fields(kind):
+            homes.setdefault(field.name, group)
+    for name, value in keywords.items():
+        if name not in homes:
+            raise TypeError(f"unknown keyword {name!r}; {suggest(name, homes)}")
+        homes[name][name] = value
+    return groups

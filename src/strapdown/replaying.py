@@ -4,12 +4,12 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import Executor
 from contextlib import ExitStack
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from strapdown.attitudes import Attitudes
-from strapdown.errors import InputError, StrapdownError, check_keywords
+from strapdown.errors import InputError, StrapdownError, sort_keywords
 from strapdown.estimator import Estimator, check_finished, estimate_quietly
 from strapdown.files import AnyPath, check_outputs
 from strapdown.logs import open_log
@@ -57,7 +57,7 @@ def replay_log(
     on_block: Callable[[Attitudes], None] | None = None,
 ) -> Summary:
     """Replay one log block by block. The table and the plot appear only if all of it goes well."""
-    options, settings = split_keywords(keywords)
+    options, settings = _checked_keywords(keywords)
     check_frame(frame)
     check_outputs([output, plot], [log, *filter(None, [options.calibration])])
     if plot is not None:
@@ -73,21 +73,17 @@ def replay_log(
                 trace.add(attitudes, errors)
             if on_block:
                 on_block(attitudes)
-        if not summary.samples:
-            raise InputError(f"{log} holds no samples")
         report.warnings += summary.doubts()
         if plot is not None:
             trace.save(plot, Path(log).name)
     return summary
 
 
-def split_keywords(keywords: Mapping[str, Any]) -> tuple[InputOptions, dict[str, Any]]:
+def _checked_keywords(keywords: Mapping[str, Any]) -> tuple[InputOptions, dict[str, Any]]:
     """Return the input options, and the estimator's keywords, both checked."""
-    inputs = [option.name for option in fields(InputOptions)]
-    check_keywords(keywords, inputs + [setting.name for setting in fields(Settings)])
-    settings = {name: value for name, value in keywords.items() if name not in inputs}
+    options, settings = sort_keywords(keywords, InputOptions, Settings)
     Settings(**settings)
-    return InputOptions(**{name: keywords[name] for name in inputs if name in keywords}), settings
+    return InputOptions(**options), settings
 
 
 def _estimated(blocks: Iterable[Samples], settings: dict[str, Any]) -> Iterator[tuple[Samples, Attitudes]]:
@@ -129,7 +125,7 @@ def replay_many(
     if isinstance(logs, str | Path):
         raise TypeError("logs must be a list of paths, not one path")
     paths = [Path(log) for log in logs]
-    split_keywords(keywords)
+    _checked_keywords(keywords)
     check_frame(frame)
     names = _output_names(paths)
     tables = _in_folder(folder, names, ".attitude.parquet" if parquet else ".attitude.csv")

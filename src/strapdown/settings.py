@@ -9,7 +9,7 @@ from typing import Any, Literal, Self, TypeAlias, get_args
 import numpy as np
 
 from strapdown.arrays import as_floats
-from strapdown.errors import InputError, check_keywords, suggest
+from strapdown.errors import InputError, sort_keywords, suggest
 from strapdown.maths.earth import STANDARD_GRAVITY
 from strapdown.samples import GYRO_KINDS, GyroKind
 from strapdown.sensor.grades import GRADES, Datasheet
@@ -110,8 +110,7 @@ class Settings:
     @classmethod
     def from_keywords(cls, keywords: Mapping[str, Any]) -> Self:
         """Return the settings, or name the keyword that was probably meant."""
-        check_keywords(keywords, [field.name for field in fields(cls)])
-        return cls(**keywords)
+        return cls(**sort_keywords(keywords, cls)[0])
 
     @property
     def datasheet(self) -> Datasheet:

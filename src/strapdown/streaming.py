@@ -3,11 +3,10 @@
 import os
 import warnings
 from collections.abc import Generator, Iterator
-from dataclasses import fields
 from typing import Any, cast
 
 from strapdown.attitudes import Attitudes
-from strapdown.errors import InputWarning, check_keywords
+from strapdown.errors import InputWarning, sort_keywords
 from strapdown.estimator import Estimator
 from strapdown.files import AnyPath
 from strapdown.link.device import Device, PortOptions
@@ -34,11 +33,7 @@ def stream(port: AnyPath, **keywords: Any) -> Generator[Attitudes, None, None]:
     Raises `InputError` for a port or data that cannot be used, and `DeviceError` for a device that is
     silent or lost, the latter after yielding all that it sent.
     """
-    names = {kind: [field.name for field in fields(kind)] for kind in (PortOptions, InputOptions, Settings)}
-    check_keywords(keywords, [name for group in names.values() for name in group])
-    line, options, settings = (
-        {name: keywords.pop(name) for name in group if name in keywords} for group in names.values()
-    )
+    line, options, settings = sort_keywords(keywords, PortOptions, InputOptions, Settings)
     blocks = _run(os.fspath(port), PortOptions(**line), InputOptions(**options), Estimator(**settings))
     next(blocks)  # opens the port now, and from here on closing the generator closes it
     return cast("Generator[Attitudes, None, None]", blocks)

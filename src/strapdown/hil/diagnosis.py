@@ -15,6 +15,7 @@ from strapdown.arrays import Floats
 from strapdown.attitudes import Attitudes
 from strapdown.hil.plan import Plan
 from strapdown.hil.result import Check
+from strapdown.maths.earth import STANDARD_GRAVITY
 from strapdown.maths.quaternion import conjugate, product
 from strapdown.samples import Samples
 
@@ -128,7 +129,7 @@ def _of_scale(plan: Plan, device: Attitudes, host: Attitudes) -> Iterator[_Suspi
     guess = np.median(theirs[brisk] / ours[brisk]) if brisk.any() else 1.0
     yield suspicion("gyro", common := fitted("gyro", np.array([guess])))
     if plan.samples.accel is not None:
-        for gain in (1 / 9.80665, 9.80665, 0.5, 2.0):
+        for gain in (1 / STANDARD_GRAVITY, STANDARD_GRAVITY, 0.5, 2.0):
             yield suspicion("accel", np.array([gain]))
     yield suspicion("gyro", fitted("gyro", np.repeat(common, 3)))
     if plan.samples.accel is not None:

@@ -4,7 +4,7 @@ import math
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Literal, TypeAlias, get_args
+from typing import Literal, TypeAlias
 
 import numpy as np
 
@@ -23,7 +23,6 @@ from strapdown.hil.scenario import Limits
 from strapdown.protocols.native_frames import ATTITUDE, MAX_FRAME, Frame, Type, sample_payloads
 
 Pace: TypeAlias = Literal["lock-step", "real-time", "batch"]
-PACES: tuple[Pace, ...] = get_args(Pace)
 
 _LOCK_STEP_DEADLINE_S = 0.1
 _LONGEST_PAUSE_S = 2.0  # a longer gap in a log is not sat out

@@ -3,11 +3,11 @@
 import contextlib
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import fields, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any, NamedTuple, Self
 
-from strapdown.errors import check_keywords
+from strapdown.errors import sort_keywords
 from strapdown.files import AnyPath
 from strapdown.hil.conversation import SILENT, Conversation, Fault
 from strapdown.hil.injection import MOST_TIME_OUTS, Pace, inject
@@ -23,9 +23,6 @@ from strapdown.report import Report
 from strapdown.samples import Samples
 from strapdown.sensor.options import InputOptions
 from strapdown.settings import Settings
-
-_INPUT = [field.name for field in fields(InputOptions)]
-_ESTIMATOR = [field.name for field in fields(Settings)]
 
 
 class Rig:
@@ -155,10 +152,9 @@ class Job(NamedTuple):
 
 def prepare(scenario: AnyPath, pace: str, keywords: Mapping[str, Any]) -> Job:
     """Return the job of `Rig.run` for these arguments."""
-    check_keywords(keywords, _INPUT + _ESTIMATOR)
-    options = {key: value for key, value in keywords.items() if key in _INPUT}
+    options, given = sort_keywords(keywords, InputOptions, Settings)
     test, settings = load_test(scenario)
-    settings |= {key: value for key, value in keywords.items() if key not in _INPUT}
+    settings |= given
     name, chosen_pace = Path(scenario).name.removesuffix(".toml"), checked("--pace", pace, Pace)
     if isinstance(test, SensorTest):
         Settings(**settings)

@@ -2,11 +2,11 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from numbers import Real
 from typing import Any, Self
 
-from strapdown.errors import InputError, check_keywords, suggest
+from strapdown.errors import InputError, sort_keywords, suggest
 from strapdown.files import AnyPath
 from strapdown.samples import GYRO_KINDS, GyroKind
 from strapdown.sensor.mounting import mounting_matrix
@@ -56,5 +56,4 @@ class InputOptions:
     @classmethod
     def from_keywords(cls, keywords: Mapping[str, Any]) -> Self:
         """Return the options, or name the keyword that was probably meant."""
-        check_keywords(keywords, [field.name for field in fields(cls)])
-        return cls(**keywords)
+        return cls(**sort_keywords(keywords, cls)[0])
