@@ -16,8 +16,8 @@ SENSORS = {"Gyroscope": "deg/s", "Accelerometer": "g", "Magnetometer": "uT"}
 IN_BLOCKS = """
 import sys
 from strapdown.logs import open_log
-from strapdown.report import Report
-from strapdown.sensor.options import InputOptions
+from strapdown._support.report import Report
+from strapdown.intake.options import InputOptions
 for block in open_log(sys.argv[1], InputOptions(), Report()):
     pass
 """

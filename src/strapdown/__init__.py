@@ -3,12 +3,12 @@
 from strapdown.attitudes import Attitudes
 from strapdown.errors import DeviceError, InputError, InputWarning, StrapdownError
 from strapdown.estimator import Estimator, estimate
+from strapdown.estimator.settings import Settings
 from strapdown.logs import read
-from strapdown.replaying import Replayed, replay_many
+from strapdown.runs.replay import Replayed, replay_many
+from strapdown.runs.stream import stream
 from strapdown.samples import Samples
-from strapdown.settings import Settings
 from strapdown.status import Status
-from strapdown.streaming import stream
 
 __all__ = [
     "Attitudes",

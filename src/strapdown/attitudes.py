@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from strapdown.arrays import Flags, Floats, Rows, as_flags, as_floats, optional_floats
+from strapdown._support.arrays import Flags, Floats, Rows, as_flags, as_floats, optional_floats
 from strapdown.core import binding
 from strapdown.errors import InputError
 

@@ -6,7 +6,7 @@ from typing import Any, Literal, Self, TypeAlias, get_args
 import numpy as np
 from numpy.typing import ArrayLike
 
-from strapdown.arrays import Bools, Flags, Floats, Rows, as_flags, as_floats, optional_floats
+from strapdown._support.arrays import Bools, Flags, Floats, Rows, as_flags, as_floats, optional_floats
 from strapdown.attitudes import Attitudes
 from strapdown.errors import InputError, suggest
 

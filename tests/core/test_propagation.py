@@ -9,7 +9,7 @@ from support.errors import rotation, tilt_deg, total_deg
 
 from strapdown import Attitudes, Samples, Settings, Status, estimate, sim
 from strapdown.core import binding
-from strapdown.settings import core_settings
+from strapdown.estimator.settings import core_settings
 
 START = (40.0, -25.0, 110.0)
 BODY_RATE = np.array([0.7, -1.1, 0.4])

@@ -10,6 +10,7 @@ import pytest
 from support.firmware import PATIENCE_S, documented_frames, image
 
 from strapdown import Samples, Settings, Status
+from strapdown.estimator.settings import _RANGES
 from strapdown.hil import Rig
 from strapdown.hil.conversation import FLUSH, Conversation, Fault
 from strapdown.hil.targets import running
@@ -22,7 +23,6 @@ from strapdown.protocols.native_frames import (
     sample_payloads,
     settings_payload,
 )
-from strapdown.settings import _RANGES
 from strapdown.sim import Handheld, simulate
 
 SETTINGS = settings_payload(Settings())

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from strapdown import Samples
+from strapdown._support.report import Report
 from strapdown.logs.gather import gather
-from strapdown.report import Report
 
 VALUES = np.random.default_rng(0).normal(size=(3, 600, 3))
 

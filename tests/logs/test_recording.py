@@ -7,7 +7,7 @@ import pytest
 from support.tables import FLU, HEADER, RFU, assert_is, assert_same_bits, cut, load, swaying, write
 
 from strapdown import Attitudes, InputError, Samples
-from strapdown.logs.recording import RecordingWriter
+from strapdown.outputs.recording import RecordingWriter
 
 FROZEN = Path(__file__).parent / "frozen" / "recording-1.csv"
 

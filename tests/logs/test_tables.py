@@ -16,9 +16,9 @@ from scipy.io import savemat
 from support.tables import FLU, HEADER, G, assert_is, assert_same_bits, lines_of, load, said, swaying, write
 
 from strapdown import InputError, InputWarning, Status
+from strapdown._support.report import Report
+from strapdown.intake.options import InputOptions
 from strapdown.logs import assembly, delimited, open_log, read, source
-from strapdown.report import Report
-from strapdown.sensor.options import InputOptions
 
 M = swaying()
 N = len(M.time)

@@ -7,8 +7,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from support import wire
 
+from strapdown.intake.options import InputOptions
 from strapdown.protocols.detection import PROTOCOLS, detect
-from strapdown.sensor.options import InputOptions
 
 MOST_HELD = {"text": 210_000}
 

@@ -4,8 +4,8 @@ from numpy.testing import assert_allclose
 from support import wire
 
 from strapdown import InputError, Status, sim
+from strapdown.intake.options import InputOptions
 from strapdown.protocols.text import TextDecoder
-from strapdown.sensor.options import InputOptions
 
 BOOT = "ets Jun  8 2016 00:22:57\r\nrst:0x1 (POWERON_RESET)\r\noffsets: 12, -7, 3\r\nMPU6050 found!\r\n"
 

@@ -5,10 +5,10 @@ import pytest
 from numpy.testing import assert_allclose
 
 from strapdown import InputError, Samples, Status
+from strapdown._support.report import Report
+from strapdown.intake.options import InputOptions
 from strapdown.protocols.base import Layout, Reading
 from strapdown.protocols.timing import Clocked, Counted
-from strapdown.report import Report
-from strapdown.sensor.options import InputOptions
 
 STILL = Reading((0, 0, 0))
 

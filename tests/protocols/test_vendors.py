@@ -10,6 +10,7 @@ from pymavlink.dialects.v20 import ardupilotmega
 from support import wire
 
 from strapdown import InputError, Status
+from strapdown.intake.options import InputOptions
 from strapdown.protocols import mavlink
 from strapdown.protocols.detection import detect
 from strapdown.protocols.kvh import KvhDecoder
@@ -17,7 +18,6 @@ from strapdown.protocols.mavlink import MavlinkDecoder
 from strapdown.protocols.vectornav import VectorNavDecoder
 from strapdown.protocols.witmotion import WitMotionDecoder
 from strapdown.protocols.xsens import XsensDecoder
-from strapdown.sensor.options import InputOptions
 
 G = 9.80665
 ARDUPILOT, PX4 = 3, 12

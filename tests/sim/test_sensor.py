@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from strapdown import InputError, Settings, Status
-from strapdown.sensor.grades import GRADES
+from strapdown.estimator.grades import GRADES
 from strapdown.sim import Handheld, Magnet, Orbit, RateTable, Rest, Sensor, simulate
 
 G = 9.80665

@@ -7,9 +7,9 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from strapdown import Samples
+from strapdown._support.report import Report
+from strapdown.intake.options import InputOptions
 from strapdown.logs import open_log
-from strapdown.report import Report
-from strapdown.sensor.options import InputOptions
 
 G = 9.80665
 FLU, RFU = np.diag([1.0, -1, -1]), np.array([[0.0, 1, 0], [1, 0, 0], [0, 0, -1]])  # each is its own inverse

@@ -8,10 +8,10 @@ from rosbags import rosbag1, rosbag2
 from rosbags.typesys import Stores, get_typestore
 
 from strapdown import sim
+from strapdown._support.report import Report
+from strapdown.intake.options import InputOptions
 from strapdown.logs import open_log
-from strapdown.report import Report
 from strapdown.samples import Samples
-from strapdown.sensor.options import InputOptions
 
 FLU = np.array([1, -1, -1])
 EPOCH_NS = 1_700_000_000 * 10**9

@@ -9,9 +9,9 @@ from operator import xor
 from pymavlink.dialects.v20 import ardupilotmega as mavlink
 
 from strapdown import Samples
+from strapdown._support.report import Report
+from strapdown.intake.options import InputOptions
 from strapdown.protocols.sampler import Sampler
-from strapdown.report import Report
-from strapdown.sensor.options import InputOptions
 
 
 def decode(decoder, data, cuts=()):

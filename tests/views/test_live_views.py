@@ -15,8 +15,8 @@ from rich.console import Console
 from support.devices import wait_until
 
 from strapdown import Attitudes, InputError, Samples, Status, estimate
-from strapdown.report import Report
-from strapdown.summary import Summary
+from strapdown._support.report import Report
+from strapdown.outputs.summary import Summary
 from strapdown.views.instruments import Instruments
 from strapdown.views.panel import draw_panel
 from strapdown.views.window import Window

@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from strapdown._support.files import check_outputs
+from strapdown._support.report import Report
 from strapdown.cli.flags import InputFlags
 from strapdown.cli.terminal import print_report, print_rows
-from strapdown.files import check_outputs
-from strapdown.report import Report
+from strapdown.intake.options import InputOptions
 from strapdown.samples import Samples
-from strapdown.sensor.options import InputOptions
 
 if TYPE_CHECKING:
     from strapdown.sensor.allan import AllanResult, Term

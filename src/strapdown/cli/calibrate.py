@@ -7,16 +7,16 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from strapdown._support.files import check_outputs
+from strapdown._support.report import Report
 from strapdown.cli.flags import InputFlags
 from strapdown.cli.terminal import print_report, print_rows, print_warning
 from strapdown.errors import InputError
-from strapdown.files import check_outputs
-from strapdown.report import Report
+from strapdown.intake.options import InputOptions
 from strapdown.samples import Samples
-from strapdown.sensor.options import InputOptions
 
 if TYPE_CHECKING:
-    from strapdown.sensor.calibrating import CalibrationResult
+    from strapdown.sensor.calibrate.procedure import CalibrationResult
 
 _RESIDUALS = {"gravity": "at {} rests", "turns": "over {} turns", "field": "in the strength of {} readings"}
 
@@ -32,7 +32,7 @@ def calibrate(
 ) -> None:
     """Fit bias, scale, misalignment and iron, with no equipment."""
     from strapdown.logs import open_log
-    from strapdown.sensor import calibrating
+    from strapdown.sensor.calibrate import procedure
     from strapdown.views.calibration import plot_calibration
     from strapdown.views.style import check_plot_path
 
@@ -43,7 +43,7 @@ def calibrate(
         check_plot_path(plot)
     options, report = InputOptions(**inputs), Report()
     recordings = [Samples.concatenate(open_log(log, options, report)) for log in logs]
-    result = calibrating.calibrate(*recordings, latitude_deg=latitude)
+    result = procedure.calibrate(*recordings, latitude_deg=latitude)
     if output == "-":
         print(result.calibration.to_toml(), end="")
     else:

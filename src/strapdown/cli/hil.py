@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 from rich.text import Text
 
+from strapdown._support.files import check_outputs
+from strapdown._support.report import printable
 from strapdown.cli.flags import EstimatorFlags, InputFlags
 from strapdown.cli.terminal import console, print_rows
 from strapdown.errors import InputError
-from strapdown.files import check_outputs
-from strapdown.report import printable
 
 if TYPE_CHECKING:
     from strapdown.hil import Result

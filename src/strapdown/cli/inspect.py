@@ -9,12 +9,12 @@ from typing import Annotated
 
 import typer
 
+from strapdown._support.report import Report, printable
 from strapdown.cli.flags import InputFlags
 from strapdown.cli.terminal import console, print_rows
 from strapdown.errors import DeviceError, InputError
-from strapdown.report import Report, printable
+from strapdown.intake.options import InputOptions
 from strapdown.samples import Samples
-from strapdown.sensor.options import InputOptions
 
 
 def inspect(
@@ -24,9 +24,9 @@ def inspect(
     baud: Annotated[int | None, typer.Option(metavar="N", help="A port's; found if not given.")] = None,
 ) -> None:
     """Say what a log or a device holds, what looks wrong, and which flag mends it."""
-    from strapdown.inspecting import inspect_source
     from strapdown.link.ports import is_port
     from strapdown.logs import open_log
+    from strapdown.sensor.inspect.source import inspect_source
 
     options, listener = InputOptions(**inputs), _Listener(source, baud, duration)
     with ExitStack() as stack:

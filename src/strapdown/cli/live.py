@@ -10,19 +10,19 @@ from typing import Any
 
 import numpy as np
 
+from strapdown._support.files import check_outputs
+from strapdown._support.report import Report
 from strapdown.attitudes import Attitudes
 from strapdown.cli.terminal import console, print_report, print_rows, print_warning
 from strapdown.errors import DeviceError, InputError
 from strapdown.estimator import Estimator
-from strapdown.files import check_outputs
+from strapdown.intake.options import InputOptions
 from strapdown.link.device import Device, PortOptions
-from strapdown.logs.live import attitude_file, recording_file
-from strapdown.logs.output import check_frame
-from strapdown.report import Report
+from strapdown.outputs.attitude_table import check_frame
+from strapdown.outputs.live import attitude_file, recording_file
+from strapdown.outputs.summary import Summary
 from strapdown.samples import Samples
-from strapdown.sensor.options import InputOptions
 from strapdown.status import Status
-from strapdown.summary import Summary
 from strapdown.views.window import Window, check_display
 
 _GATHER_S = 0.01  # where no pipe waits for each row

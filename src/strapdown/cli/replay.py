@@ -8,14 +8,14 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from strapdown._support.report import Report, printable
 from strapdown.attitudes import Attitudes
 from strapdown.cli.flags import EstimatorFlags, InputFlags
 from strapdown.cli.terminal import console, print_error, print_report, print_rows, print_warning
 from strapdown.errors import InputError
-from strapdown.report import Report, printable
 
 if TYPE_CHECKING:
-    from strapdown.replaying import Replayed
+    from strapdown.runs.replay import Replayed
 
 
 def replay(
@@ -58,7 +58,7 @@ def replay(
 def _replay_one(
     log: str, keywords: dict[str, Any], output: str | None, plot: Path | None, frame: str, view: bool
 ) -> None:
-    from strapdown.replaying import replay_log
+    from strapdown.runs.replay import replay_log
 
     report = Report()
     with ExitStack() as stack:
@@ -106,7 +106,7 @@ def _replay_many(logs: list[str], folder: str | None, jobs: int, keywords: dict[
     from concurrent.futures import ProcessPoolExecutor
     from multiprocessing import get_context
 
-    from strapdown.replaying import replay_many
+    from strapdown.runs.replay import replay_many
 
     with ExitStack() as stack:
         # Spawned, because a forked child would inherit polars' locks without its threads.

@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from strapdown._support.files import check_outputs, replacing
 from strapdown.cli.terminal import print_rows
 from strapdown.errors import InputError
-from strapdown.files import check_outputs, replacing
 
 if TYPE_CHECKING:
     from strapdown.samples import Samples
@@ -133,7 +133,7 @@ def _describe(name: str, plan: "Scenario", samples: "Samples") -> str:
 
 
 def _write(samples: "Samples", description: str, output: Path) -> None:
-    from strapdown.logs.recording import RecordingWriter
+    from strapdown.outputs.recording import RecordingWriter
 
     place = contextlib.nullcontext(output) if str(output) == "-" else replacing(output)
     with place as path, RecordingWriter(path, comment=f"simulated, not measured: {description}") as writer:

@@ -34,8 +34,8 @@ def stream(
         return
 
     from strapdown.cli.live import run_live
+    from strapdown.intake.options import InputOptions
     from strapdown.link.device import PortOptions
-    from strapdown.sensor.options import InputOptions
 
     line = PortOptions(baud=baud, duration_s=duration, wait_s=wait, reconnect_s=reconnect)
     run_live(

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from rich.console import Console
 from rich.text import Text
 
-from strapdown.report import Report, printable
+from strapdown._support.report import Report, printable
 
 
 def console(*, stdout: bool = False) -> Console:

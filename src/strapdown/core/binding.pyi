@@ -2,7 +2,7 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from strapdown.arrays import Floats
+from strapdown._support.arrays import Floats
 from strapdown.attitudes import Attitudes
 from strapdown.samples import Samples
 

@@ -8,7 +8,7 @@ from libc.stdlib cimport free, realloc
 
 import numpy as np
 
-from strapdown.arrays import as_floats
+from strapdown._support.arrays import as_floats
 
 cnp.import_array()
 

@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from strapdown.errors import DeviceError, InputError
+from strapdown.estimator.settings import Settings
 from strapdown.link.ports import PORT_ERRORS, can_return, open_port, read_within
 from strapdown.protocols.native import NativeFraming
 from strapdown.protocols.native_frames import (
@@ -21,7 +22,6 @@ from strapdown.protocols.native_frames import (
     Type,
     settings_payload,
 )
-from strapdown.settings import Settings
 
 SILENT = "silent device"
 FLUSH = bytes(MAX_FRAME)

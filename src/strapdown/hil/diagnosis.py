@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import least_squares
 
-from strapdown.arrays import Floats
+from strapdown._support.arrays import Floats
 from strapdown.attitudes import Attitudes
 from strapdown.hil.plan import Plan
 from strapdown.hil.result import Check

@@ -8,7 +8,7 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
-from strapdown.arrays import Floats
+from strapdown._support.arrays import Floats
 from strapdown.hil.conversation import (
     FLUSH,
     SILENT,

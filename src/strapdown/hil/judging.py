@@ -5,16 +5,16 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from strapdown.arrays import Bools, Floats
+from strapdown._support.arrays import Bools, Floats
 from strapdown.attitudes import Attitudes
 from strapdown.hil.diagnosis import diagnose, frozen
 from strapdown.hil.injection import Answers
 from strapdown.hil.plan import Plan
 from strapdown.hil.result import Check, Result, at_most, figure
 from strapdown.hil.scenario import Limits
+from strapdown.outputs.scoring import Score
 from strapdown.protocols.native_frames import ATTITUDE
 from strapdown.samples import Samples
-from strapdown.scoring import Score
 from strapdown.status import Status
 
 _UNIT_WITHIN = 0.01

@@ -3,9 +3,9 @@
 from collections.abc import Iterable
 from xml.etree import ElementTree
 
-from strapdown.files import AnyPath, replacing
+from strapdown._support.files import AnyPath, replacing
+from strapdown._support.report import printable
 from strapdown.hil.result import Result
-from strapdown.report import printable
 
 
 def write_junit(path: AnyPath, results: Iterable[Result]) -> None:

@@ -7,14 +7,14 @@ from typing import Any, Self
 
 import numpy as np
 
-from strapdown.arrays import Bools, Floats
+from strapdown._support.arrays import Bools, Floats
 from strapdown.attitudes import Attitudes
 from strapdown.errors import InputError
-from strapdown.estimator import estimate_quietly
+from strapdown.estimator.estimator import estimate_quietly
+from strapdown.estimator.settings import Settings
 from strapdown.hil.scenario import Faults
 from strapdown.protocols.native_frames import SAMPLE_FLAGS, nanoseconds
 from strapdown.samples import VECTORS, Samples
-from strapdown.settings import Settings
 from strapdown.status import Status
 
 

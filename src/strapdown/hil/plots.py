@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from strapdown.arrays import Floats
+from strapdown._support.arrays import Floats
+from strapdown._support.files import AnyPath
+from strapdown._support.report import printable
 from strapdown.attitudes import Attitudes
-from strapdown.files import AnyPath
 from strapdown.hil.result import Result
-from strapdown.report import printable
 from strapdown.samples import Samples
 from strapdown.views.style import BLUE, GREY, ORANGE, RED, new_figure, save_figure
 

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Self
 
-from strapdown.arrays import Floats
+from strapdown._support.arrays import Floats
 from strapdown.attitudes import Attitudes
 from strapdown.samples import Samples
 

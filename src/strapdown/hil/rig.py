@@ -7,8 +7,11 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any, NamedTuple, Self
 
+from strapdown._support.checked import Range, checked
+from strapdown._support.files import AnyPath
+from strapdown._support.report import Report
 from strapdown.errors import sort_keywords
-from strapdown.files import AnyPath
+from strapdown.estimator.settings import Settings
 from strapdown.hil.conversation import SILENT, Conversation, Fault
 from strapdown.hil.injection import MOST_TIME_OUTS, Pace, inject
 from strapdown.hil.judging import judge
@@ -16,13 +19,10 @@ from strapdown.hil.plan import Plan
 from strapdown.hil.result import Check, Result
 from strapdown.hil.scenario import Faults, Limits, SensorTest, load_test
 from strapdown.hil.sensor_tests import run_sensor_test
+from strapdown.intake.options import InputOptions
 from strapdown.link.device import Device, PortOptions
 from strapdown.logs import open_log
-from strapdown.parameters import Range, checked
-from strapdown.report import Report
 from strapdown.samples import Samples
-from strapdown.sensor.options import InputOptions
-from strapdown.settings import Settings
 
 
 class Rig:

@@ -5,14 +5,14 @@ from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Annotated, Any, Literal, TypeAlias
 
+from strapdown._support.checked import Parameters, Range, checked
+from strapdown._support.files import AnyPath
+from strapdown._support.report import printable
+from strapdown._support.toml_file import reading_toml
 from strapdown.errors import InputError, suggest
-from strapdown.files import AnyPath
-from strapdown.parameters import Parameters, Range, checked
-from strapdown.report import printable
-from strapdown.settings import Settings
+from strapdown.estimator.settings import Settings
 from strapdown.sim.scenario import RIG_TABLES, Scenario, scenario_names, scenario_path
 from strapdown.status import Status
-from strapdown.toml_file import reading_toml
 
 SUITE = ("rest", "coning", "vertical", "clipping", "magnet", "lost-frames", "corrupted-frames", "reset")
 SENSOR_TESTS = ("sensor-rest", "sensor-turn")

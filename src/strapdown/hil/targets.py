@@ -13,8 +13,8 @@ import time
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
+from strapdown._support.report import printable
 from strapdown.errors import DeviceError, InputError, suggest
-from strapdown.report import printable
 
 TARGETS = ("host", "qemu")
 

@@ -8,17 +8,17 @@ from dataclasses import dataclass
 from numbers import Integral, Real
 from typing import Self
 
+from strapdown._support.report import Report
 from strapdown.errors import DeviceError, InputError
+from strapdown.intake.options import InputOptions
+from strapdown.intake.units import Quantity, parse_unit
 from strapdown.link.ports import can_return
 from strapdown.link.reader import Chunk, Link
 from strapdown.link.search import Search
 from strapdown.protocols.base import Decoder, Reading
 from strapdown.protocols.sampler import Sampler
 from strapdown.protocols.text import TextDecoder
-from strapdown.report import Report
 from strapdown.samples import Samples
-from strapdown.sensor.options import InputOptions
-from strapdown.sensor.units import Quantity, parse_unit
 
 _TICK_S = 0.02
 _SILENCE_S = 1.0
@@ -62,7 +62,7 @@ def _check(options: InputOptions) -> None:
         if text is not None:
             parse_unit(quantity, text)
     if options.calibration is not None:
-        from strapdown.sensor.calibration import Calibration
+        from strapdown.intake.calibration import Calibration
 
         Calibration.load(options.calibration)
 

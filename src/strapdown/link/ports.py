@@ -10,8 +10,8 @@ from pathlib import Path
 
 import serial
 
+from strapdown._support.report import printable
 from strapdown.errors import InputError
-from strapdown.report import printable
 
 if sys.platform == "win32":
     PORT_ERRORS: tuple[type[Exception], ...] = (OSError,)

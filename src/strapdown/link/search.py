@@ -2,13 +2,13 @@
 
 from collections import deque
 
+from strapdown._support.report import printable
 from strapdown.errors import DeviceError, InputError, StrapdownError
+from strapdown.intake.options import InputOptions
 from strapdown.link.reader import Chunk
 from strapdown.protocols.base import Decoder
 from strapdown.protocols.detection import PROTOCOLS, detect, named
 from strapdown.protocols.text import TextDecoder
-from strapdown.report import printable
-from strapdown.sensor.options import InputOptions
 
 BAUDS = (115200, 9600, 921600, 57600, 230400, 460800, 38400, 19200, 250000, 500000, 1000000, 2000000)
 """In the order in which they are tried."""

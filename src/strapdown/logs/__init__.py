@@ -14,21 +14,21 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
+from strapdown._support.files import AnyPath
+from strapdown._support.report import Report, printable
 from strapdown.errors import InputError, InputWarning
-from strapdown.files import AnyPath
-from strapdown.logs.cells import is_plain, is_text
+from strapdown.intake.options import InputOptions
+from strapdown.intake.undersampling import Pace
 from strapdown.logs.gather import gather
-from strapdown.logs.pace import Pace
 from strapdown.logs.source import Source, is_packed
-from strapdown.report import Report, printable
 from strapdown.samples import Samples
-from strapdown.sensor.options import InputOptions
+from strapdown.text.cells import is_plain, is_text
 
-FORMATS = ("recording", "ulog", "ardupilot", "ros", "folder", "tlog", "capture", "tables")
+FORMATS = ("recording", "ulog", "ardupilot", "ros", "folder", "tlog", "capture", "tabular")
 """The modules, in the order in which they are asked."""
 
 _FOLDER_FORMATS = ("ros", "folder")
-_TABLE_FORMATS = ("recording", "tables")  # rows of bare numbers need not be tried on every wire protocol
+_TABLE_FORMATS = ("recording", "tabular")  # rows of bare numbers need not be tried on every wire protocol
 _HEAD_BYTES = 1 << 16
 
 

@@ -7,8 +7,11 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from strapdown.arrays import Floats
+from strapdown._support.arrays import Floats
+from strapdown._support.report import Report
 from strapdown.errors import InputError
+from strapdown.intake.convert import Converter
+from strapdown.intake.options import InputOptions
 from strapdown.logs.dataflash import FORMAT_TYPE, HEADER, DataFlash
 from strapdown.logs.vehicle import (
     Series,
@@ -21,10 +24,7 @@ from strapdown.logs.vehicle import (
     timed,
 )
 from strapdown.maths.quaternion import exp, product, pure
-from strapdown.report import Report
 from strapdown.samples import Samples
-from strapdown.sensor.convert import Converter
-from strapdown.sensor.options import InputOptions
 
 _Message: TypeAlias = Mapping[str, Any]
 

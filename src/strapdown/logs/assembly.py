@@ -6,20 +6,20 @@ from itertools import chain
 
 import numpy as np
 
-from strapdown.arrays import Floats
+from strapdown._support.arrays import Floats
+from strapdown._support.report import Report, printable
 from strapdown.attitudes import Attitudes
 from strapdown.errors import InputError
+from strapdown.intake.convert import Converter
+from strapdown.intake.mend_clock import Timeline
+from strapdown.intake.merge import LONGEST_BRIDGE_S, quaternions_at, readings_at
+from strapdown.intake.reference import Sense, find_sense
+from strapdown.intake.settle_units import NO_CLAIM, UnitCheck
+from strapdown.intake.units import unit_advice
 from strapdown.logs.sheet import Sheet
-from strapdown.logs.table import Block
-from strapdown.report import Report, printable
 from strapdown.samples import Samples
-from strapdown.sensor.convert import Converter
-from strapdown.sensor.inference import NO_CLAIM, UnitCheck
-from strapdown.sensor.merge import LONGEST_BRIDGE_S, quaternions_at, readings_at
-from strapdown.sensor.names import CHANNELS
-from strapdown.sensor.orientation import Sense, find_sense
-from strapdown.sensor.timeline import Timeline
-from strapdown.sensor.units import unit_advice
+from strapdown.text.names import CHANNELS
+from strapdown.text.table import Block
 
 STRETCH_ROWS = 1 << 15
 """The units are checked on so many rows at a time."""

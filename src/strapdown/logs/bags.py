@@ -14,8 +14,8 @@ from io import BytesIO
 from pathlib import Path
 from typing import Any, BinaryIO, NamedTuple
 
+from strapdown._support.report import Report, printable
 from strapdown.errors import InputError
-from strapdown.report import Report, printable
 
 _ROS_1, _MCAP, _SQLITE = b"#ROSBAG V", b"\x89MCAP0\r\n", b"SQLite format 3\0"
 _LARGEST_RECORD = 1 << 30

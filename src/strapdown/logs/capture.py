@@ -3,14 +3,14 @@
 from collections.abc import Iterator
 from pathlib import Path
 
+from strapdown._support.report import Report
 from strapdown.errors import InputError
+from strapdown.intake.options import InputOptions
 from strapdown.protocols.detection import PROTOCOLS, detect, named
 from strapdown.protocols.sampler import Sampler
 from strapdown.protocols.text import TextDecoder
 from strapdown.protocols.text_forms import Labelled
-from strapdown.report import Report
 from strapdown.samples import Samples
-from strapdown.sensor.options import InputOptions
 
 _HEAD_SIZE, _BLOCK_SIZE = 1 << 16, 1 << 20
 

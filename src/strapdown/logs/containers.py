@@ -12,9 +12,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from strapdown._support.report import Report, printable
 from strapdown.errors import InputError
+from strapdown.intake.units import Unit
 from strapdown.logs.source import check_unpacked
-from strapdown.logs.table import (
+from strapdown.text.names import split_unit
+from strapdown.text.table import (
     BLOCK_ROWS,
     FIRST_ROWS,
     MOST_COLUMNS,
@@ -25,9 +28,6 @@ from strapdown.logs.table import (
     library_errors,
     tick_of,
 )
-from strapdown.report import Report, printable
-from strapdown.sensor.names import split_unit
-from strapdown.sensor.units import Unit
 
 _MAT_ARRAY, _MAT_PACKED = 14, 15
 _MAT_VALUES = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}

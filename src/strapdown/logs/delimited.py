@@ -8,15 +8,15 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from itertools import chain
 from typing import TypeVar
 
+from strapdown._support.report import Report
 from strapdown.errors import InputError
-from strapdown.logs.cells import COMMENT, find_encoding, split
-from strapdown.logs.dialect import FIRST_LINES, LONGEST_LINE, find_dialect
-from strapdown.logs.rows import RowParser
+from strapdown.intake.units import Unit
 from strapdown.logs.source import Source
-from strapdown.logs.stamps import find_stamps
-from strapdown.logs.table import Block, Groups
-from strapdown.report import Report
-from strapdown.sensor.units import Unit
+from strapdown.text.cells import COMMENT, find_encoding, split
+from strapdown.text.dates import find_stamps
+from strapdown.text.dialect import FIRST_LINES, LONGEST_LINE, find_dialect
+from strapdown.text.rows import RowParser
+from strapdown.text.table import Block, Groups
 
 T = TypeVar("T")
 

@@ -13,17 +13,17 @@ from pathlib import Path
 
 import numpy as np
 
+from strapdown._support.report import Report, printable
 from strapdown.errors import InputError
+from strapdown.intake.options import InputOptions
 from strapdown.logs.assembly import assemble
-from strapdown.logs.cells import is_text
 from strapdown.logs.containers import is_container
 from strapdown.logs.sheet import Sheet
 from strapdown.logs.source import Source, check_unpacked
 from strapdown.maths.earth import STANDARD_GRAVITY
-from strapdown.report import Report, printable
 from strapdown.samples import Samples
-from strapdown.sensor.names import sensor_named
-from strapdown.sensor.options import InputOptions
+from strapdown.text.cells import is_text
+from strapdown.text.names import sensor_named
 
 MOST_TABLES = 200
 _DEEPEST = 3

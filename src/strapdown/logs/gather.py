@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from strapdown.report import Report
+from strapdown._support.report import Report
 from strapdown.samples import VECTORS, Samples
 
 _ARRAYS = ("time", *VECTORS)

@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 from functools import cache
 from importlib.resources import files
 
-from strapdown.logs.table import Table
-from strapdown.sensor.convert import World
+from strapdown.intake.convert import World
+from strapdown.text.table import Table
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -8,10 +8,13 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from strapdown._support.report import Report
 from strapdown.errors import InputError
+from strapdown.intake.counter import NO_STAMP
+from strapdown.intake.units import Unit
 from strapdown.logs.source import check_unpacked
-from strapdown.logs.stamps import find_stamps
-from strapdown.logs.table import (
+from strapdown.text.dates import find_stamps
+from strapdown.text.table import (
     BLOCK_ROWS,
     FIRST_ROWS,
     MOST_COLUMNS,
@@ -21,9 +24,6 @@ from strapdown.logs.table import (
     library_errors,
     tick_of,
 )
-from strapdown.report import Report
-from strapdown.sensor.clock import NO_STAMP
-from strapdown.sensor.units import Unit
 
 
 class ParquetTable:

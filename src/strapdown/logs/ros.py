@@ -12,16 +12,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from strapdown.arrays import Floats
+from strapdown._support.arrays import Floats
+from strapdown._support.report import Report, printable
 from strapdown.errors import InputError
+from strapdown.intake.convert import Converter
+from strapdown.intake.counter import Clock
+from strapdown.intake.options import InputOptions
+from strapdown.intake.settle_units import Claim, UnitCheck
 from strapdown.logs import bags
 from strapdown.logs.vehicle import Series, choose_imu, in_blocks, merged, needing, place, timed
-from strapdown.report import Report, printable
 from strapdown.samples import Samples
-from strapdown.sensor.clock import Clock
-from strapdown.sensor.convert import Converter
-from strapdown.sensor.inference import Claim, UnitCheck
-from strapdown.sensor.options import InputOptions
 
 _GYRO, _ACCEL, _ORIENTATION = slice(0, 3), slice(3, 6), slice(6, 10)
 _NED = re.compile(r"[_/](ned|frd)$", re.IGNORECASE)

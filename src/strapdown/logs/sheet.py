@@ -7,17 +7,17 @@ from itertools import chain
 
 import numpy as np
 
+from strapdown._support.report import Report, printable
 from strapdown.errors import InputError
+from strapdown.intake.counter import NO_STAMP, Clock
+from strapdown.intake.options import InputOptions
+from strapdown.intake.settle_units import Claim, claimed, infer_time_unit
+from strapdown.intake.unit_evidence import Evidence
+from strapdown.intake.units import Quantity, Unit, find_unit, parse_unit
 from strapdown.logs.layouts import find_layout
-from strapdown.logs.table import Block, Groups, Table, peek, without_idle_rows
-from strapdown.report import Report, printable
-from strapdown.sensor.clock import NO_STAMP, Clock
-from strapdown.sensor.columns import Columns, find_columns
-from strapdown.sensor.evidence import Evidence
-from strapdown.sensor.inference import Claim, claimed, infer_time_unit
-from strapdown.sensor.names import is_clock, sensor_named
-from strapdown.sensor.options import InputOptions
-from strapdown.sensor.units import Quantity, Unit, find_unit, parse_unit
+from strapdown.text.columns import Columns, find_columns
+from strapdown.text.names import is_clock, sensor_named
+from strapdown.text.table import Block, Groups, Table, peek, without_idle_rows
 
 _RATE = re.compile(
     r"(?i)\b(?:(?:sampl\w*?|update|output|data)[ _]?(?:rate|freq\w*)|fs|odr|rate(?=.*hz))"

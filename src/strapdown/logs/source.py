@@ -10,8 +10,8 @@ from importlib import import_module
 from pathlib import Path, PurePosixPath
 from typing import IO, Self
 
+from strapdown._support.report import Report, printable
 from strapdown.errors import InputError
-from strapdown.report import Report, printable
 
 ALWAYS_UNPACKED = 1 << 28
 """Bytes to which any packed file may grow."""

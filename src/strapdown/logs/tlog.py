@@ -10,18 +10,18 @@ from typing import Any
 
 import numpy as np
 
-from strapdown.arrays import Floats
+from strapdown._support.arrays import Floats
+from strapdown._support.report import Report
 from strapdown.attitudes import Attitudes
 from strapdown.errors import InputError
+from strapdown.intake.convert import Converter
+from strapdown.intake.options import InputOptions
 from strapdown.logs.ardupilot import FIX_3D, imu_attitude
 from strapdown.logs.vehicle import Series, clipping_flags, in_blocks, merged, place, timed
 from strapdown.protocols.base import Reading
 from strapdown.protocols.choice import Source
 from strapdown.protocols.mavlink import MavlinkDecoder
-from strapdown.report import Report
 from strapdown.samples import Samples
-from strapdown.sensor.convert import Converter
-from strapdown.sensor.options import InputOptions
 
 # Big-endian µs since 1970, or since a computer with no calendar was started; then a frame's first bytes.
 _RECORD = re.compile(rb"\x00[\x00-\x0f].{6}(?:\xfd(.)([\x00\x01])|\xfe(.))", re.DOTALL)

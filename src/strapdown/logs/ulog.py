@@ -9,13 +9,13 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from strapdown.arrays import Floats
+from strapdown._support.arrays import Floats
+from strapdown._support.report import Report, printable
 from strapdown.errors import InputError
+from strapdown.intake.convert import Converter
+from strapdown.intake.options import InputOptions
 from strapdown.logs.vehicle import Series, choose_imu, columns, in_blocks, merged, needing, place, timed
-from strapdown.report import Report, printable
 from strapdown.samples import Samples
-from strapdown.sensor.convert import Converter
-from strapdown.sensor.options import InputOptions
 from strapdown.status import Status
 
 _Topic: TypeAlias = Mapping[str, Any]

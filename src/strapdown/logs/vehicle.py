@@ -8,15 +8,15 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 
-from strapdown.arrays import Bools, Floats
+from strapdown._support.arrays import Bools, Floats
+from strapdown._support.report import Report, printable
 from strapdown.attitudes import Attitudes
 from strapdown.errors import InputError
-from strapdown.report import Report, printable
+from strapdown.intake.convert import Converter
+from strapdown.intake.mend_clock import Timeline
+from strapdown.intake.merge import quaternions_at, readings_at
+from strapdown.intake.options import InputOptions
 from strapdown.samples import Samples
-from strapdown.sensor.convert import Converter
-from strapdown.sensor.merge import quaternions_at, readings_at
-from strapdown.sensor.options import InputOptions
-from strapdown.sensor.timeline import Timeline
 from strapdown.status import Status
 
 _BLOCK_ROWS = 65_536

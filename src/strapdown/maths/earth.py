@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from strapdown.arrays import Floats, as_floats
+from strapdown._support.arrays import Floats, as_floats
 from strapdown.maths.vectors import SingularityError, components, vector
 
 EARTH_RATE = 7.292115e-5

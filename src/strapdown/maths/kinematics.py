@@ -9,7 +9,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from strapdown.arrays import Floats, as_floats
+from strapdown._support.arrays import Floats, as_floats
 from strapdown.errors import InputError
 from strapdown.maths.quaternion import product, pure
 from strapdown.maths.vectors import SingularityError, components, cross, cross_matrix, dot, shaped, vector

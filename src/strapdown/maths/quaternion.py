@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from strapdown.arrays import Floats
+from strapdown._support.arrays import Floats
 from strapdown.maths.vectors import SingularityError, components, matrix, shaped, vector
 
 __all__ = [

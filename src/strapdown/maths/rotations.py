@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING, Annotated, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from strapdown.arrays import Floats
+from strapdown._support.arrays import Floats
+from strapdown._support.checked import Range, checked
 from strapdown.attitudes import Attitudes
 from strapdown.errors import InputError
 from strapdown.maths import quaternion
 from strapdown.maths.vectors import SingularityError, components, cross_matrix, dot, shaped, vector
-from strapdown.parameters import Range, checked
 
 if TYPE_CHECKING:
     from scipy.spatial.transform import Rotation

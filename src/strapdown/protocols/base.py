@@ -5,10 +5,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
-from strapdown.report import Report
+from strapdown._support.report import Report
+from strapdown.intake.convert import World
+from strapdown.intake.options import InputOptions
 from strapdown.samples import GyroKind
-from strapdown.sensor.convert import World
-from strapdown.sensor.options import InputOptions
 
 
 class Reading(NamedTuple):

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 
-from strapdown.arrays import Floats
+from strapdown._support.arrays import Floats
 from strapdown.attitudes import Attitudes
 from strapdown.protocols.base import Reading
 from strapdown.samples import Samples

@@ -3,10 +3,10 @@
 from collections import defaultdict
 from dataclasses import dataclass, field
 
+from strapdown._support.report import Report
+from strapdown.intake.options import InputOptions
 from strapdown.protocols.base import Layout, Reading
 from strapdown.protocols.framing import FrameDecoder
-from strapdown.report import Report
-from strapdown.sensor.options import InputOptions
 
 _PATIENCE = 4
 

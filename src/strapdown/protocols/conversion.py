@@ -2,16 +2,16 @@
 
 from dataclasses import replace
 
+from strapdown._support.report import Report
 from strapdown.attitudes import Attitudes
+from strapdown.intake.convert import Converter
+from strapdown.intake.options import InputOptions
+from strapdown.intake.reference import Sense, find_sense
+from strapdown.intake.settle_units import Claim, UnitCheck
+from strapdown.intake.units import Unit
 from strapdown.maths.quaternion import conjugate
 from strapdown.protocols.base import Layout
-from strapdown.report import Report
 from strapdown.samples import Samples
-from strapdown.sensor.convert import Converter
-from strapdown.sensor.inference import Claim, UnitCheck
-from strapdown.sensor.options import InputOptions
-from strapdown.sensor.orientation import Sense, find_sense
-from strapdown.sensor.units import Unit
 
 _FIRST_LOOK_S = 1.0
 _LIVE_WAIT_S = 20.0

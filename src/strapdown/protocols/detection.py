@@ -1,6 +1,7 @@
 """The table of protocols, and telling them apart by their bytes."""
 
 from strapdown.errors import InputError, suggest
+from strapdown.intake.options import InputOptions
 from strapdown.protocols.base import Decoder
 from strapdown.protocols.kvh import KvhDecoder
 from strapdown.protocols.mavlink import MavlinkDecoder
@@ -9,7 +10,6 @@ from strapdown.protocols.text import TextDecoder
 from strapdown.protocols.vectornav import VectorNavDecoder
 from strapdown.protocols.witmotion import WitMotionDecoder
 from strapdown.protocols.xsens import XsensDecoder
-from strapdown.sensor.options import InputOptions
 
 PROTOCOLS: dict[str, type[Decoder]] = {
     "strapdown": NativeDecoder,

@@ -4,9 +4,9 @@ import re
 from abc import abstractmethod
 from typing import ClassVar, Final
 
+from strapdown._support.report import Report
+from strapdown.intake.options import InputOptions
 from strapdown.protocols.base import Decoder, Reading
-from strapdown.report import Report
-from strapdown.sensor.options import InputOptions
 
 NO_FRAME: Final = 0
 """From `FrameDecoder.measure`: the sync bytes were chance."""

@@ -6,11 +6,11 @@ from dataclasses import replace
 from functools import cache, lru_cache
 from typing import Any
 
+from strapdown._support.report import Report
 from strapdown.errors import InputError, suggest
+from strapdown.intake.options import InputOptions
 from strapdown.protocols.base import Layout, Reading
 from strapdown.protocols.choice import ChoosingDecoder, Source
-from strapdown.report import Report
-from strapdown.sensor.options import InputOptions
 from strapdown.status import Status
 
 _SI = Layout(time_unit="us")

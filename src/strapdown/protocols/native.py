@@ -4,6 +4,8 @@ import re
 import struct
 from dataclasses import replace
 
+from strapdown._support.report import Report, printable
+from strapdown.intake.options import InputOptions
 from strapdown.protocols.base import Reading
 from strapdown.protocols.framing import NO_FRAME, FrameDecoder
 from strapdown.protocols.native_frames import (
@@ -19,9 +21,7 @@ from strapdown.protocols.native_frames import (
     Type,
     is_intact,
 )
-from strapdown.report import Report, printable
 from strapdown.samples import GYRO_KINDS
-from strapdown.sensor.options import InputOptions
 from strapdown.status import Status
 
 _SAMPLE = bytes([VERSION, Type.SAMPLE])

@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from strapdown.arrays import Flags, Floats
+from strapdown._support.arrays import Flags, Floats
 from strapdown.errors import InputError
+from strapdown.estimator.settings import Settings, core_settings
 from strapdown.samples import GYRO_KINDS, VECTORS, Samples
-from strapdown.settings import Settings, core_settings
 from strapdown.status import Status
 
 VERSION = 1

@@ -1,12 +1,12 @@
 """From a decoder's readings to `Samples`, by the same steps that a log file takes."""
 
+from strapdown._support.report import Report
 from strapdown.errors import InputError
+from strapdown.intake.options import InputOptions
 from strapdown.protocols.base import Decoder, Reading
 from strapdown.protocols.conversion import Conversion
 from strapdown.protocols.timing import Clocked, Counted
-from strapdown.report import Report
 from strapdown.samples import Samples
-from strapdown.sensor.options import InputOptions
 from strapdown.status import Status
 
 

@@ -4,13 +4,13 @@ import re
 from collections import deque
 from collections.abc import Iterable, Sequence
 
+from strapdown._support.report import Report, printable
 from strapdown.errors import InputError
+from strapdown.intake.options import InputOptions
 from strapdown.protocols.base import Decoder, Layout, Reading
 from strapdown.protocols.text_finder import FormFinder
 from strapdown.protocols.text_forms import DamagedLine, Delimited, Labelled, cells_of, is_number
-from strapdown.report import Report, printable
-from strapdown.sensor.columns import Columns
-from strapdown.sensor.options import InputOptions
+from strapdown.text.columns import Columns
 
 _LINE_END = re.compile(rb"[\r\n]")
 _COLOUR = re.compile(r"\x1b\[[0-9;]*[A-Za-z]")

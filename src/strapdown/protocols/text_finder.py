@@ -4,13 +4,13 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 
+from strapdown._support.report import printable
 from strapdown.errors import InputError
-from strapdown.protocols.labels import split_labelled
+from strapdown.intake.options import InputOptions
 from strapdown.protocols.text_forms import Delimited, Labelled, cells_of, is_number, tag_of
-from strapdown.report import printable
-from strapdown.sensor.columns import Columns, find_columns
-from strapdown.sensor.names import count_known
-from strapdown.sensor.options import InputOptions
+from strapdown.text.columns import Columns, find_columns
+from strapdown.text.labels import split_labelled
+from strapdown.text.names import count_known
 
 _MOST_KINDS = 200
 _UP_TO_NOISE = re.compile(r".*[\x00-\x08\x0b-\x1f\x7f-\x9f\xf8\xfe\xff]", re.DOTALL)

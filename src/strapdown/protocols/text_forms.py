@@ -6,11 +6,11 @@ from collections.abc import Sequence
 from functools import lru_cache
 
 from strapdown.errors import InputError
+from strapdown.intake.options import InputOptions
 from strapdown.protocols.base import Reading
-from strapdown.protocols.labels import split_labelled
-from strapdown.sensor.columns import Columns, find_columns
-from strapdown.sensor.options import InputOptions
 from strapdown.status import Status
+from strapdown.text.columns import Columns, find_columns
+from strapdown.text.labels import split_labelled
 
 _DELIMITER = re.compile(r"\s*[,;|\t]\s*")
 _DELIMITER_OR_SPACE = re.compile(r"\s*[,;|]\s*|\s+(?![(\[])")

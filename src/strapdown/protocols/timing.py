@@ -6,17 +6,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from strapdown._support.report import Report
 from strapdown.errors import InputError
+from strapdown.intake.count_samples import Metronome
+from strapdown.intake.counter import Clock
+from strapdown.intake.mend_clock import Timeline
+from strapdown.intake.options import InputOptions
+from strapdown.intake.settle_units import Claim, claimed, infer_time_unit
+from strapdown.intake.units import Unit
 from strapdown.protocols.base import Layout, Reading
 from strapdown.protocols.blocks import raw_block
-from strapdown.protocols.metronome import Metronome
-from strapdown.report import Report
 from strapdown.samples import Samples
-from strapdown.sensor.clock import Clock
-from strapdown.sensor.inference import Claim, claimed, infer_time_unit
-from strapdown.sensor.options import InputOptions
-from strapdown.sensor.timeline import Timeline
-from strapdown.sensor.units import Unit
 from strapdown.status import Status
 
 _STAMPS_TO_INFER = 16

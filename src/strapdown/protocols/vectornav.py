@@ -8,11 +8,11 @@ from functools import lru_cache, reduce
 from operator import xor
 from typing import NamedTuple
 
+from strapdown._support.report import Report
+from strapdown.intake.options import InputOptions
 from strapdown.protocols.base import Layout, Reading
 from strapdown.protocols.choice import ChoosingDecoder, Source
 from strapdown.protocols.framing import NO_FRAME
-from strapdown.report import Report
-from strapdown.sensor.options import InputOptions
 
 _BINARY = 0xFA
 _SENTENCE_SO_FAR = re.compile(rb"\$VN[ -#%-~]{0,400}\r?")

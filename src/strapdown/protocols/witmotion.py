@@ -3,10 +3,10 @@
 import re
 import struct
 
+from strapdown._support.report import Report
+from strapdown.intake.options import InputOptions
 from strapdown.protocols.base import Layout, Reading
 from strapdown.protocols.framing import NO_FRAME, FrameDecoder
-from strapdown.report import Report
-from strapdown.sensor.options import InputOptions
 from strapdown.status import Status
 
 _SHORT, _LONG = 11, 20

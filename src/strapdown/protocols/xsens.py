@@ -6,11 +6,11 @@ import struct
 from collections.abc import Sequence
 from functools import cache
 
+from strapdown._support.report import Report
+from strapdown.intake.options import InputOptions
 from strapdown.protocols.base import Layout, Reading
 from strapdown.protocols.choice import ChoosingDecoder, Source
 from strapdown.protocols.framing import NO_FRAME
-from strapdown.report import Report
-from strapdown.sensor.options import InputOptions
 from strapdown.status import Status
 
 _EXTENDED, _LONGEST = 0xFF, 2048

@@ -1,16 +1,13 @@
-"""The sensor between the file and the estimator: units, mounting, clock, noise and calibration.
+"""What recordings say about a sensor: its faults, its calibration and its noise.
 
 `inspect`, `calibrate` and `allan_deviation` are what the commands `inspect`, `calibrate` and `allan` run.
 """
 
-from importlib import import_module
-from typing import TYPE_CHECKING
-
-if TYPE_CHECKING:
-    from strapdown.sensor.allan import AllanResult, allan_deviation
-    from strapdown.sensor.calibrating import CalibrationResult, calibrate
-    from strapdown.sensor.calibration import Calibration, Correction
-    from strapdown.sensor.inspection import Finding, Inspection, inspect
+# The functions `inspect` and `calibrate` take the place of their packages among this module's attributes.
+from strapdown.intake.calibration import Calibration, Correction
+from strapdown.sensor.allan import AllanResult, allan_deviation
+from strapdown.sensor.calibrate.procedure import CalibrationResult, calibrate
+from strapdown.sensor.inspect.findings import Finding, Inspection, inspect
 
 __all__ = [
     "AllanResult",
@@ -23,12 +20,3 @@ __all__ = [
     "calibrate",
     "inspect",
 ]
-
-
-def __getattr__(name: str) -> object:
-    """Import the tools on first use: they need the estimator, which itself needs this package."""
-    if name in __all__:
-        for home in ("calibration", "allan", "inspection", "calibrating"):
-            if hasattr(module := import_module(f"{__name__}.{home}"), name):
-                return getattr(module, name)
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

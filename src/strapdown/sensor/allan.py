@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from strapdown.arrays import Floats
+from strapdown._support.arrays import Floats
 from strapdown.errors import InputError
+from strapdown.estimator.grades import Datasheet
 from strapdown.maths.earth import STANDARD_GRAVITY
 from strapdown.samples import Samples
-from strapdown.sensor.grades import Datasheet
 from strapdown.sensor.rests import find_rests, gyro_rates, usual_step, whole
 
 FEWEST_SAMPLES = 100

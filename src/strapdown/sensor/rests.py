@@ -4,7 +4,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from strapdown.arrays import Bools, Floats
+from strapdown._support.arrays import Bools, Floats
 from strapdown.samples import Samples
 
 _ABSURD = 1e20

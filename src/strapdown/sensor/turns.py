@@ -10,9 +10,9 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from strapdown.arrays import Floats
+from strapdown._support.arrays import Floats
 from strapdown.core import binding
-from strapdown.estimator import estimate_quietly
+from strapdown.estimator.estimator import estimate_quietly
 from strapdown.samples import Samples
 from strapdown.sensor.rests import bin_means, gyro_rates, usual_step, whole
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from strapdown.arrays import Bools, Floats
+from strapdown._support.arrays import Bools, Floats
 from strapdown.maths import STANDARD_GRAVITY
 from strapdown.maths.quaternion import conjugate, rotate
 from strapdown.sim.noise import flicker, stream, white

@@ -12,9 +12,9 @@ from typing import Annotated, Self
 
 import numpy as np
 
-from strapdown.arrays import Bools
+from strapdown._support.arrays import Bools
+from strapdown._support.checked import Parameters, Range, checked
 from strapdown.errors import InputError
-from strapdown.parameters import Parameters, Range, checked
 from strapdown.samples import Samples
 from strapdown.sim.cables import Cable, Loopback, PseudoTerminal
 from strapdown.sim.motion import Seconds

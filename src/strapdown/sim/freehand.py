@@ -7,9 +7,9 @@ from typing import Annotated
 import numpy as np
 from scipy.interpolate import BSpline
 
-from strapdown.arrays import Floats
+from strapdown._support.arrays import Floats
+from strapdown._support.checked import Parameters, Range, Vector
 from strapdown.errors import InputError
-from strapdown.parameters import Parameters, Range, Vector
 from strapdown.sim.motion import EarthMotion, Kinematics, Path, Seconds
 from strapdown.sim.shapes import Profile, chain, euler_turns, ramps
 

@@ -5,12 +5,12 @@ from typing import Annotated
 
 import numpy as np
 
-from strapdown.arrays import Floats
+from strapdown._support.arrays import Floats
+from strapdown._support.checked import Range, Vector
 from strapdown.errors import InputError
 from strapdown.maths import quaternion_rate
 from strapdown.maths.quaternion import norm
 from strapdown.maths.vectors import vector
-from strapdown.parameters import Range, Vector
 from strapdown.sim.motion import EarthMotion, Kinematics, Path, Seconds
 from strapdown.sim.shapes import Swing, X, Y, accumulated, chain, direction, pose, ramps
 

@@ -8,12 +8,12 @@ from typing import Annotated, Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from strapdown.arrays import Floats
+from strapdown._support.arrays import Floats
+from strapdown._support.checked import Parameters, Range
 from strapdown.errors import InputError
 from strapdown.maths import earth_radii, earth_rate_ned, normal_gravity, transport_rate_ned
 from strapdown.maths.quaternion import conjugate, rotate
 from strapdown.maths.vectors import cross, vector
-from strapdown.parameters import Parameters, Range
 from strapdown.sim.quadrature import running_integral
 
 Seconds = Annotated[float, Range(0, 1e6)]

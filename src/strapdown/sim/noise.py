@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import fft
 
-from strapdown.arrays import Bools, Floats
+from strapdown._support.arrays import Bools, Floats
 
 
 def stream(seed: int, name: str) -> np.random.Generator:

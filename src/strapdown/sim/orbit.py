@@ -5,10 +5,10 @@ from typing import Annotated, Any
 
 import numpy as np
 
-from strapdown.arrays import Floats
+from strapdown._support.arrays import Floats
+from strapdown._support.checked import Range, Vector
 from strapdown.maths.earth import EQUATORIAL_RADIUS, GRAVITATIONAL_PARAMETER
 from strapdown.maths.vectors import vector
-from strapdown.parameters import Range, Vector
 from strapdown.sim.motion import Kinematics, Motion, Path, Surroundings, Truth
 from strapdown.sim.shapes import chain, pose
 

@@ -8,7 +8,7 @@ from numpy.polynomial import legendre
 from numpy.typing import ArrayLike
 from scipy.interpolate import PPoly
 
-from strapdown.arrays import Floats
+from strapdown._support.arrays import Floats
 from strapdown.errors import InputError
 
 _ORDER = 16

@@ -5,9 +5,10 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal, Self
 
+from strapdown._support.checked import Parameters, checked
+from strapdown._support.files import AnyPath
+from strapdown._support.toml_file import reading_toml
 from strapdown.errors import InputError, suggest
-from strapdown.files import AnyPath
-from strapdown.parameters import Parameters, checked
 from strapdown.samples import GyroKind, Samples
 from strapdown.sim.freehand import Handheld, Waypoints
 from strapdown.sim.laboratory import Coning, FreeBody, RateTable, Rest
@@ -16,7 +17,6 @@ from strapdown.sim.orbit import Orbit
 from strapdown.sim.sensor import Sensor
 from strapdown.sim.simulator import Duration, SampleRate, Seed, simulate
 from strapdown.sim.vehicles import Aerobatics, Car, Turn
-from strapdown.toml_file import reading_toml
 
 MOTIONS: dict[str, type[Motion]] = {
     "rest": Rest,

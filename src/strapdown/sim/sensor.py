@@ -5,11 +5,11 @@ from typing import Annotated, Any, Literal, NamedTuple
 
 import numpy as np
 
-from strapdown.arrays import Floats
+from strapdown._support.arrays import Floats
+from strapdown._support.checked import Matrix, Parameters, Range, Vector
 from strapdown.errors import InputError
+from strapdown.estimator.grades import GRADES, Datasheet
 from strapdown.maths import STANDARD_GRAVITY
-from strapdown.parameters import Matrix, Parameters, Range, Vector
-from strapdown.sensor.grades import GRADES, Datasheet
 from strapdown.sim.motion import Seconds
 from strapdown.sim.noise import stream
 

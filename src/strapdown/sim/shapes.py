@@ -6,10 +6,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.interpolate import PPoly
 
-from strapdown.arrays import Floats
+from strapdown._support.arrays import Floats
+from strapdown._support.checked import Vector
 from strapdown.maths.quaternion import conjugate, product, rotate
 from strapdown.maths.vectors import vector
-from strapdown.parameters import Vector
 
 Profile: TypeAlias = "PPoly[np.float64]"
 """A quantity in time: ``profile(t)``, and its derivatives ``profile(t, 1)`` and ``profile(t, 2)``."""

@@ -5,12 +5,12 @@ from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 
-from strapdown.arrays import Floats
+from strapdown._support.arrays import Floats
+from strapdown._support.checked import Range, checked
 from strapdown.attitudes import Attitudes
 from strapdown.errors import InputError
 from strapdown.maths.quaternion import conjugate, rotate
 from strapdown.maths.vectors import cross
-from strapdown.parameters import Range, checked
 from strapdown.samples import GyroKind, Samples
 from strapdown.sim.corruption import Unit
 from strapdown.sim.motion import EarthMotion, Motion, Truth

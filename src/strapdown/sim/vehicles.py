@@ -5,10 +5,10 @@ from typing import Annotated
 
 import numpy as np
 
-from strapdown.arrays import Floats
+from strapdown._support.arrays import Floats
+from strapdown._support.checked import Range
 from strapdown.maths.quaternion import rotate
 from strapdown.maths.vectors import vector
-from strapdown.parameters import Range
 from strapdown.sim.motion import Angle, EarthMotion, Kinematics, Path, Seconds
 from strapdown.sim.shapes import Profile, Swing, X, Y, Z, accumulated, chain, ramps
 

@@ -5,7 +5,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from strapdown.arrays import Floats
+from strapdown._support.arrays import Floats
 from strapdown.errors import InputError
 from strapdown.maths import STANDARD_GRAVITY
 from strapdown.protocols.native_frames import Frame, Info, Type, encode_samples

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from strapdown.files import AnyPath
+from strapdown._support.files import AnyPath
 from strapdown.sensor.allan import DEG_H, FLOOR, MICRO_G, AllanCurve, AllanResult
 from strapdown.views.style import GREY, new_figure, save_figure
 

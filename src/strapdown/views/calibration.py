@@ -4,9 +4,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from strapdown.arrays import Floats
-from strapdown.files import AnyPath
-from strapdown.sensor.calibrating import CalibrationResult
+from strapdown._support.arrays import Floats
+from strapdown._support.files import AnyPath
+from strapdown.sensor.calibrate.procedure import CalibrationResult
 from strapdown.views.style import BLUE, GREY, ORANGE, new_figure, save_figure
 
 if TYPE_CHECKING:

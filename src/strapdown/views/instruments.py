@@ -12,7 +12,7 @@ from matplotlib.textpath import TextPath
 from matplotlib.transforms import Affine2D, Transform
 from numpy.typing import NDArray
 
-from strapdown.arrays import Floats
+from strapdown._support.arrays import Floats
 from strapdown.status import Status
 from strapdown.views.words import status_words
 

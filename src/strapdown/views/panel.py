@@ -5,10 +5,10 @@ from rich.panel import Panel
 from rich.table import Table
 from rich.text import Text
 
+from strapdown._support.report import Report, printable
 from strapdown.attitudes import Attitudes
-from strapdown.report import Report, printable
+from strapdown.outputs.summary import Summary
 from strapdown.status import Status
-from strapdown.summary import Summary
 from strapdown.views.words import status_words
 
 _WIDTH, _GAUGE = 78, 37

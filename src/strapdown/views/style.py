@@ -3,9 +3,9 @@
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from strapdown._support.files import AnyPath, replacing
+from strapdown._support.report import printable
 from strapdown.errors import InputError
-from strapdown.files import AnyPath, replacing
-from strapdown.report import printable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

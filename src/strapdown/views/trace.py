@@ -4,10 +4,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from strapdown.arrays import Floats
+from strapdown._support.arrays import Floats
+from strapdown._support.files import AnyPath
 from strapdown.attitudes import Attitudes
-from strapdown.files import AnyPath
-from strapdown.scoring import Errors
+from strapdown.outputs.scoring import Errors
 from strapdown.status import Status
 from strapdown.views.style import BLUE, GREEN, GREY, ORANGE, RED, new_figure, save_figure
 

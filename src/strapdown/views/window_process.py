@@ -13,7 +13,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.artist import Artist
 
-from strapdown.arrays import Floats
+from strapdown._support.arrays import Floats
 from strapdown.views.instruments import SPAN_S, Instruments
 from strapdown.views.window import COLUMNS, READY
 

@@ -1,0 +1,1 @@
+"""What every room shares: arrays, files, TOML, checked dataclasses and the report."""

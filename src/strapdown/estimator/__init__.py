@@ -1,0 +1,5 @@
+"""The estimator and its settings."""
+
+from strapdown.estimator.estimator import Estimator, estimate
+
+__all__ = ["Estimator", "estimate"]

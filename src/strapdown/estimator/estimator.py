@@ -1,0 +1,202 @@
+"""Samples in, attitudes out: `estimate` for a whole log, `Estimator` for samples as they come."""
+
+import math
+import warnings
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from strapdown._support.arrays import as_floats
+from strapdown.attitudes import Attitudes
+from strapdown.core import binding
+from strapdown.errors import InputError, InputWarning
+from strapdown.estimator.settings import Settings, core_settings
+from strapdown.samples import VECTORS, Samples
+from strapdown.status import Status
+
+if TYPE_CHECKING:
+    from strapdown.estimator.gyrocompass import North
+
+_FASTEST_GYRO = math.radians(4000)
+
+
+class _Current(binding.Row, Attitudes):
+    """A single attitude whose fields are read from the core's output only when asked for."""
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Attitudes.__getitem__, (self._many(), 0)
+
+
+class Estimator(binding.Core):
+    """An attitude estimator that keeps its state from call to call. Use each from one thread at a time.
+
+    The keywords are the fields of `Settings`. Those left out are taken from the first block's
+    `Samples.settings`, if it has them. How samples are cut into blocks never changes a bit of the result.
+    """
+
+    def __init__(self, **settings: Any) -> None:
+        self._given = settings
+        self._settings = Settings.from_keywords(settings)
+        self._started = False
+        self._rest: _Rest | None = None
+        if self._settings.smooth:
+            raise InputError("smoothing needs the whole log at once: use estimate(samples, smooth=True)")
+
+    @property
+    def settings(self) -> Settings:
+        """The settings in force."""
+        return self._settings
+
+    def process(self, samples: Samples) -> Attitudes:
+        """Take in a block, and return a row for each sample (or for each `attitude_every` of them)."""
+        samples = _checked(samples)
+        if not self._started:
+            if not len(samples):
+                return Attitudes(samples.time, np.empty((0, 4)))
+            self._begin(_settings_for(samples, self._given | {"smooth": False}))
+        elif len(samples) and samples.gyro_kind != self._settings.gyro_kind:
+            raise InputError(f"gyro samples changed from {self._settings.gyro_kind} to {samples.gyro_kind}")
+        attitudes = self._gyrocompass(self._rest, samples) if self._rest else Attitudes(**self._run(samples))
+        if self._settings.attitude_every > 1 and len(attitudes):
+            self._latest = attitudes[-1]
+        return attitudes
+
+    def _begin(self, settings: Settings) -> None:
+        self._settings = settings
+        self._start(core_settings(settings), _Current)
+        self._rest = _Rest(settings) if settings.gyrocompass_s else None
+        self._started = True
+        self._direct = self._rest is None
+
+    def _gyrocompass(self, rest: "_Rest", samples: Samples) -> Attitudes:
+        """Run a block that starts within the rest, and turn to north where that ends."""
+        taken = rest.take(samples)
+        early = Attitudes(**self._run(samples[:taken]))
+        early.status |= Status.ALIGNING.value
+        if not rest.complete:
+            return early
+        north = rest.north()
+        self._set_attitude(north.last, north.sigma)
+        self._rest, self._direct = None, True
+        return Attitudes.concatenate([early, Attitudes(**self._run(samples[taken:]))])
+
+    def _update_as_block(self, time: float, *readings: ArrayLike | None) -> Attitudes:
+        rows: dict[str, Any] = {
+            name: as_floats(name, () if reading is None else reading, (3,))[np.newaxis]
+            for name, reading in zip(VECTORS, readings, strict=True)
+            if reading is not None or name == "gyro"
+        }
+        attitudes = self.process(Samples([time], **rows, gyro_kind=self._settings.gyro_kind))
+        return attitudes[0] if len(attitudes) else self._latest
+
+
+class _Rest:
+    """Holds the samples of the gyrocompass's rest until it is over."""
+
+    def __init__(self, settings: Settings) -> None:
+        if settings.latitude_deg is None:
+            raise InputError("--gyrocompass needs --latitude")
+        self.complete = False
+        self._settings = settings
+        self._blocks: list[Samples] = []
+        self._end = math.nan
+
+    def take(self, samples: Samples) -> int:
+        """Keep a copy of the rows that belong to the rest, and return how many they are."""
+        if self.complete:  # north was refused, and stays so
+            return 0
+        timed = np.isfinite(samples.time)
+        if math.isnan(self._end) and timed.any():
+            self._end = samples.time[timed][0] + (self._settings.gyrocompass_s or 0) - 1e-9
+        over = timed & (samples.time >= self._end)
+        self.complete = bool(over.any())
+        taken = int(over.argmax()) + 1 if self.complete else len(samples)
+        self._blocks.append(samples[np.arange(taken)])
+        return taken
+
+    def north(self) -> "North":
+        """Return the alignment, or say why there is none."""
+        from strapdown.estimator.gyrocompass import find_north
+
+        if not self.complete:
+            raise InputError(
+                f"the samples end within the {self._settings.gyrocompass_s:g} s of --gyrocompass"
+            )
+        samples = Samples.concatenate(self._blocks).replace(settings=None, frame_rate=None)
+        return find_north(
+            samples, estimate_quietly(samples, gyro_only=True, initial_deg=(0, 0, 0)), self._settings
+        )
+
+
+def estimate(samples: Samples, **settings: Any) -> Attitudes:
+    """Return the attitude at each sample of a whole log. The keywords are the fields of `Settings`."""
+    samples = _checked(samples)
+    attitudes = estimate_quietly(samples, **settings)
+    if doubt := _unit_doubt(samples, attitudes):
+        warnings.warn(doubt, InputWarning, stacklevel=2)
+    return attitudes
+
+
+def estimate_quietly(samples: Samples, **settings: Any) -> Attitudes:
+    """Return what `estimate` does, with no warning about units, for callers that judge those themselves."""
+    chosen = _settings_for(samples, settings)
+    if chosen.smooth:
+        return _smoothed(_checked(samples), chosen)
+    estimator = Estimator(**settings)
+    attitudes = estimator.process(samples)
+    check_finished(estimator)
+    return attitudes
+
+
+def _unit_doubt(samples: Samples, attitudes: Attitudes) -> str:
+    """Return a warning if a glance shows arrays that are not in SI units, or else nothing."""
+    every = 1 + len(samples) // 200
+    if len(samples) >= 100 and np.mean(np.abs(samples.gyro[::every]).max(axis=1) > _FASTEST_GYRO) > 0.1:
+        return "the gyro often reads over 4000°/s; it must be in rad/s, not deg/s"
+    weightless = Status.ALIGNING | Status.FREE_FALL
+    if len(attitudes) and (attitudes.status[len(attitudes) // 2 :: every] & weightless == weightless).all():
+        return (
+            "the accelerometer feels no gravity, so the attitude was not levelled; it must be in m/s², not g"
+        )
+    return ""
+
+
+def check_finished(estimator: Estimator) -> None:
+    """At the end of the input, refuse a run whose gyrocompass never had its time."""
+    if estimator._rest:
+        estimator._rest.north()
+
+
+def _smoothed(samples: Samples, settings: Settings) -> Attitudes:
+    if settings.gyro_only or samples.accel is None:
+        lack = "--gyro-only leaves it out" if settings.gyro_only else "these samples have none"
+        raise InputError(f"--smooth needs the accelerometer, and {lack}")
+    core = binding.Core()
+    core._start(core_settings(settings), _Current)
+    if settings.gyrocompass_s:
+        rest = _Rest(settings)
+        rest.take(samples)
+        north = rest.north()
+        core._set_attitude(north.first, north.sigma)
+    return Attitudes(**core._run(samples, smooth=True))
+
+
+def _checked(samples: Samples) -> Samples:
+    """Return samples whose arrays are safe to hand to C, even if a field was set by hand."""
+    if not isinstance(samples, Samples):
+        raise TypeError(f"expected Samples(time=..., gyro=...), not {type(samples).__name__}")
+    return samples.replace()
+
+
+def _settings_for(samples: Samples, given: dict[str, Any]) -> Settings:
+    keywords = {**samples.settings, "gyro_kind": samples.gyro_kind, **given}
+    if keywords.get("gyrocompass_s"):
+        keywords.setdefault("grade", "navigation")  # the alignment then judges the gyro by what it shows
+    settings = Settings.from_keywords(keywords)
+    if settings.gyro_kind != samples.gyro_kind:
+        raise InputError(
+            f"gyro_kind is {settings.gyro_kind!r}, but the samples say {samples.gyro_kind!r}; "
+            "give it to Samples(...) or read(...)"
+        )
+    return settings

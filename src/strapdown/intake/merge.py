@@ -1,0 +1,65 @@
+"""Bringing sensors that have clocks of their own onto the gyro's."""
+
+import numpy as np
+
+from strapdown._support.arrays import Bools, Floats
+
+LONGEST_BRIDGE_S = 0.5  # nothing is interpolated between readings further apart than this
+
+
+def readings_at(time: Floats, source_time: Floats, values: Floats, *, before: float = np.nan) -> Floats:
+    """Return (n, k): another sensor's (m, k) readings on the gyro's (n,) times, in the same time base.
+
+    A sensor about as fast as the gyro is interpolated. A slower one fills the first row at or after each
+    of its readings, interpolated to that row's time, and leaves NaN in the others. A much faster one is
+    averaged over each interval. `before` is the gyro's time before the first row, if this is a later block.
+    """
+    source_time, values = _usable(source_time, values)
+    merged = np.full((len(time), values.shape[1]), np.nan)
+    if not len(time) or not len(source_time):
+        return merged
+    if np.isnan(before):
+        before = 2 * time[0] - time[1] if len(time) > 1 else time[0] - LONGEST_BRIDGE_S
+    previous = np.concatenate([[before], time[:-1]])
+    stop = np.searchsorted(source_time, time, side="right")
+    fresh = stop - np.searchsorted(source_time, previous, side="right")
+    low, high, share, span = _brackets(time, source_time)
+    recent = (stop > 0) & (time - source_time[low] <= LONGEST_BRIDGE_S)
+    filled = recent & ((fresh > 0) | ((span > 0) & (span <= 1.5 * (time - previous))))
+    merged[filled] = (values[low] + share * (values[high] - values[low]))[filled]
+    if (many := filled & (fresh > 2) & (time - previous <= LONGEST_BRIDGE_S)).any():
+        edges = np.column_stack([stop - fresh, stop])[many].ravel()
+        merged[many] = np.add.reduceat(np.vstack([values, values[-1:]]), edges)[::2] / fresh[many, None]
+    return merged
+
+
+def quaternions_at(time: Floats, source_time: Floats, quaternion: Floats) -> Floats:
+    """Return (n, 4): (m, 4) quaternions interpolated to other times; NaN outside them and in their gaps."""
+    usable = np.abs(quaternion).max(axis=1, initial=0) > 0
+    source_time, quaternion = _usable(source_time[usable], quaternion[usable])
+    if not len(source_time):
+        return np.full((len(time), 4), np.nan)
+    low, high, share, span = _brackets(time, source_time)
+    start, end = quaternion[low], quaternion[high]
+    end = np.where(np.sum(start * end, axis=1, keepdims=True) < 0, -end, end)
+    between: Floats = start + share * (end - start)
+    between /= np.linalg.norm(between, axis=1, keepdims=True)
+    between[~((time == source_time[low]) | ((span > 0) & (span <= LONGEST_BRIDGE_S)))] = np.nan
+    return between
+
+
+def _usable(time: Floats, values: Floats) -> tuple[Floats, Floats]:
+    """Return the finite rows, in order of time."""
+    finite: Bools = np.isfinite(time) & np.isfinite(values).all(axis=1)
+    order = np.flatnonzero(finite)[np.argsort(time[finite], kind="stable")]
+    return time[order], values[order]
+
+
+def _brackets(time: Floats, source_time: Floats) -> tuple[np.ndarray, np.ndarray, Floats, Floats]:
+    """Return the readings on each side of each time, how far (n, 1) it lies between them, and their span."""
+    after = np.searchsorted(source_time, time, side="right")
+    low, high = np.maximum(after - 1, 0), np.minimum(after, len(source_time) - 1)
+    span = source_time[high] - source_time[low]
+    bridged = (span > 0) & (span <= LONGEST_BRIDGE_S)
+    share = np.divide(time - source_time[low], span, out=np.zeros(len(time)), where=bridged)
+    return low, high, share[:, None], span

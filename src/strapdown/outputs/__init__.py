@@ -1,0 +1,1 @@
+"""What a run leaves: attitude tables, recordings and the summary."""

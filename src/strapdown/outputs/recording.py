@@ -1,0 +1,134 @@
+"""The project's own recording: a CSV whose comment header holds all that is needed to replay it."""
+
+import io
+import json
+from pathlib import Path
+from types import TracebackType
+from typing import IO, Self
+
+import numpy as np
+
+from strapdown._support.files import AnyPath, replacing, standard_output
+from strapdown._support.report import printable
+from strapdown.errors import InputError
+from strapdown.samples import Samples
+
+VERSION = 1
+TITLE = "strapdown recording, version"
+_POLARS_ROWS = 5000  # a shorter block is written without polars, which a live stream then never loads
+
+
+def field_columns(gyro_kind: str) -> dict[str, list[str]]:
+    """Return the columns of each field of `Samples`."""
+    return {
+        "time": ["time_s"],
+        "gyro": [f"gyro_{axis}_{'rad' if gyro_kind == 'increment' else 'rad_s'}" for axis in "xyz"],
+        "accel": [f"accel_{axis}_m_s2" for axis in "xyz"],
+        "mag": [f"mag_{axis}" for axis in "xyz"],
+        "velocity": [f"velocity_{axis}_m_s" for axis in "ned"],
+        "frame_rate": [f"frame_{axis}_rad_s" for axis in "ned"],
+        "reference": [f"reference_q{axis}" for axis in "wxyz"],
+        "flags": ["flags"],
+        "scored": ["scored"],
+    }
+
+
+ABSENT = {"flags": 0, "scored": 1}  # the whole-number fields, and what their absence means
+
+
+class RecordingWriter:
+    """Writes blocks of samples to a file, or to standard output for "-". Use it in a `with` statement.
+
+    Every block reaches the operating system before `write` returns, so a killed process leaves a recording
+    that replays. The first block gives the header. If a later one brings a new sensor, the file is
+    rewritten once with the columns it needs. `comment` is free text for the header.
+    """
+
+    def __init__(self, path: AnyPath, *, comment: str = "") -> None:
+        self._path = None if str(path) == "-" else Path(path)
+        self._comment = comment
+        self._present: list[str] = []
+        self._kind = ""
+        try:
+            self._file: IO[bytes] = standard_output() if self._path is None else self._path.open("wb")
+        except OSError as error:
+            raise InputError(f"cannot write {path}: {error.strerror}") from None
+
+    def write(self, samples: Samples) -> None:
+        """Append a block."""
+        if not len(samples):
+            return
+        fields = field_columns(samples.gyro_kind)
+        new = [name for name in fields if getattr(samples, name) is not None and name not in self._present]
+        if not self._present:
+            self._kind = samples.gyro_kind
+            names = ",".join(column for name in new for column in fields[name])
+            self._file.write(f"{self._header(samples)}{names}\n".encode())
+        elif samples.gyro_kind != self._kind:
+            raise InputError(f"a recording of {self._kind} gyro samples cannot take {samples.gyro_kind} ones")
+        elif new:
+            self._widen({name: fields[name] for name in new})
+        self._present += new
+        self._write_rows([column for name in self._present for column in _columns(samples, name)])
+        self._file.flush()
+
+    def close(self) -> None:
+        """Close the file."""
+        self._file.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, kind: object, error: BaseException | None, trace: TracebackType | None) -> None:
+        self.close()
+
+    def _header(self, samples: Samples) -> str:
+        settings = json.dumps(dict(samples.settings), default=lambda value: value.tolist())
+        lines = [
+            f"{TITLE} {VERSION}",
+            "SI units; body axes forward, right, down; the reference turns them into north, east, down",
+            *(f"comment: {printable(line, 1000)}" for line in self._comment.splitlines()[:20]),
+            f"gyro_kind: {samples.gyro_kind}",
+            f"mounting: {' '.join(samples.mounting)}",
+            f"settings: {settings}",
+        ]
+        return "".join(f"# {line}\n" for line in lines)
+
+    def _write_rows(self, columns: list[np.ndarray]) -> None:
+        if len(columns[0]) < _POLARS_ROWS:
+            rows = zip(*(map(repr, column.tolist()) for column in columns), strict=True)
+            self._file.write("".join(",".join(row) + "\n" for row in rows).encode())
+        else:
+            import polars as pl
+
+            text = io.BytesIO()  # polars would not report a closed pipe or a full disk as such
+            pl.DataFrame({str(i): column for i, column in enumerate(columns)}).write_csv(
+                text, include_header=False
+            )
+            self._file.write(text.getbuffer())
+
+    def _widen(self, fields: dict[str, list[str]]) -> None:
+        if self._path is None or not self._path.is_file():
+            raise InputError(
+                f"{', '.join(fields)} began after the recording's header went out; record to a file"
+            )
+        ending = "".join(f",{column}" for columns in fields.values() for column in columns)
+        filler = "".join(f",{ABSENT.get(name, 'nan')}" * len(columns) for name, columns in fields.items())
+        self._file.close()
+        with replacing(self._path) as scratch, scratch.open("wb") as wider, self._path.open("rb") as old:
+            for line in old:
+                if line.startswith(b"#"):
+                    wider.write(line)
+                else:
+                    wider.write(line[:-1] + f"{ending}\n".encode())
+                    ending = filler
+        self._file = self._path.open("ab")
+
+
+def _columns(samples: Samples, name: str) -> list[np.ndarray]:
+    values = getattr(samples, name)
+    if name in ABSENT:
+        return [np.full(len(samples), ABSENT[name]) if values is None else values.astype(np.int64)]
+    if values is None:
+        return [np.full(len(samples), np.nan)] * len(field_columns("")[name])
+    return list((values.quaternion if name == "reference" else values).reshape(len(samples), -1).T)

@@ -1,0 +1,85 @@
+"""Errors against a reference attitude, gathered block by block."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from strapdown._support.arrays import Floats
+from strapdown.attitudes import Attitudes
+from strapdown.core import binding
+from strapdown.samples import Samples
+from strapdown.status import Status
+
+
+class Errors(NamedTuple):
+    """One row an attitude, in degrees; NaN where there is nothing to compare."""
+
+    reference: Attitudes
+    """As compared: turned about the vertical to meet a relative heading."""
+    total_deg: Floats
+    heading_deg: Floats
+    tilt_deg: Floats
+
+
+class Score:
+    """Total, heading and tilt error over the scored rows, from the end of the first alignment on.
+
+    A heading that is not from north can only be judged by its drift, so it is compared after taking
+    out the difference at the first such row.
+    """
+
+    def __init__(self) -> None:
+        self.count = 0
+        self.relative = False
+        self._offset: float | None = None
+        self._squares = np.zeros(3)
+        self._largest = np.zeros(3)
+        self._heading_sum = 0j
+
+    def add(self, samples: Samples, attitudes: Attitudes) -> Errors | None:
+        """Take in a block and the attitudes made from it, and return its errors if it has a reference."""
+        if samples.reference is None or not len(attitudes):
+            return None
+        if len(samples) != len(attitudes):
+            order = np.argsort(samples.time, kind="stable")
+            return self.add(samples[order[np.searchsorted(samples.time[order], attitudes.time)]], attitudes)
+
+        reference = samples.reference
+        counted = reference.known if samples.scored is None else reference.known & samples.scored
+        if self._offset is None:
+            counted = counted & np.logical_or.accumulate(attitudes.status & Status.ALIGNING == 0)
+            if counted.any():
+                first = int(counted.argmax())
+                self._offset = float(attitudes[first].heading_from(reference[first]))
+        relative = attitudes.status & Status.HEADING_REFERENCED == 0
+        if self._offset and relative.any():
+            turn = np.array([math.cos(self._offset / 2), 0, 0, math.sin(self._offset / 2)])
+            turned = binding.product(turn, reference.quaternion)
+            reference = Attitudes(reference.time, np.where(relative[:, None], turned, reference.quaternion))
+
+        measures = (attitudes.angle_to, attitudes.heading_from, attitudes.tilt_to)
+        errors = np.where(counted, np.degrees([measure(reference) for measure in measures]), np.nan)
+        self.count += int(counted.sum())
+        self.relative |= bool((relative & counted).any())
+        self._squares += np.nansum(errors**2, axis=1)
+        self._largest = np.maximum(self._largest, np.abs(errors[:, counted]).max(axis=1, initial=0))
+        self._heading_sum += np.exp(1j * np.radians(errors[1, counted])).sum()
+        return Errors(reference, *errors)
+
+    @property
+    def rms_deg(self) -> tuple[float, float, float]:
+        """Total, heading and tilt; NaN if no row was compared."""
+        total, heading, tilt = np.sqrt(self._squares / (self.count or math.nan)).tolist()
+        return total, heading, tilt
+
+    @property
+    def largest_deg(self) -> tuple[float, float, float]:
+        """Total, heading and tilt."""
+        total, heading, tilt = self._largest.tolist()
+        return total, heading, tilt
+
+    @property
+    def mean_heading_deg(self) -> float:
+        """The mean heading error, which is large when the reference has another north."""
+        return float(np.angle(self._heading_sum, deg=True))

@@ -1,0 +1,138 @@
+"""The few lines that sum up a run, gathered block by block."""
+
+from collections import Counter
+
+import numpy as np
+
+from strapdown.attitudes import Attitudes
+from strapdown.outputs.scoring import Errors, Score
+from strapdown.samples import Samples
+from strapdown.status import Status
+
+_FAULTS = {
+    Status.BAD_GYRO: "bad gyro readings",
+    Status.BAD_AIDING: "bad aiding readings",
+    Status.BAD_TIME: "non-finite times",
+    Status.REPEATED_TIME: "repeated times",
+    Status.BACKWARD_TIME: "backward times",
+    Status.GAP: "gaps",
+    Status.GYRO_CLIPPED: "gyro clipped",
+    Status.ACCEL_CLIPPED: "accelerometer clipped",
+}
+_CONDITIONS = {
+    Status.NEAR_VERTICAL: "near vertical",
+    Status.ALIGNING: "aligning",
+    Status.REST: "at rest",
+    Status.MAG_REJECTED: "field disturbed",
+    Status.FREE_FALL: "free fall",
+}
+_SENSORS = {"gyro": "gyro", "accel": "accelerometer", "mag": "magnetometer", "velocity": "velocity"}
+
+
+class Summary:
+    """Counts and last values of a run. Its size does not grow with the run's."""
+
+    def __init__(self) -> None:
+        self.samples = 0
+        self.duration_s = 0.0
+        self.counts: Counter[Status] = Counter()
+        self.score = Score()
+        self.disagreement: float | None = None
+        self._rows = 0
+        self._sensors: set[str] = set()
+        self._last_time = np.empty(0)
+        self._last_block: Attitudes | None = None
+
+    def add(self, samples: Samples, attitudes: Attitudes) -> Errors | None:
+        """Take in a block and the attitudes made from it, and return its errors if it has a reference."""
+        self.samples += len(samples)
+        self._sensors.update(name for name in _SENSORS if getattr(samples, name) is not None)
+        times = np.concatenate([self._last_time, samples.time[np.isfinite(samples.time)]])
+        self.duration_s += float(np.maximum(np.diff(times), 0).sum())
+        self._last_time = times[-1:].copy()
+        if not len(attitudes):
+            return None
+        self._rows += len(attitudes)
+        self._last_block = attitudes[np.array([-1])]
+        seen = int(np.bitwise_or.reduce(attitudes.status))
+        for bit in Status(seen):
+            self.counts[bit] += int(np.count_nonzero(attitudes.status & bit.value))
+        if attitudes.disagreement is not None:
+            self.disagreement = max(self.disagreement or 0, float(attitudes.disagreement.max()))
+        return self.score.add(samples, attitudes)
+
+    @property
+    def last(self) -> Attitudes | None:
+        """The latest attitude."""
+        return None if self._last_block is None else self._last_block[-1]
+
+    @property
+    def rate_hz(self) -> float:
+        """The mean sample rate; NaN before time has passed."""
+        return (self.samples - 1) / self.duration_s if self.duration_s > 0 else float("nan")
+
+    @property
+    def faults(self) -> int:
+        """How many faults the estimator met."""
+        return sum(self.counts[bit] for bit in _FAULTS)
+
+    def rows(self) -> list[tuple[str, str]]:
+        """Return the summary as labels and texts."""
+        sensors = ", ".join(word for name, word in _SENSORS.items() if name in self._sensors)
+        if "mag" in self._sensors and "accel" not in self._sensors:
+            sensors += " (a magnetometer is of no use without an accelerometer)"
+        pace = f" over {self.duration_s:.2f} s at {self.rate_hz:.4g} Hz" if self.duration_s > 0 else ""
+        rows = [("samples", f"{self.samples:,}{pace}; {sensors}" if self.samples else "none")]
+        if (last := self.last) is not None:
+            rows += _last_rows(last)
+        if self.disagreement is not None:
+            rows.append(
+                ("propagators", f"largest disagreement of DCM and quaternion {self.disagreement:.1e} rad")
+            )
+        if self.score.count:
+            rows += _error_rows(self.score)
+        rows.append(("faults", self._listed(_FAULTS) or "none in the samples"))
+        if conditions := self._listed(_CONDITIONS):
+            rows.append(("rows flagged", conditions))
+        return rows
+
+    def doubts(self) -> list[str]:
+        """Return what the run as a whole shows to be wrong with its input."""
+        doubts, half = [], self._rows / 2
+        if self.counts[Status.MAG_REJECTED] > half:
+            doubts.append(
+                "the field was disturbed most of the time, so do not trust the heading; "
+                "'strapdown inspect' finds wrong --mag-axes and hard iron, and --no-mag leaves the field out"
+            )
+        if self.counts[Status.ALIGNING] > half and self.counts[Status.FREE_FALL] > half:
+            doubts.append(
+                "the accelerometer felt no gravity, so the attitude was not levelled; see --accel-unit"
+            )
+        return doubts
+
+    def _listed(self, names: dict[Status, str]) -> str:
+        return ", ".join(f"{name}: {self.counts[bit]:,}" for bit, name in names.items() if self.counts[bit])
+
+
+def _last_rows(last: Attitudes) -> list[tuple[str, str]]:
+    north = "from north" if last.status & Status.HEADING_REFERENCED else "carried from the start"
+    angles = f"elevation {last.elevation_deg:z.2f}°, bank {last.bank_deg:z.2f}°"
+    rows = [("at the end", f"heading {round(float(last.heading_deg), 2) % 360:.2f}° ({north}), {angles}")]
+    if last.gyro_bias is not None and np.isfinite(last.gyro_bias).all():
+        rows.append(("sigma", f"heading {last.heading_sigma_deg:.2g}°, tilt {last.tilt_sigma_deg:.2g}°"))
+        rows.append(
+            ("gyro bias", ", ".join(f"{axis:z.4f}" for axis in np.degrees(last.gyro_bias)) + " deg/s")
+        )
+    return rows
+
+
+def _error_rows(score: Score) -> list[tuple[str, str]]:
+    def three(errors: tuple[float, float, float]) -> str:
+        return "total {:.3g}°, heading {:.3g}°, tilt {:.3g}°".format(*errors)
+
+    remark = f"against the log's reference, {score.count:,} rows"
+    if score.relative:
+        remark += "; headings matched at the first"
+    elif abs(score.mean_heading_deg) > 10:
+        remark += f"; its north is {score.mean_heading_deg:.0f}° from ours on average"
+    return [("RMS error", f"{three(score.rms_deg)} ({remark})"), ("worst error", three(score.largest_deg))]

@@ -1,0 +1,1 @@
+"""Whole runs: a log or a port, through the estimator, to the outputs."""

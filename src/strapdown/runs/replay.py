@@ -1,0 +1,185 @@
+"""Replay: a log through the estimator into a table and a plot, and many logs through any executor."""
+
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from concurrent.futures import Executor
+from contextlib import ExitStack
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from strapdown._support.files import AnyPath, check_outputs
+from strapdown._support.report import Report
+from strapdown.attitudes import Attitudes
+from strapdown.errors import InputError, StrapdownError, sort_keywords
+from strapdown.estimator.estimator import Estimator, check_finished, estimate_quietly
+from strapdown.estimator.settings import Settings
+from strapdown.intake.options import InputOptions
+from strapdown.logs import open_log
+from strapdown.outputs.attitude_table import attitude_writer, check_frame
+from strapdown.outputs.summary import Summary
+from strapdown.samples import Samples
+from strapdown.views.style import check_plot_path
+from strapdown.views.trace import Trace
+
+
+@dataclass
+class Replayed:
+    """How the replay of one log went."""
+
+    log: Path
+    output: Path | None = None
+    """The table of attitudes, if one was asked for."""
+    error: str | None = None
+    """Why the log was refused; then nothing was written."""
+    _report: Report = field(default_factory=Report, repr=False)
+    _summary: Summary = field(default_factory=Summary, repr=False)
+
+    @property
+    def samples(self) -> int:
+        """How many samples were read."""
+        return self._summary.samples
+
+    @property
+    def warnings(self) -> list[str]:
+        """What looked wrong in the log."""
+        return self._report.warnings
+
+
+def replay_log(
+    log: AnyPath,
+    keywords: Mapping[str, Any],
+    report: Report,
+    *,
+    output: AnyPath | None = None,
+    plot: AnyPath | None = None,
+    frame: str = "ned",
+    on_block: Callable[[Attitudes], None] | None = None,
+) -> Summary:
+    """Replay one log block by block. The table and the plot appear only if all of it goes well."""
+    options, settings = _checked_keywords(keywords)
+    check_frame(frame)
+    check_outputs([output, plot], [log, *filter(None, [options.calibration])])
+    if plot is not None:
+        check_plot_path(plot)
+    summary, trace = Summary(), Trace()
+    with ExitStack() as stack:
+        writer = None if output is None else stack.enter_context(attitude_writer(output, frame))
+        for samples, attitudes in _estimated(open_log(log, options, report), settings):
+            errors = summary.add(samples, attitudes)
+            if writer:
+                writer.write(attitudes)
+            if plot is not None:
+                trace.add(attitudes, errors)
+            if on_block:
+                on_block(attitudes)
+        report.warnings += summary.doubts()
+        if plot is not None:
+            trace.save(plot, Path(log).name)
+    return summary
+
+
+def _checked_keywords(keywords: Mapping[str, Any]) -> tuple[InputOptions, dict[str, Any]]:
+    """Return the input options, and the estimator's keywords, both checked."""
+    options, settings = sort_keywords(keywords, InputOptions, Settings)
+    Settings(**settings)
+    return InputOptions(**options), settings
+
+
+def _estimated(blocks: Iterable[Samples], settings: dict[str, Any]) -> Iterator[tuple[Samples, Attitudes]]:
+    if settings.get("smooth"):
+        samples = Samples.concatenate(blocks)
+        yield samples, estimate_quietly(samples, **settings)
+        return
+    estimator = Estimator(**settings)
+    for samples in blocks:
+        yield samples, estimator.process(samples)
+    check_finished(estimator)
+
+
+def replay_many(
+    logs: Iterable[AnyPath],
+    folder: AnyPath | None = None,
+    *,
+    executor: Executor | None = None,
+    parquet: bool = False,
+    plots: AnyPath | None = None,
+    frame: str = "ned",
+    **keywords: Any,
+) -> list[Replayed]:
+    """Replay each log, going on past those that are refused, and return their results in order.
+
+    Parameters
+    ----------
+    folder : optional
+        Where each log's table goes, as NAME.attitude.csv (or .parquet). It is made if need be.
+    executor : concurrent.futures.Executor, optional
+        Runs the logs side by side: a process pool, or a Dask client's ``get_executor(pure=False)``.
+        Its workers must see the same files.
+    plots : optional
+        A folder for each log's plot.
+    frame : "ned" or "enu"
+    keywords
+        Those of `read` and of `estimate`.
+    """
+    if isinstance(logs, str | Path):
+        raise TypeError("logs must be a list of paths, not one path")
+    paths = [Path(log) for log in logs]
+    _checked_keywords(keywords)
+    check_frame(frame)
+    names = _output_names(paths)
+    tables = _in_folder(folder, names, ".attitude.parquet" if parquet else ".attitude.csv")
+    pictures = _in_folder(plots, names, ".attitude.png")
+    check_outputs(tables + pictures, paths)
+
+    jobs = [(*job, frame, keywords) for job in zip(paths, tables, pictures, strict=True)]
+    if executor is None:
+        return [_attempt(*job) for job in jobs]
+    futures = [executor.submit(_attempt, *job) for job in jobs]
+    try:
+        return [
+            Replayed(path, error=f"its worker failed: {error!r}")
+            if (error := future.exception())
+            else future.result()
+            for path, future in zip(paths, futures, strict=True)
+        ]
+    finally:
+        for future in futures:
+            future.cancel()
+
+
+def _attempt(
+    log: Path, output: Path | None, plot: Path | None, frame: str, keywords: dict[str, Any]
+) -> Replayed:
+    report = Report()
+    try:
+        summary = replay_log(log, keywords, report, output=output, plot=plot, frame=frame)
+    except (StrapdownError, OSError) as error:
+        return Replayed(log, error=str(error), _report=report)
+    except Exception as error:  # one log that trips a reader must not cost all the others
+        return Replayed(log, error=f"unexpected {error!r}", _report=report)
+    return Replayed(log, output, _report=report, _summary=summary)
+
+
+def _output_names(logs: list[Path]) -> list[str]:
+    """Name outputs after their logs, with the folder's name and then a number where they would clash."""
+    whole = [log.resolve() for log in logs]
+    names = [Path(log.name.removesuffix(".gz")).stem for log in whole]
+    names = _where_clashing(
+        names, [f"{log.parent.name}-{name}" for log, name in zip(whole, names, strict=True)]
+    )
+    return _where_clashing(names, [f"{number}-{name}" for number, name in enumerate(names, 1)])
+
+
+def _where_clashing(names: list[str], longer: list[str]) -> list[str]:
+    uses = Counter(name.lower() for name in names)
+    return [other if uses[name.lower()] > 1 else name for name, other in zip(names, longer, strict=True)]
+
+
+def _in_folder(folder: AnyPath | None, names: list[str], suffix: str) -> list[Path | None]:
+    if folder is None:
+        return [None] * len(names)
+    if str(folder) == "-" or Path(folder).is_file():
+        raise InputError(f"several logs need a folder to write to, and {folder} is not one")
+    Path(folder).mkdir(parents=True, exist_ok=True)
+    return [Path(folder, name + suffix) for name in names]

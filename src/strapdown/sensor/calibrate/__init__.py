@@ -1,0 +1,1 @@
+"""Fitting a calibration to recordings of rests and turns."""

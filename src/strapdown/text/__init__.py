@@ -1,0 +1,1 @@
+"""From lines of text to named columns, for files and ports alike."""

@@ -1,0 +1,180 @@
+"""The usual names of columns: which sensor, axis and unit each means."""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from strapdown.intake.units import Quantity, find_unit
+
+CHANNELS = {
+    "time": ("t",),
+    "gyro": ("gx", "gy", "gz"),
+    "accel": ("ax", "ay", "az"),
+    "mag": ("mx", "my", "mz"),
+    "velocity": ("vn", "ve", "vd"),
+    "quaternion": ("qw", "qx", "qy", "qz"),
+}
+"""Each group of columns, and the names of its members in `--columns`."""
+
+QUANTITIES: dict[str, Quantity] = {"time": "time", "gyro": "gyro", "accel": "accel"}
+_WORDS = {
+    "gyro": "gyro gyr gyros gyroscope gyrometer angularvelocity angularrate angularspeed angvel angrate "
+    "rotationrate rateofturn omega rate deltaangle deltatheta dtheta dang",
+    "accel": "accel acc accl acce accs accelerometer acceleration specificforce gforce "
+    "deltavelocity deltavel deltav dvel",
+    "mag": "mag magn magnet magneto magnetometer magnetic magneticfield magfield compass",
+    "velocity": "vel velocity",
+    "quaternion": "quat quaternion orientation",
+    "time": "time timestamp timestamps stamp datetime elapsed uptime epoch clock zeit temps tiempo tempo",
+}
+_LETTERS = {
+    "gyro": "g w ω as",
+    "accel": "a f dv ac",
+    "mag": "m b h",
+    "velocity": "v",
+    "quaternion": "q",
+    "time": "t ts",
+}
+_SENSOR_WORDS = {word: group for group, words in _WORDS.items() for word in words.split()}
+_SENSOR_LETTERS = {word: group for group, words in _LETTERS.items() for word in words.split()}
+_AXIS_WORDS = {"north": "n", "east": "e", "down": "d", "roll": "x", "pitch": "y", "yaw": "z"}
+_FILLER = {"axis", "field", "data", "sensor", "element", "value", "in"}
+_NOT_READINGS = re.compile(
+    r"\b(bias|b|offset|drift|cov|covariance|var|variance|std|sigma|err|error|accuracy|temp|temperature|"
+    r"free|user|earth|world|angular|angle|setpoint|target|cmd|clipping|dt|delta|step|diff|interval|zone)\b"
+)
+_BRACKETS = re.compile(r"[(\[{<]\s*(?!\d\s*[)\]}>])(.*?)\s*[)\]}>]\s*$")
+_MAG_UNITS = re.compile(r"[uμnm]t|m?gauss|microtesla|tesla")
+
+
+class Name(NamedTuple):
+    """A column's name, taken apart."""
+
+    group: str
+    axis: str
+    unit: str
+    rest: tuple[str, ...]
+    """The words that tell this sensor from another of its kind: ("imu", "2")."""
+
+
+def count_known(names: Sequence[str]) -> int:
+    """Return how many of the names look like those of a channel; the most marks the header line."""
+    return sum(parse_name(name, "gyro") is not None for name in names)
+
+
+def is_clock(name: str) -> bool:
+    """Return whether a column's name is that of a clock."""
+    parsed = parse_name(name, None)
+    return parsed is not None and parsed.group == "time"
+
+
+def sensor_named(text: str) -> str | None:
+    """Return the group that a file or an array is named for: "gyro" for "Gyroscope" or "imu_gyr"."""
+    name = parse_name(f"x {text}", None)
+    return name.group if name else None
+
+
+def split_unit(name: str) -> tuple[str, str]:
+    """Return a column's name without the unit in brackets at its end, and that unit."""
+    found = _BRACKETS.search(name)
+    return (name[: found.start()].strip(), found[1]) if found else (name.strip(), "")
+
+
+def words_of(text: str) -> list[str]:
+    """Return the words of a name in lower case, with "gyrx" as two."""
+    text = unicodedata.normalize("NFKC", text).replace("°", " deg ")
+    text = re.sub(r"^gF(?=[xyz]\b)", "gforce ", text)
+    text = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[XYZ])(?=[A-Z][a-z])", " ", text).lower()
+    text = re.sub(r"^gy(?=[ _]?[xyz]\b)", "gyro", text)  # GyX, but gy alone is the gyro's y
+    words = []
+    for word in re.findall(r"[^\W\d_]+|\d+", text):
+        if word in _SENSOR_WORDS or word in _SENSOR_LETTERS:
+            words.append(word)
+        elif word[-1] in _axes_of(word[:-1]):
+            words += [word[:-1], word[-1]]
+        elif word[0] in "xyz" and word[1:] in _SENSOR_WORDS:
+            words += [word[1:], word[0]]
+        elif word.startswith("time") and find_unit("time", word[4:]):
+            words += ["time", word[4:]]
+        else:
+            words.append(word)
+    return words
+
+
+def _axes_of(word: str) -> str:
+    group = _SENSOR_WORDS.get(word) or _SENSOR_LETTERS.get(word, "time")
+    return "" if group == "time" else "".join(channel[1] for channel in CHANNELS[group])
+
+
+def _take_sensor(words: list[str]) -> str | None:
+    """Remove the longest run of words that names a sensor, and return its group."""
+    for length in (3, 2, 1):
+        for start in range(len(words) - length + 1):
+            if group := _SENSOR_WORDS.get("".join(words[start : start + length])):
+                del words[start : start + length]
+                return group
+    return None
+
+
+def take_unit(group: str, words: list[str]) -> str:
+    """Remove the longest run of words that spells a unit of the group, and return it."""
+    for length in range(min(len(words), 4), 0, -1):
+        for start in range(len(words) - length, -1, -1):
+            text = "_".join(words[start : start + length])
+            if not text[0].isdigit() and is_unit(group, text):
+                del words[start : start + length]
+                return text
+    return ""
+
+
+def is_unit(group: str, text: str) -> bool:
+    """Return whether the text is a unit of the group."""
+    if group == "mag":
+        return bool(_MAG_UNITS.fullmatch(unicodedata.normalize("NFKC", text).lower()))
+    return group in QUANTITIES and find_unit(QUANTITIES[group], text) is not None
+
+
+def _group_by_unit(unit: str) -> str | None:
+    rate = find_unit("gyro", unit) or find_unit("accel", unit)
+    if rate and rate.increment:  # degrees alone are more often an attitude, and m/s a velocity
+        return None
+    return next((group for group in ("gyro", "accel", "mag") if is_unit(group, unit)), None)
+
+
+def parse_name(name: str, sensor: str | None) -> Name | None:
+    """Return what a name means, or None if it is no channel's. Bare X, Y and Z belong to `sensor`."""
+    text, unit = split_unit(name[:200])
+    words = words_of(text)
+    group = _take_sensor(words)
+    if group is None and [word for word in words if word not in _FILLER] == ["w"]:
+        return Name("quaternion", "w", "", ())
+    if group is None and (letters := [word for word in words[:3] if word in _SENSOR_LETTERS]):
+        alone = len(words) <= 2 or words[0] in (letters[0], "imu", "raw")
+        if alone and not (words[0] == "b" and len(letters) > 1):
+            group = _SENSOR_LETTERS[letters[0]]
+            words.remove(letters[0])
+            words += ["letter"] * (group == "time")  # T may be a temperature, so "time" comes first
+    if group is None and len(words) == 1 and is_unit("time", words[0]) and words[0] not in ("min", "second"):
+        group = "time"
+    words = [word for word in words if word not in _FILLER]
+    bare = len(words) == 1 and words[0] not in _AXIS_WORDS
+    words = [_AXIS_WORDS.get(word, word) for word in words]
+    if group is None and set(words) & set("wxyz1234" if sensor == "quaternion" else "wxyz"):
+        group = _group_by_unit(unit) or (sensor if bare else None)
+    if group is None or (group == "time" and re.search(r"°|deg|^[CFK]$", unit)):
+        return None
+    axis = ""
+    if group != "time":
+        letters = [word for word in words if word in [channel[1] for channel in CHANNELS[group]]]
+        if letters:
+            words.remove(axis := letters[-1])
+    unit = unit or take_unit(group, words)
+    if group != "time" and not axis:
+        digits = [i for i, word in enumerate(words) if word in ("0", "1", "2", "3", "4")]
+        if not digits or group == "velocity":
+            return None
+        axis = words.pop(digits[-1])
+    if _NOT_READINGS.search(" ".join(words)):
+        return None
+    return Name(group, axis, unit, tuple(words))

@@ -1,0 +1,223 @@
+"""From lines of delimited text to numbers.
+
+A chunk in which every row is plain goes straight through polars' reader. Any other is taken apart cell by
+cell, to the same numbers, and its damaged rows are skipped and counted.
+"""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+import polars as pl
+
+from strapdown._support.report import Report, printable
+from strapdown.errors import InputError
+from strapdown.text.cells import COMMENT, PADDING, SPACES, cell_pattern
+from strapdown.text.dates import LONG_INTEGERS, Stamps
+from strapdown.text.dialect import Dialect
+from strapdown.text.table import Block, Groups
+
+_EMPTY = ["", "NA", "N/A", "n/a", "#N/A", "null", "NULL", "None", "-"]
+_HOPELESS = 100_000  # damaged rows after which a file that is mostly damage is not read to its end
+_LISTED = 5  # damaged lines that are named
+
+
+def _pieces(text: str) -> Iterator[str]:
+    """Yield whole lines, few enough at a time that even the shortest take little memory."""
+    size, start = _HOPELESS if text.count("\n") > 2 * _HOPELESS else 1 << 22, 0
+    while (end := text.find("\n", start + size)) >= 0:
+        yield text[start:end]
+        start = end + 1
+    yield text[start:]
+
+
+@dataclass
+class _Damage:
+    count: int = 0
+    lines: list[int] = field(default_factory=list)
+    example: str = ""
+
+    def add(self, rows: pl.DataFrame) -> None:
+        self.count += len(rows)
+        self.example = self.example or (printable(rows["text"][0], 60) if len(rows) else "")
+        self.lines += rows["line"].head(_LISTED - len(self.lines)).to_list()
+
+    def where(self) -> str:
+        more = ", ..." if self.count > len(self.lines) else ""
+        return f"line{'s' * (self.count > 1)} {', '.join(map(str, self.lines))}{more}"
+
+    def refuse_most(self, sound: int) -> None:
+        if self.count > sound:
+            raise InputError(
+                f"most rows are damaged ({self.count:,} of {self.count + sound:,}: {self.where()}), "
+                f"such as '{self.example}'; if the wrong columns were taken, give --columns"
+            )
+
+
+class RowParser:
+    """Turns the chunks of one file into blocks, and keeps count."""
+
+    def __init__(self, dialect: Dialect, groups: Groups, main: str, stamps: Stamps | None) -> None:
+        self._dialect, self._groups, self._main, self._stamps = dialect, groups, main, stamps
+        self.columns = sorted({column for group in groups.values() for column in group})
+        self._time = groups["time"][0] if "time" in groups else None
+        self._line, self._sample, self._others = dialect.start + 1, 0, 0
+        self._rows, self._damage, self.cut = 0, _Damage(), False
+
+    def parse(self, chunk: bytes, plain: Block | None, encoding: str) -> Block:
+        """Return the next chunk's block, given what `plain` made of it."""
+        if plain is None:
+            pieces = _pieces(chunk.decode(encoding, "replace").removesuffix("\n"))
+            frame = pl.concat(map(self._careful, pieces))
+            return self._block(frame) | {"row": frame["row"].to_numpy(), "idle": frame["idle"].to_numpy()}
+        count = len(plain[self._main])
+        self._line += count
+        self._sample += count
+        self._rows += count
+        return plain | {"row": np.arange(self._sample - count, self._sample)}
+
+    def _block(self, frame: pl.DataFrame) -> Block:
+        block = {}
+        for name, columns in self._groups.items():
+            cells = pl.DataFrame([frame.get_column(str(column)) for column in columns])
+            block[name] = (
+                cells.to_series().to_numpy(writable=True) if name == "time" else cells.to_numpy(order="c")
+            )
+        return block
+
+    def finish(self, report: Report) -> None:
+        """Report what was left out, or refuse a file that is mostly damage."""
+        self._damage.refuse_most(self._rows)
+        if count := self._damage.count:
+            report.counts["damaged rows"] += count
+            report.warn(f"skipped {count:,} damaged row{'s' * (count > 1)}: {self._damage.where()}")
+        if self._others:
+            tag = printable(self._dialect.tag or "", 20)
+            report.note(f"{self._others:,} rows that are not marked '{tag}' were left out")
+        if self.cut:
+            report.counts["cut last lines"] += 1
+            report.note(f"the last line, {self._line}, is cut short and was left out")
+
+    def plain(self, chunk: bytes) -> Block | None:
+        """Return the block of a chunk whose rows are all full and all numbers, or None. Safe in a thread."""
+        dialect, width = self._dialect, self._dialect.width
+        if dialect.tag or self.columns[-1] >= width or self._stamps not in (None, LONG_INTEGERS):
+            return None
+        every = len(self.columns) == width
+        if (not every and b'"' in chunk) or (dialect.decimal_comma and b"." in chunk):
+            return None
+        most = len(chunk) // width + 1  # more rows cannot all be full, and would only fill the memory
+        kinds = {self._time: pl.Int64} if self._stamps else {}
+        try:
+            frame = pl.read_csv(
+                chunk,
+                has_header=False,
+                separator=dialect.separator,
+                quote_char=None,
+                decimal_comma=dialect.decimal_comma and dialect.separator != ",",
+                schema={str(column): kinds.get(column, pl.Float64) for column in range(width)},
+                columns=None if every else self.columns,
+                n_rows=most,
+            )
+        except pl.exceptions.PolarsError:
+            return None
+        if any(column.has_nulls() for column in frame) or not (every or self._all_full(chunk, len(frame))):
+            return None
+        return self._block(frame)
+
+    def _all_full(self, chunk: bytes, rows: int) -> bool:
+        marks = np.count_nonzero(np.frombuffer(chunk, np.uint8) == ord(self._dialect.separator))
+        padded = self._dialect.separator == SPACES and (
+            b"  " in chunk or b"\n " in chunk or chunk[:1] == b" "
+        )
+        return bool(marks == rows * (self._dialect.width - 1)) and not padded
+
+    def _careful(self, text: str) -> pl.DataFrame:
+        """Return the cells of the sound rows of any chunk, with "row" and "idle" as in a `Block`."""
+        lines = pl.Series("text", [text]).str.split("\n").explode().to_frame().with_row_index("line")
+        lines = lines.with_columns(
+            pl.col("line").cast(pl.Int64) + self._line, pl.col("text").str.strip_chars(" \r\x1a\ufeff")
+        )
+        self._line += len(lines)
+        lines = lines.filter(
+            pl.col("text").str.contains(r'[^\s,;|"]') & ~pl.col("text").str.contains(f"^{COMMENT}")
+        )
+        lines = lines.with_columns(cells=self._cells('"' in text))
+        if self._dialect.tag is not None:
+            tagged = lines.filter(self._cell(self._dialect.tag_column) == self._dialect.tag)
+            self._others += len(lines) - len(tagged)
+            lines = tagged
+        judged = self._judged(lines).filter(pl.col("used") | ~pl.col("sound"))
+        counted = (~pl.col("idle") & (pl.col("sound") | pl.col("numeric"))).cast(pl.Int64)
+        judged = judged.with_columns(row=counted.cum_sum() + (self._sample - 1))
+        self._sample += judged.select(counted.sum()).item()
+        self._damage.add(judged.filter(~pl.col("sound")))
+        sound = judged.filter("sound").select("row", "idle", *map(str, self.columns))
+        self._rows += len(sound)
+        if self._damage.count > _HOPELESS:
+            self._damage.refuse_most(self._rows)
+        if self._line > 10 * _HOPELESS + 1000 * self._rows:
+            raise InputError(f"of its first {self._line - 1:,} lines only {self._rows:,} are samples")
+        return sound
+
+    def _cells(self, quoted: bool) -> pl.Expr:
+        separator = self._dialect.separator
+        if quoted or separator == SPACES:
+            return (pl.col("text") + separator).str.extract_all(cell_pattern(separator))
+        return pl.col("text").str.split(separator)
+
+    def _cell(self, column: int) -> pl.Expr:
+        return pl.col("cells").list.get(column, null_on_oob=True).str.strip_chars(self._around).fill_null("")
+
+    @property
+    def _around(self) -> str:
+        return PADDING + '"' + self._dialect.separator
+
+    def _judged(self, lines: pl.DataFrame) -> pl.DataFrame:
+        """Return each line's numbers, and whether it is "sound", "idle", "used" at all, and "numeric"."""
+        dialect, cells = self._dialect, pl.col("cells")
+        beyond = cells.list.slice(dialect.most).list.join("").str.strip_chars(self._around)
+        fits = (cells.list.len() >= dialect.fewest) & (beyond == "")
+        texts = lines.select(
+            "line", "text", *(self._cell(i).alias(f"text {i}") for i in self.columns), fits=fits
+        )
+        numbers = texts.with_columns(
+            self._number(texts, column).alias(str(column)) for column in self.columns
+        )
+
+        def full(columns: tuple[int, ...]) -> pl.Expr:
+            return pl.all_horizontal(pl.col(str(column)).is_not_null() for column in columns)
+
+        def empty(columns: tuple[int, ...]) -> pl.Expr:
+            return pl.all_horizontal(pl.col(f"text {column}").is_in(_EMPTY) for column in columns)
+
+        sensors = [columns for name, columns in self._groups.items() if name != "time"]
+        used = ~empty(tuple(column for columns in sensors for column in columns))
+        timed = full(self._groups["time"]) | ~used if "time" in self._groups else pl.lit(True)
+        return numbers.with_columns(
+            sound=pl.all_horizontal("fits", timed, *(full(columns) | empty(columns) for columns in sensors)),
+            idle=pl.col("fits") & empty(self._groups[self._main]),
+            used=used,
+            numeric=pl.any_horizontal(pl.col(str(column)).is_not_null() for column in self.columns),
+        )
+
+    def _number(self, texts: pl.DataFrame, column: int) -> pl.Expr:
+        """Return a column as numbers, with null for a cell that is none."""
+        cell = pl.col(f"text {column}")
+        if self._stamps and column == self._time:
+            return self._stamps.parse(cell)
+        point, group = (",", r"\.") if self._dialect.decimal_comma else (r"\.", ",")
+        if texts[f"text {column}"].str.contains(rf"[−'’ \xa0\u202f{group}]").any():
+            marks = rf"[{group}'’ \xa0\u202f]"
+            cell = cell.str.replace_all("−", "-", literal=True)
+            grouped = cell.str.contains(rf"^[-+]?[1-9]\d{{0,2}}(?:{marks}\d{{3}})+(?:{point}\d*)?$")
+            if not self._dialect.decimal_comma or self._is_grouped(column):
+                cell = pl.when(grouped).then(cell.str.replace_all(marks, "")).otherwise(cell)
+        if self._dialect.decimal_comma:
+            cell = cell.str.replace(",", ".", literal=True)
+        return cell.cast(pl.Float64, strict=False)
+
+    def _is_grouped(self, column: int) -> bool:
+        """Among decimal commas, return whether a point in this column groups thousands."""
+        return not any(re.search(r"^-?0\.|\.(?!\d{3}(?!\d))", cell) for cell in self._dialect.cells(column))

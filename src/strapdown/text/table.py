@@ -1,0 +1,129 @@
+"""Table: named columns of numbers, whether from delimited text, Parquet, .npz or .mat."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from itertools import chain
+from typing import Any, Protocol, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from strapdown._support.report import Report, printable
+from strapdown.errors import InputError, StrapdownError
+from strapdown.intake.units import Unit
+
+MOST_COLUMNS = 2000
+BLOCK_ROWS = 1 << 17
+FIRST_ROWS = 2000
+MICROSECOND, NANOSECOND = Unit("us", 1e-6), Unit("ns", 1e-9)
+
+Groups: TypeAlias = Mapping[str, tuple[int, ...]]
+"""Columns to read, by the name of their group."""
+Block: TypeAlias = dict[str, NDArray[Any]]
+"""Some rows. Each group is (n, k) float64 with NaN for an empty cell, but "time" is (n,) and may be int64.
+
+"row" is (n,): the number of each sample from 0, counting those that were lost to damage.
+"""
+
+
+class Table(Protocol):
+    """What the general reader needs of a container."""
+
+    kind: str
+    """In the user's words: "Parquet"."""
+    stem: str
+    """The file's name, which tells what bare X, Y and Z are."""
+    names: list[str] | None
+    """The header, if there is one."""
+    width: int
+    preamble: str
+    """Whatever stands above the header, such as a sample rate."""
+    doubt: str
+    """Why the names may not stand over their own columns, if there is a reason."""
+    imu: str | None
+    """The mark of the rows that are read, if the table holds others too."""
+
+    def varies(self, column: int) -> bool:
+        """Return whether a column changes among the first rows, as a clock must."""
+
+    def tick(self, column: int) -> Unit | None:
+        """Return the unit in which a column comes as "time", if its cells fix that, as dates do."""
+
+    def blocks(self, groups: Groups, main: str, report: Report) -> Iterator[Block]:
+        """Yield the rows, without the damaged ones. Those that lack the `main` group have it as NaN.
+
+        If there are such rows, "idle" is (n,) of bool and marks them.
+        """
+
+
+@contextmanager
+def library_errors(kind: str) -> Iterator[None]:
+    """Turn whatever a library raises on a damaged file into an InputError."""
+    try:
+        yield
+    except (StrapdownError, KeyboardInterrupt, SystemExit, GeneratorExit):
+        raise
+    except BaseException as error:  # a panic in polars is no Exception
+        raise InputError(f"cannot read it as a {kind}: {printable(str(error), 120)}") from None
+
+
+def tick_of(stamps: NDArray[Any]) -> Unit | None:
+    """Return the unit in which an array of dates or durations is counted, or None for plain numbers."""
+    if stamps.dtype.kind not in "Mm":
+        return None
+    return NANOSECOND if np.datetime_data(stamps.dtype)[0] == "ns" else MICROSECOND
+
+
+def block_of(columns: Mapping[int, NDArray[Any]], groups: Groups, main: str, start: int) -> Block:
+    """Return a block from columns of any type of number, whose first row is `start`."""
+    block: Block = {}
+    for name, group in groups.items():
+        if name != "time":
+            block[name] = np.stack([columns[column] for column in group], axis=1, dtype=np.float64)
+        elif tick := tick_of(stamps := columns[group[0]]):
+            block[name] = stamps.astype(f"{stamps.dtype.kind}8[{tick.name}]").view(np.int64)
+        else:
+            block[name] = stamps
+    block["row"] = np.arange(start, start + len(block[main]))
+    return block
+
+
+def peek(blocks: Iterator[Block], count: int) -> tuple[Block, Iterator[Block]]:
+    """Return the first rows, the same however the blocks are cut, and all the blocks."""
+    taken, rows = [], 0
+    while rows < count and (block := next(blocks, None)):
+        taken.append(block)
+        rows += len(block["row"])
+    names = taken[0] if taken else ()
+    first = {name: np.concatenate([block[name][:count] for block in taken])[:count] for name in names}
+    return first, chain(taken, blocks)
+
+
+def without_idle_rows(blocks: Iterable[Block], main: str, report: Report) -> Iterator[Block]:
+    """Drop the rows that lack the main sensor, handing their readings on to the next row that has it."""
+    waiting: Block = {}
+    for block in blocks:
+        idle = block.pop("idle", None)
+        if waiting or (idle is not None and idle.any()):
+            report.note(f"rows without a {main} reading were merged into the next row that has one")
+            block, waiting = _folded(
+                block, np.zeros(len(block["row"]), bool) if idle is None else idle, waiting, main
+            )
+        if len(block["row"]):
+            yield block
+
+
+def _folded(block: Block, idle: np.ndarray, waiting: Block, main: str) -> tuple[Block, Block]:
+    kept = np.flatnonzero(~idle)
+    folded = {name: values[kept] for name, values in block.items()}
+    still_waiting = {}
+    for name in block.keys() - {main, "time", "row"}:
+        values = np.vstack([waiting.get(name, np.full(block[name].shape[1], np.nan)), block[name]])
+        present = ~np.isnan(values).all(axis=1)
+        latest = np.maximum.accumulate(np.where(present, np.arange(len(values)), -1))
+        since = np.concatenate([[-1], kept + 1])
+        fresh = latest[kept + 1] > since[:-1]
+        folded[name] = np.where(fresh[:, None], values[latest[kept + 1]], np.nan)
+        if latest[-1] > since[-1]:
+            still_waiting[name] = values[latest[-1]]
+    return folded, still_waiting
