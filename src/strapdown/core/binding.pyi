@@ -13,7 +13,13 @@ def product(left: Floats, right: Floats) -> Floats: ...
 
 class Row: ...
 
+class Recent:
+    rows: Floats
+    seen: int
+    due: int
+
 class Core:
+    _recent: Recent | None
     _direct: bool
     _latest: Attitudes
     def _start(self, settings: dict[str, Any], row_type: type[Row]) -> None: ...

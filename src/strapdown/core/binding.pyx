@@ -2,7 +2,7 @@
 """The one binding to the C core. It moves arrays in and out; `Estimator` checks and explains."""
 
 cimport numpy as cnp
-from libc.math cimport isnan
+from libc.math cimport NAN, isnan
 from libc.stdint cimport uint16_t, uint32_t
 from libc.stdlib cimport free, realloc
 
@@ -185,6 +185,24 @@ cdef class Row:
         return a.heading, a.elevation, a.bank
 
 
+cdef class Recent:
+    """A ring of the latest samples of `update`, as time, gyro, accel and mag. It calls `when_due` at `due`."""
+
+    cdef public double[:, ::1] rows
+    cdef public long long seen, due
+
+    cdef keep(self, const sd_inputs *inputs):
+        cdef sd_vec absent = sd_vec(NAN, NAN, NAN)
+        cdef double *row = &self.rows[<size_t> self.seen % <size_t> self.rows.shape[0], 0]
+        row[0] = inputs.time[0]
+        (<sd_vec *> (row + 1))[0] = inputs.gyro[0]
+        (<sd_vec *> (row + 4))[0] = inputs.accel[0] if inputs.accel else absent
+        (<sd_vec *> (row + 7))[0] = inputs.mag[0] if inputs.mag else absent
+        self.seen += 1
+        if self.seen >= self.due:
+            self.when_due()
+
+
 cdef class Core:
     """One `sd_estimator`. While `_direct` is false, `update` goes through the subclass's `_update_as_block`."""
 
@@ -193,6 +211,7 @@ cdef class Core:
     cdef type row_type
     cdef public bint _direct
     cdef public object _latest
+    cdef public Recent _recent
 
     def _start(self, dict settings, type row_type):
         cdef sd_settings converted = settings
@@ -232,6 +251,8 @@ cdef class Core:
         sd_run(&self.state, &self.last_time, &inputs, 0, 1, &outputs)
         if outputs.rows:
             self._latest = row
+        if self._recent is not None:
+            self._recent.keep(&inputs)
         return self._latest
 
     def _run(self, samples, bint smooth=False):
