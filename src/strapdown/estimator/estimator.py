@@ -1,7 +1,6 @@
-"""Samples in, attitudes out: `estimate` for a whole log, `Estimator` for samples as they come."""
+"""Samples in, attitudes out: `Estimator`, for samples as they come."""
 
 import math
-import warnings
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,7 +9,7 @@ from numpy.typing import ArrayLike
 from strapdown._support.arrays import as_floats
 from strapdown.attitudes import Attitudes
 from strapdown.core import binding
-from strapdown.errors import InputError, InputWarning
+from strapdown.errors import InputError
 from strapdown.estimator.settings import Settings, core_settings
 from strapdown.samples import VECTORS, Samples
 from strapdown.status import Status
@@ -18,10 +17,8 @@ from strapdown.status import Status
 if TYPE_CHECKING:
     from strapdown.estimator.gyrocompass import North
 
-_FASTEST_GYRO = math.radians(4000)
 
-
-class _Current(binding.Row, Attitudes):
+class Current(binding.Row, Attitudes):
     """A single attitude whose fields are read from the core's output only when asked for."""
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -39,7 +36,7 @@ class Estimator(binding.Core):
         self._given = settings
         self._settings = Settings.from_keywords(settings)
         self._started = False
-        self._rest: _Rest | None = None
+        self._rest: Rest | None = None
         if self._settings.smooth:
             raise InputError("smoothing needs the whole log at once: use estimate(samples, smooth=True)")
 
@@ -50,11 +47,11 @@ class Estimator(binding.Core):
 
     def process(self, samples: Samples) -> Attitudes:
         """Take in a block, and return a row for each sample (or for each `attitude_every` of them)."""
-        samples = _checked(samples)
+        samples = checked_samples(samples)
         if not self._started:
             if not len(samples):
                 return Attitudes(samples.time, np.empty((0, 4)))
-            self._begin(_settings_for(samples, self._given | {"smooth": False}))
+            self._begin(settings_for(samples, self._given | {"smooth": False}))
         elif len(samples) and samples.gyro_kind != self._settings.gyro_kind:
             raise InputError(f"gyro samples changed from {self._settings.gyro_kind} to {samples.gyro_kind}")
         attitudes = self._gyrocompass(self._rest, samples) if self._rest else Attitudes(**self._run(samples))
@@ -64,12 +61,12 @@ class Estimator(binding.Core):
 
     def _begin(self, settings: Settings) -> None:
         self._settings = settings
-        self._start(core_settings(settings), _Current)
-        self._rest = _Rest(settings) if settings.gyrocompass_s else None
+        self._start(core_settings(settings), Current)
+        self._rest = Rest(settings) if settings.gyrocompass_s else None
         self._started = True
         self._direct = self._rest is None
 
-    def _gyrocompass(self, rest: "_Rest", samples: Samples) -> Attitudes:
+    def _gyrocompass(self, rest: "Rest", samples: Samples) -> Attitudes:
         """Run a block that starts within the rest, and turn to north where that ends."""
         taken = rest.take(samples)
         early = Attitudes(**self._run(samples[:taken]))
@@ -91,7 +88,7 @@ class Estimator(binding.Core):
         return attitudes[0] if len(attitudes) else self._latest
 
 
-class _Rest:
+class Rest:
     """Holds the samples of the gyrocompass's rest until it is over."""
 
     def __init__(self, settings: Settings) -> None:
@@ -124,42 +121,8 @@ class _Rest:
                 f"the samples end within the {self._settings.gyrocompass_s:g} s of --gyrocompass"
             )
         samples = Samples.concatenate(self._blocks).replace(settings=None, frame_rate=None)
-        return find_north(
-            samples, estimate_quietly(samples, gyro_only=True, initial_deg=(0, 0, 0)), self._settings
-        )
-
-
-def estimate(samples: Samples, **settings: Any) -> Attitudes:
-    """Return the attitude at each sample of a whole log. The keywords are the fields of `Settings`."""
-    samples = _checked(samples)
-    attitudes = estimate_quietly(samples, **settings)
-    if doubt := _unit_doubt(samples, attitudes):
-        warnings.warn(doubt, InputWarning, stacklevel=2)
-    return attitudes
-
-
-def estimate_quietly(samples: Samples, **settings: Any) -> Attitudes:
-    """Return what `estimate` does, with no warning about units, for callers that judge those themselves."""
-    chosen = _settings_for(samples, settings)
-    if chosen.smooth:
-        return _smoothed(_checked(samples), chosen)
-    estimator = Estimator(**settings)
-    attitudes = estimator.process(samples)
-    check_finished(estimator)
-    return attitudes
-
-
-def _unit_doubt(samples: Samples, attitudes: Attitudes) -> str:
-    """Return a warning if a glance shows arrays that are not in SI units, or else nothing."""
-    every = 1 + len(samples) // 200
-    if len(samples) >= 100 and np.mean(np.abs(samples.gyro[::every]).max(axis=1) > _FASTEST_GYRO) > 0.1:
-        return "the gyro often reads over 4000°/s; it must be in rad/s, not deg/s"
-    weightless = Status.ALIGNING | Status.FREE_FALL
-    if len(attitudes) and (attitudes.status[len(attitudes) // 2 :: every] & weightless == weightless).all():
-        return (
-            "the accelerometer feels no gravity, so the attitude was not levelled; it must be in m/s², not g"
-        )
-    return ""
+        turned = Estimator(gyro_only=True, initial_deg=(0, 0, 0)).process(samples)
+        return find_north(samples, turned, self._settings)
 
 
 def check_finished(estimator: Estimator) -> None:
@@ -168,28 +131,15 @@ def check_finished(estimator: Estimator) -> None:
         estimator._rest.north()
 
 
-def _smoothed(samples: Samples, settings: Settings) -> Attitudes:
-    if settings.gyro_only or samples.accel is None:
-        lack = "--gyro-only leaves it out" if settings.gyro_only else "these samples have none"
-        raise InputError(f"--smooth needs the accelerometer, and {lack}")
-    core = binding.Core()
-    core._start(core_settings(settings), _Current)
-    if settings.gyrocompass_s:
-        rest = _Rest(settings)
-        rest.take(samples)
-        north = rest.north()
-        core._set_attitude(north.first, north.sigma)
-    return Attitudes(**core._run(samples, smooth=True))
-
-
-def _checked(samples: Samples) -> Samples:
+def checked_samples(samples: Samples) -> Samples:
     """Return samples whose arrays are safe to hand to C, even if a field was set by hand."""
     if not isinstance(samples, Samples):
         raise TypeError(f"expected Samples(time=..., gyro=...), not {type(samples).__name__}")
     return samples.replace()
 
 
-def _settings_for(samples: Samples, given: dict[str, Any]) -> Settings:
+def settings_for(samples: Samples, given: dict[str, Any]) -> Settings:
+    """Return the caller's keywords, filled in from what the samples know."""
     keywords = {**samples.settings, "gyro_kind": samples.gyro_kind, **given}
     if keywords.get("gyrocompass_s"):
         keywords.setdefault("grade", "navigation")  # the alignment then judges the gyro by what it shows

@@ -10,8 +10,8 @@ import numpy as np
 from strapdown._support.arrays import Bools, Floats
 from strapdown.attitudes import Attitudes
 from strapdown.errors import InputError
-from strapdown.estimator.estimator import estimate_quietly
 from strapdown.estimator.settings import Settings
+from strapdown.estimator.whole_log import estimate_quietly
 from strapdown.hil.scenario import Faults
 from strapdown.protocols.native_frames import SAMPLE_FLAGS, nanoseconds
 from strapdown.samples import VECTORS, Samples

@@ -12,8 +12,9 @@ from strapdown._support.files import AnyPath, check_outputs
 from strapdown._support.report import Report
 from strapdown.attitudes import Attitudes
 from strapdown.errors import InputError, StrapdownError, sort_keywords
-from strapdown.estimator.estimator import Estimator, check_finished, estimate_quietly
+from strapdown.estimator.estimator import Estimator, check_finished
 from strapdown.estimator.settings import Settings
+from strapdown.estimator.smoothing import smooth_blocks
 from strapdown.intake.options import InputOptions
 from strapdown.logs import open_log
 from strapdown.outputs.attitude_table import attitude_writer, check_frame
@@ -88,8 +89,7 @@ def _checked_keywords(keywords: Mapping[str, Any]) -> tuple[InputOptions, dict[s
 
 def _estimated(blocks: Iterable[Samples], settings: dict[str, Any]) -> Iterator[tuple[Samples, Attitudes]]:
     if settings.get("smooth"):
-        samples = Samples.concatenate(blocks)
-        yield samples, estimate_quietly(samples, **settings)
+        yield from smooth_blocks(blocks, **settings)
         return
     estimator = Estimator(**settings)
     for samples in blocks:

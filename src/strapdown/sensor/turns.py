@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from strapdown._support.arrays import Floats
 from strapdown.core import binding
-from strapdown.estimator.estimator import estimate_quietly
+from strapdown.estimator.whole_log import estimate_quietly
 from strapdown.samples import Samples
 from strapdown.sensor.rests import bin_means, gyro_rates, usual_step, whole
 

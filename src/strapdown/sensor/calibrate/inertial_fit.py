@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from strapdown._support.arrays import Floats
-from strapdown.estimator.estimator import estimate_quietly
+from strapdown.estimator.whole_log import estimate_quietly
 from strapdown.maths.earth import STANDARD_GRAVITY
 from strapdown.maths.quaternion import conjugate, product, rotate
 from strapdown.samples import Samples

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from strapdown._support.arrays import Floats
-from strapdown.estimator.estimator import estimate_quietly
+from strapdown.estimator.whole_log import estimate_quietly
 from strapdown.maths.earth import STANDARD_GRAVITY
 from strapdown.samples import Samples
 from strapdown.sensor.allan import DEG_RT_H, MICRO_G, allan_variance, mean_step
