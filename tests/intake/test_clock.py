@@ -8,8 +8,10 @@ from support.tables import cut
 
 from strapdown import InputError, Samples
 from strapdown._support.report import Report
-from strapdown.intake.counter import NO_STAMP, Clock
-from strapdown.intake.mend_clock import Timeline
+from strapdown.intake.options import InputOptions
+from strapdown.intake.readings import Claims, Readings
+from strapdown.intake.steps import take_in
+from strapdown.intake.unwrap import NO_STAMP, Clock
 
 TRUE = np.arange(2000) / 100
 
@@ -20,8 +22,9 @@ def seconds(stamps, tick, size, **keywords):
 
 
 def mended(time, size=10_000):
-    blocks = cut(Samples(time, np.zeros((len(time), 3))), size)
-    return Samples.concatenate(Timeline(Report()).mend_all(blocks)).time
+    blocks = ({"time": part, "gyro": np.zeros((len(part), 3))} for part in cut(time, size))
+    source = (Readings(block, Claims(stamped="on arrival")) for block in blocks)
+    return Samples.concatenate(take_in(source, InputOptions(), Report())).time
 
 
 @pytest.mark.parametrize("size", [1, 37, 10_000])

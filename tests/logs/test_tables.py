@@ -18,7 +18,7 @@ from support.tables import FLU, HEADER, G, assert_is, assert_same_bits, lines_of
 from strapdown import InputError, InputWarning, Status
 from strapdown._support.report import Report
 from strapdown.intake.options import InputOptions
-from strapdown.logs import assembly, delimited, open_log, read, source
+from strapdown.logs import delimited, open_log, read, source
 
 M = swaying()
 N = len(M.time)
@@ -208,7 +208,7 @@ class TestUnits:
         assert_is(load(path, gyro_unit="rad/s")[0], STILL)
 
     def test_the_proof_may_come_after_a_long_rest(self, path, monkeypatch):
-        monkeypatch.setattr(assembly, "STRETCH_ROWS", N)
+        monkeypatch.setattr("strapdown.intake.settle_units.STRETCH_ROWS", N)
         time = np.arange(4 * N) / 100
         gyro, accel = np.vstack([STILL.gyro] * 3 + [M.gyro]), np.vstack([STILL.accel] * 3 + [M.accel])
         np.testing.assert_allclose(
@@ -377,8 +377,8 @@ def test_the_size_of_the_chunks_changes_nothing(path, monkeypatch, chunk):
 
 def test_a_long_log_comes_block_by_block_with_its_progress(path, rows, monkeypatch):
     monkeypatch.setattr(delimited, "CHUNK_BYTES", 4000)
-    monkeypatch.setattr(assembly, "STRETCH_ROWS", 100)
-    monkeypatch.setattr("strapdown.logs.sheet._FIRST_ROWS", 100)
+    monkeypatch.setattr("strapdown.intake.settle_units.STRETCH_ROWS", 100)
+    monkeypatch.setattr("strapdown.intake.read_clock.FIRST_ROWS", 100)
     report = Report()
     seen = [report.progress for _ in open_log(write(path, HEADER, rows), InputOptions(), report)]
     assert seen == sorted(seen)

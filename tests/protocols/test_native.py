@@ -71,7 +71,7 @@ def test_python_reads_the_documented_frames():
     assert reading[:6] == ((0.5, -1, 2), (0, 0, -9.75), (20, 0, 44), 1.5, 0, Status.GAP)
     (reading,), decoder = decoded(increment)
     assert reading[:4] == ((0.25, 0, 0), None, None, 8_640_000.000000001)
-    assert (decoder.layout.gyro_kind, decoder.layout.gyro_unit) == ("increment", "rad")
+    assert (decoder.claims.gyro_kind, decoder.claims.gyro_unit) == ("increment", "rad")
     assert Info.unpack(Frame.unpack(info).payload) == (2000, 1000, 3, 1024, True, "demo")
 
 

@@ -54,11 +54,11 @@ def test_lines_as_sketches_print_them(name):
 
 
 @pytest.mark.parametrize(
-    ("name", "units"), [("groups", ("DPS", "mg")), ("paragraphs", ("rad/s", "m/s^2")), ("json", (None, None))]
+    ("name", "units"), [("groups", ("DPS", "mg")), ("paragraphs", ("rad/s", "m/s^2")), ("json", ("", ""))]
 )
 def test_units_beside_the_numbers_are_taken(name, units):
     wire.decode(decoder := TextDecoder(), _printed(*SKETCHES[name][:2]))
-    assert (decoder.layout.gyro_unit, decoder.layout.accel_unit) == units
+    assert (decoder.claims.gyro_unit, decoder.claims.accel_unit) == units
 
 
 @pytest.mark.parametrize("cut", range(22))

@@ -10,8 +10,9 @@ from pymavlink.dialects.v20 import ardupilotmega as mavlink
 
 from strapdown import Samples
 from strapdown._support.report import Report
+from strapdown.errors import InputError
 from strapdown.intake.options import InputOptions
-from strapdown.protocols.sampler import Sampler
+from strapdown.intake.steps import take_in
 
 
 def decode(decoder, data, cuts=()):
@@ -25,9 +26,9 @@ def samples_of(kind, data, **keywords):
     """Return the samples in data, and the report on them."""
     options, report = InputOptions(**keywords), Report()
     decoder = kind(options, report)
-    sampler = Sampler(decoder, options, report)
-    blocks = [sampler.add(decode(decoder, data)), sampler.finish()]
-    return Samples.concatenate(filter(None, blocks)), report
+    if not (rows := decode(decoder, data)):
+        raise InputError(decoder.why_no_readings())
+    return Samples.concatenate(take_in([decoder.gather(rows)], options, report)), report
 
 
 def witmotion(kind, *words):

@@ -5,6 +5,11 @@ from collections import deque
 import numpy as np
 
 from strapdown._support.arrays import Floats
+from strapdown._support.report import Report
+from strapdown.errors import InputError
+from strapdown.intake.options import InputOptions
+from strapdown.intake.readings import Block, Readings, Step, join, with_gaps
+from strapdown.status import Status
 
 _FIRST_FIT_S = 2.0
 _SHORTEST_FIT_S = 0.5
@@ -13,7 +18,59 @@ _POINT_EVERY_S, _MOST_POINTS = 0.02, 3000
 _PAUSE_S = 1.0
 
 
-class Metronome:
+class CountSamples(Step):
+    """Times from the number of each sample, lost ones included."""
+
+    inferred, origin_s = False, 0
+
+    def __init__(self, first: Readings, options: InputOptions, report: Report) -> None:
+        self._report, rate_hz = report, options.rate or first.claims.rate_hz
+        self._metronome, self._fitted = _Metronome(rate_hz), rate_hz is None
+        self._held: list[Block] = []
+        self._number = -1
+        if rate_hz is not None:
+            report.note(f"time at {rate_hz:g} Hz, {'from --rate' if options.rate else 'as the file states'}")
+        elif first.arrival is None:
+            raise InputError("there is no clock and no sample rate; give --rate HZ, or --columns t=NAME")
+
+    @property
+    def awaited(self) -> str:
+        return (
+            "" if self._metronome.rate_hz else "timing the device, which has no clock; --rate saves the wait"
+        )
+
+    def add(self, block: Block, arrival: float | None) -> Block:
+        if "row" in block:
+            numbers = block["row"]
+        else:
+            numbers = np.cumsum(block["missed"] + 1)
+            numbers += self._number if self._number >= 0 else -numbers[0]
+        if arrival is not None:
+            if paused := self._metronome.missed_in_pause(numbers[-1], arrival):
+                # A given rate alone sets the times, unless the link or the device tells of a break too.
+                numbers += paused * bool(self._fitted or block["flags"][0] & Status.GAP.value)
+                block = with_gaps(block, [0])
+            self._metronome.observe(numbers[-1], arrival)
+        self._number = numbers[-1]
+        self._held.append(block | {"time": numbers})
+        return self._release()
+
+    def finish(self) -> Block:
+        if self._fitted:
+            self._metronome.fit()
+            if (rate := self._metronome.rate_hz) is None:
+                raise InputError("the device has no clock, and sent too briefly to be timed; give its --rate")
+            self._report.note(f"time at {rate:.5g} Hz, fitted to the arrivals; --rate sets it")
+        return self._release()
+
+    def _release(self) -> Block:
+        if self._metronome.rate_hz is None or not self._held:
+            return {}
+        block, self._held = join(self._held), []
+        return block | {"time": self._metronome.times(block["time"])}
+
+
+class _Metronome:
     """Gives sample numbers evenly spaced times.
 
     Without a given rate, the rate is the median slope between arrivals that lie seconds apart, so neither

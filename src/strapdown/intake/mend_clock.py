@@ -3,18 +3,15 @@
 Isolated faults (a repeated, backward or missing stamp) are left as they are, for the core to flag.
 """
 
-from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator
+from abc import abstractmethod
 from itertools import pairwise
 
 import numpy as np
 
 from strapdown._support.arrays import Floats
 from strapdown._support.report import Report
-from strapdown.attitudes import Attitudes
 from strapdown.errors import InputError
-from strapdown.samples import Samples
-from strapdown.status import Status
+from strapdown.intake.readings import Block, Step, join, size, take, with_gaps
 
 _WITNESSES = 4  # stamps on each side of a fall that must agree before it is a restart
 _SHORT, _LONG = 0.2, 1.5  # steps, in sample periods, within a burst and before one
@@ -23,65 +20,38 @@ _LONGEST_BURST = 4096
 _ANCHOR_ROWS = 64  # where all stamps come in bursts, samples are spread evenly over about this many
 
 
-class Timeline:
-    """Mends the times of blocks of samples, with the same result however they are cut.
+class _Mending(Step):
+    """Holds rows back only while their time is in doubt: the first few, and those after an odd step."""
 
-    Rows are held back only while their time is in doubt: the first few, and those after a long or a
-    backward step. So `mend` may return fewer rows than it was given, and `finish` returns the rest.
-    Give `bursts=False` for stamps that are known to be taken at the sample, not on its arrival.
-    """
-
-    def __init__(self, report: Report, *, bursts: bool = True) -> None:
-        self._stages = [_Restarts(report), *([_Bursts(report)] if bursts else [])]
-
-    def mend(self, samples: Samples) -> Samples:
-        """Return the rows whose times are now settled; there may be none."""
-        for stage in self._stages:
-            samples = stage.feed(samples, last=False)
-        return samples
-
-    def finish(self) -> Samples | None:
-        """Return the rows still held, if any."""
-        samples = self._stages[0].held
-        if samples is None:
-            return None
-        samples = samples[:0]
-        for stage in self._stages:
-            samples = stage.feed(samples, last=True)
-        return samples if len(samples) else None
-
-    def mend_all(self, blocks: Iterable[Samples]) -> Iterator[Samples]:
-        """Mend every block of a source and finish, yielding no empty block."""
-        yield from filter(None, map(self.mend, blocks))
-        if rest := self.finish():
-            yield rest
-
-
-class _Stage(ABC):
     def __init__(self, report: Report) -> None:
         self.report = report
-        self.held: Samples | None = None
+        self._held: Block = {}
 
-    def feed(self, samples: Samples, *, last: bool) -> Samples:
-        if self.held:
-            samples = Samples.concatenate([self.held, samples])
-        elif self.held is not None and len(samples) <= _FEW_ROWS and self.passes(samples.time.tolist()):
-            return samples
+    def add(self, block: Block, arrival: float | None) -> Block:
+        if not self._held and size(block) <= _FEW_ROWS and self.passes(block["time"].tolist()):
+            return block
+        return self._feed(join([self._held, block]), last=False)
+
+    def finish(self) -> Block:
+        return self._held and self._feed(self._held, last=True)
+
+    def _feed(self, block: Block, *, last: bool) -> Block:
         with np.errstate(over="ignore", invalid="ignore"):
-            settled = self.settle(samples, last)
-        self.held = samples[len(settled) :]
-        return settled
+            time, gaps = self.settle(block["time"], last)
+        self._held = take(block, slice(len(time), None))
+        settled = take(block, slice(len(time))) | {"time": time} if len(time) else {}
+        return with_gaps(settled, gaps) if gaps else settled
 
     @abstractmethod
-    def settle(self, samples: Samples, last: bool) -> Samples:
-        """Return as many of the first rows as can be mended without seeing more."""
+    def settle(self, time: Floats, last: bool) -> tuple[Floats, list[int]]:
+        """Return as many of the first times as can be mended without seeing more, and the rows after gaps."""
 
     @abstractmethod
     def passes(self, stamps: list[float]) -> bool:
         """Take a few stamps that plainly need no mending, or return False. It spares a live stream numpy."""
 
 
-class _Restarts(_Stage):
+class MendRestarts(_Mending):
     """Carries time on from where it was when the clock falls back and stays there."""
 
     def __init__(self, report: Report) -> None:
@@ -100,13 +70,13 @@ class _Restarts(_Stage):
         self._recent = stamps[-_WITNESSES:]
         return True
 
-    def settle(self, samples: Samples, last: bool) -> Samples:
-        finite = np.isfinite(samples.time)
-        stamps = np.concatenate([self._recent, samples.time if finite.all() else samples.time[finite]])
+    def settle(self, time: Floats, last: bool) -> tuple[Floats, list[int]]:
+        finite = np.isfinite(time)
+        stamps = np.concatenate([self._recent, time if finite.all() else time[finite]])
         falls = np.flatnonzero(stamps[1:] < stamps[:-1]) + 1
         falls = falls[falls >= len(self._recent)]
         rows = np.flatnonzero(finite)[falls - len(self._recent)] if len(falls) else falls
-        end, used = len(samples), len(stamps)
+        end, used = len(time), len(stamps)
         starts, offsets = [0], [self._offset]
         for fall, row in zip(falls.tolist(), rows.tolist(), strict=True):
             before, after = stamps[max(fall - _WITNESSES, 0) : fall], stamps[fall : fall + _WITNESSES]
@@ -122,23 +92,17 @@ class _Restarts(_Stage):
                 end, used = row, fall
                 break
         self._recent = stamps[max(used - _WITNESSES, 0) : used].tolist()
-        samples = samples[:end]
+        if starts[1:]:
+            self.report.counts["clock restarts"] += len(starts) - 1
+            self.report.warn(
+                "the clock restarts; time carries on from where it was, and any turn in between is lost"
+            )
         if offsets == [0.0]:
-            return samples
-        samples = _retimed(samples, samples.time + np.repeat(offsets, np.diff([*starts, end])))
-        return self._flagged(samples, starts[1:]) if starts[1:] else samples
-
-    def _flagged(self, samples: Samples, rows: list[int]) -> Samples:
-        self.report.counts["clock restarts"] += len(rows)
-        self.report.warn(
-            "the clock restarts; time carries on from where it was, and any turn in between is lost"
-        )
-        flags = np.zeros(len(samples), np.uint16) if samples.flags is None else samples.flags.copy()
-        flags[rows] |= Status.GAP.value
-        return samples.replace(flags=flags)
+            return time[:end], []
+        return time[:end] + np.repeat(offsets, np.diff([*starts, end])), starts[1:]
 
 
-class _Bursts(_Stage):
+class SpreadBursts(_Mending):
     """Spreads out samples that were stamped together: on arrival, or by too coarse a clock."""
 
     def __init__(self, report: Report) -> None:
@@ -154,14 +118,14 @@ class _Bursts(_Stage):
         self._before = stamps[-1]
         return True
 
-    def settle(self, samples: Samples, last: bool) -> Samples:
-        if not len(samples) or not (self._period or self._learn(samples.time, last)):
-            return samples if last else samples[:0]
-        steps = np.diff(samples.time, prepend=self._before)
-        time = (self._spread_all if self._pause else self._spread_some)(samples.time, steps, last)
-        if len(time):
-            self._before = float(samples.time[len(time) - 1])
-        return _retimed(samples[: len(time)], time)
+    def settle(self, time: Floats, last: bool) -> tuple[Floats, list[int]]:
+        if not (self._period or self._learn(time, last)):
+            return time if last else time[:0], []
+        steps = np.diff(time, prepend=self._before)
+        mended = (self._spread_all if self._pause else self._spread_some)(time, steps, last)
+        if len(mended):
+            self._before = float(time[len(mended) - 1])
+        return mended, []
 
     def _learn(self, time: Floats, last: bool) -> bool:
         """Find the sample period from the shortest start of the log that shows it."""
@@ -233,8 +197,3 @@ class _Bursts(_Stage):
         if len(time) - start > 16 * _LONGEST_BURST:
             raise InputError("the clock stops; give the sample rate with --rate")
         return mended[:start]
-
-
-def _retimed(samples: Samples, time: Floats) -> Samples:
-    reference = None if samples.reference is None else Attitudes(time, samples.reference.quaternion)
-    return samples.replace(time=time, reference=reference)

@@ -1,10 +1,96 @@
 """Bringing sensors that have clocks of their own onto the gyro's."""
 
+from collections.abc import Iterator, Sequence
+
 import numpy as np
 
 from strapdown._support.arrays import Bools, Floats
+from strapdown._support.report import Report
+from strapdown.errors import InputError
+from strapdown.intake.count_samples import CountSamples
+from strapdown.intake.options import InputOptions
+from strapdown.intake.read_clock import ReadClock, clock_of
+from strapdown.intake.readings import Block, Step, Stream
 
 LONGEST_BRIDGE_S = 0.5  # nothing is interpolated between readings further apart than this
+
+
+class Merge(Step):
+    """Adds a channel for each of the other streams."""
+
+    def __init__(
+        self,
+        streams: Sequence[Stream],
+        clock: ReadClock | CountSamples,
+        options: InputOptions,
+        report: Report,
+    ) -> None:
+        self._report = report
+        self._followers = [_Follower(stream, clock, options) for stream in streams]
+
+    def add(self, block: Block, arrival: float | None) -> Block:
+        block = dict(block)
+        for follower in self._followers:
+            values, channel = follower.at(block.get("order", block["time"])), follower.stream.channel
+            if follower.met or channel == "accel":  # whose unit is settled from the start
+                block[channel] = block[channel] + values if channel in block else values
+        return block
+
+    def finish(self) -> Block:
+        for follower in self._followers:
+            follower.tell(self._report)
+        return {}
+
+
+class _Follower:
+    """Reads a stream only as far as the gyro has come."""
+
+    def __init__(self, stream: Stream, leader: ReadClock | CountSamples, options: InputOptions) -> None:
+        self.stream, self.met = stream, False
+        self._blocks = self._timed(leader, options)
+        self._time: Floats = np.empty(0)
+        self._values: Floats = np.empty((0, 4 if stream.channel == "quaternion" else 3))
+        self._before = np.nan
+
+    def _timed(self, leader: ReadClock | CountSamples, options: InputOptions) -> Iterator[Block]:
+        clock = None
+        try:
+            for readings in self.stream.readings:
+                clock = clock or clock_of(readings, options, self.stream.report, leader.origin_s)
+                yield from filter(None, [clock.add(readings.block, None)])
+            yield from filter(None, [clock and clock.finish()])
+        except InputError as error:
+            raise InputError(f"{self.stream.name}: {error}") from None
+
+    def at(self, time: Floats) -> Floats:
+        """Return the readings on the next of the gyro's times."""
+        known = time[np.isfinite(time)]
+        self._read_past(known.max(initial=-np.inf) + LONGEST_BRIDGE_S)
+        with np.errstate(over="ignore", invalid="ignore"):
+            if self.stream.channel == "quaternion":
+                values = quaternions_at(time, self._time, self._values)
+            else:
+                values = readings_at(time, self._time, self._values, before=self._before)
+        self._before = time[-1]
+        self.met = self.met or bool(np.isfinite(values).any())
+        if len(known):
+            needed = self._time >= known.min() - 2 * LONGEST_BRIDGE_S
+            self._time, self._values = self._time[needed], self._values[needed]
+        return values
+
+    def _read_past(self, end: float) -> None:
+        while not (len(self._time) and self._time[-1] > end) and (block := next(self._blocks, None)):
+            self._time = np.concatenate([self._time, block.get("order", block["time"])])
+            self._values = np.concatenate([self._values, block[self.stream.channel]])
+
+    def tell(self, report: Report) -> None:
+        self._read_past(self._before + 60)
+        channel, name, _, own = self.stream
+        report.counts.update(own.counts)
+        for warning in own.warnings:
+            report.warn(f"{name}: {warning}")
+        if not self.met:
+            report.warn(f"{name} shares no stretch of time with the gyro, so its {channel} is not used")
 
 
 def readings_at(time: Floats, source_time: Floats, values: Floats, *, before: float = np.nan) -> Floats:

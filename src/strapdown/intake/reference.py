@@ -1,40 +1,75 @@
-"""Finding what a logged quaternion means, from the sensors beside it."""
-
-from typing import NamedTuple
+"""The step that makes a logged quaternion one from sensor to NED, and how the sensors show its sense."""
 
 import numpy as np
 
 from strapdown._support.arrays import Floats
-from strapdown.intake.convert import World
+from strapdown._support.report import Report
+from strapdown.core import binding
+from strapdown.intake.readings import Block, Claims, Sense, Step, World, take
+from strapdown.intake.settle_units import STRETCH_ROWS
 from strapdown.maths.quaternion import conjugate, product, rotate
-from strapdown.samples import Samples
 
 _UPRIGHT = np.cos(np.radians(15))  # how near the vertical the mean force must come
 _ROWS = 2000
 
 
-class Sense(NamedTuple):
-    """The meaning of a quaternion."""
+_TO_NED: dict[World, Floats] = {
+    "ned": np.array([1.0, 0, 0, 0]),
+    "enu": np.array([0, 0.5**0.5, 0.5**0.5, 0]),
+    "nwu": np.array([0, 1.0, 0, 0]),
+}
 
-    inverse: bool
-    """Whether it turns the world's axes into the sensor's, and not the reverse."""
-    world: World
+
+class SettleReference(Step):
+    """A doubtful sense is settled on the first block, which `SettleUnits` has let grow."""
+
+    def __init__(self, claims: Claims, report: Report) -> None:
+        self._claims, self._report = claims, report
+        self._sense, self._settled = claims.sense, not claims.doubtful
+
+    def add(self, block: Block, arrival: float | None) -> Block:
+        if "quaternion" not in block:
+            return block
+        if not self._settled:
+            self._settle(take(block, slice(STRETCH_ROWS)))
+        block = dict(block)
+        quaternion = block.pop("quaternion")
+        if self._sense is not None:
+            world, inverse = self._sense
+            quaternion = conjugate(quaternion) if inverse else quaternion
+            block["quaternion"] = (
+                quaternion if world == "ned" else binding.product(_TO_NED[world], quaternion)
+            )
+        return block
+
+    def _settle(self, start: Block) -> None:
+        self._sense, self._settled = _find_sense(start, self._claims.sense), True
+        if self._sense is None:
+            self._report.note(
+                "the quaternion is left out: the accelerometer does not bear it out in any usual sense"
+            )
+        else:
+            frames = ("sensor", self._sense.world.upper())[:: -1 if self._sense.inverse else 1]
+            basis = self._claims.basis if self._claims.sense else "as the sensors show"
+            self._report.note(f"reference from the quaternion, {' to '.join(frames)}, {basis}")
 
 
-def find_sense(raw: Samples, stated: Sense | None = None) -> Sense | None:
-    """Return the sense in which the reference of raw samples fits them, or None if there is none.
+def _find_sense(raw: Block, stated: Sense | None) -> Sense | None:
+    """Return the sense in which the quaternion fits the sensors, or None if there is none.
 
     The accelerometer tells z up from z down, the gyro tells a rotation from its inverse, and the
     magnetometer tells whether x or y is north; without one, z up is taken as east, north, up. A `stated`
     sense is only checked against the accelerometer.
     """
-    if raw.reference is None or raw.accel is None:
+    if "accel" not in raw:
         return stated
     with np.errstate(all="ignore"):
-        norm = np.linalg.norm(raw.reference.quaternion, axis=1, keepdims=True)
-        given = np.where(np.abs(norm - 1) < 0.1, raw.reference.quaternion / norm, np.nan)
+        norm = np.linalg.norm(raw["quaternion"], axis=1, keepdims=True)
+        given = np.where(np.abs(norm - 1) < 0.1, raw["quaternion"] / norm, np.nan)
         senses = {False: given, True: conjugate(given)}
-        ups = {inverse: _mean_direction(quaternion, raw.accel)[2] for inverse, quaternion in senses.items()}
+        ups = {
+            inverse: _mean_direction(quaternion, raw["accel"])[2] for inverse, quaternion in senses.items()
+        }
         if np.isnan(ups[False]):
             return stated
         if stated is not None:
@@ -42,11 +77,11 @@ def find_sense(raw: Samples, stated: Sense | None = None) -> Sense | None:
         upright = [inverse for inverse in senses if abs(ups[inverse]) > _UPRIGHT]
         if not upright:
             return None
-        inverse = max(upright, key=lambda inverse: _follows(senses[inverse], raw.gyro) - 0.1 * inverse)
+        inverse = max(upright, key=lambda inverse: _follows(senses[inverse], raw["gyro"]) - 0.1 * inverse)
         if ups[inverse] < 0:
-            return Sense(inverse, "ned")
-        x, y, _ = np.zeros(3) if raw.mag is None else _mean_direction(senses[inverse], raw.mag)
-        return Sense(inverse, "nwu" if x > abs(y) else "enu")
+            return Sense("ned", inverse)
+        x, y, _ = np.zeros(3) if "mag" not in raw else _mean_direction(senses[inverse], raw["mag"])
+        return Sense("nwu" if x > abs(y) else "enu", inverse)
 
 
 def _mean_direction(quaternion: Floats, vectors: Floats) -> Floats:

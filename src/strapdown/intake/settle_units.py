@@ -1,270 +1,138 @@
-"""Settling the units of a source: stated ones are checked against the data, and missing ones inferred."""
+"""The step that brings the gyro and the accelerometer to SI units, once the data have had their say."""
 
 import math
-from collections.abc import Callable, Iterable, Sequence
-from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from strapdown._support.arrays import Floats
 from strapdown._support.report import Report, printable
 from strapdown.errors import InputError
-from strapdown.intake.counter import NO_STAMP
-from strapdown.intake.mounting import mounting_matrix, to_body
+from strapdown.intake.count_samples import CountSamples
 from strapdown.intake.options import InputOptions
-from strapdown.intake.unit_evidence import Evidence, Fit
-from strapdown.intake.units import Quantity, Unit, find_unit, parse_unit, unit_advice
-from strapdown.maths.earth import STANDARD_GRAVITY
-from strapdown.samples import Samples
+from strapdown.intake.read_clock import ReadClock
+from strapdown.intake.readings import Block, Claims, Step, join, size, take
+from strapdown.intake.unit_check import UnitCheck
+from strapdown.intake.units import Unit, unit_advice
+from strapdown.samples import GyroKind
 
-_RATES = [parse_unit("gyro", name) for name in ("rad/s", "deg/s", "mdeg/s")]
-_ANGLES = [parse_unit("gyro", name) for name in ("rad", "deg")]
-_FORCES = [parse_unit("accel", name) for name in ("m/s^2", "g", "mg")]
-_COUNTS = [parse_unit("accel", f"1/{2**bits} g") for bits in (8, 9, 11, 12, 13, 14)]
-_SECONDS = ("s", "ms", "us", "ns")
-_SURE_RATES_HZ = (9.5, 1500)  # a thousand times more or less than these is no IMU's rate
-_POSSIBLE_RATES_HZ = (0.9, 40_000)
-_GREATEST_BIAS = math.radians(15)
-_EPOCH_S = (9e8, 4.2e9)
+STRETCH_ROWS = 1 << 15
+"""A file's units are checked on so many rows at a time."""
+_MOST_HELD_ROWS = 1 << 20  # how far into a file the proof of a missing unit is looked for
+_LATER_STRETCHES = (2, 8, 32, 128, 512)  # on which a gyro's unit is tried, for as long as it is untried
+_LOOK_EVERY_S, _LIVE_WAIT_S, _MOST_LIVE_ROWS = 1.0, 20.0, 200_000
 
 
-class Claim(NamedTuple):
-    """What a source says of a unit."""
+class SettleUnits(Step):
+    """Takes a format's own units as they are. Doubtful ones are checked, and missing ones inferred.
 
-    text: str = ""
-    basis: str = "from the header"
-    firm: bool = True
-    """False for a unit that is only usual in this layout, and gives way to one that the data proves."""
-
-
-NO_CLAIM = Claim()
-
-
-def claimed(quantity: Quantity, flag: str | None, claim: Claim) -> tuple[Unit | None, Claim]:
-    """Return the unit that the flag or else the source names, if any, and the claim that it rests on."""
-    if flag is not None:
-        return parse_unit(quantity, flag), Claim(flag, f"from --{quantity}-unit")
-    return find_unit(quantity, claim.text), claim
-
-
-class UnitCheck:
-    """Settles the gyro's and the accelerometer's units from stretches of raw samples, timed in seconds.
-
-    Call `examine` on one stretch after another until it returns True or no more can be held, and then
-    `conclude`. While `curious`, later stretches can still show that a stated unit is wrong.
+    A file's first rows wait for the check; a device's wait only while a unit is missing.
     """
 
     def __init__(
-        self, options: InputOptions, report: Report, gyro: Claim = NO_CLAIM, accel: Claim = NO_CLAIM
+        self, claims: Claims, options: InputOptions, report: Report, clock: ReadClock | CountSamples
     ) -> None:
-        self._options, self._report = options, report
-        self.gyro, self._gyro_claim = claimed("gyro", options.gyro_unit, gyro)
-        self.accel, self._accel_claim = claimed("accel", options.accel_unit, accel)
-        self.use_accel = True
-        """False once the accelerometer is known to feel no gravity."""
-        self.curious = True
-        self.contradicted = False
-        self._increments = self.gyro.increment if self.gyro else options.gyro_kind == "increment"
-        self._usual = _ANGLES if self._increments else _RATES
-        self._fitted: float | None = None
-        self._has_accel = self._gyro_examined = self._accel_examined = self._concluded = False
+        self._claims, self._options, self._report, self._clock = claims, options, report, clock
+        self._check = UnitCheck(claims, options, report)
+        self._check.curious = claims.doubtful
+        self.gyro_kind: GyroKind = "mean"
+        self._gyro: Unit | None = None
+        self._held: list[Block] = []
+        self._stretch: list[Block] = []
+        self._rows = self._stretches = 0
+        self._live = False
+        self._span_s, self._look_due_s = 0.0, _LOOK_EVERY_S
+        self._seen_time = self._last_time = np.nan
 
-    def examine(self, raw: Samples) -> bool:
-        """Weigh one stretch, and return whether both units are now known."""
-        if raw.accel is not None and self.curious and np.isfinite(raw.accel[:, 0]).any():
-            self._has_accel = True
-            with np.errstate(all="ignore"):
-                self._weigh(self._aligned(raw, raw.accel), raw.accel)
-            self.curious = self.use_accel and not (self._gyro_examined and self._accel_examined)
-        return self.gyro is not None and (self.accel is not None or not self.use_accel or raw.accel is None)
+    @property
+    def awaited(self) -> str:
+        if not self._held:
+            return ""
+        if self._check.gyro is None:
+            return "the gyro's unit is not stated: tilt the device to and fro to show it, or give --gyro-unit"
+        return "finding the accelerometer's unit from gravity; --accel-unit saves the wait"
 
-    def _aligned(self, raw: Samples, accel: Floats) -> Samples:
-        """Return the samples with a gyro that has axes of its own turned into the accelerometer's."""
-        if self._options.gyro_axes is None:
-            return raw
-        z = accel[:, 2]
-        axes = self._options.axes or ("FLU" if np.sign(z[np.isfinite(z)][:9]).sum() > 0 else "FRD")
-        turn = mounting_matrix(axes).T @ mounting_matrix(self._options.gyro_axes, mirrored=True)
-        return raw.replace(gyro=to_body(raw.gyro, turn))
+    def add(self, block: Block, arrival: float | None) -> Block:
+        self._live |= arrival is not None
+        ready = not self._check.curious or (self._watch_device if self._live else self._watch_file)(block)
+        if self._gyro is not None:
+            return self._scaled(block, self._gyro)
+        self._held.append(block)
+        if self._live and len(self._held) >= 64:  # so that no block ever waits for thousands to be joined
+            self._held = [join(self._held)]
+        return self._release() if ready else {}
 
-    def _weigh(self, raw: Samples, accel: Floats) -> None:
-        evidence = Evidence(
-            raw.time, raw.gyro, accel, (self._increments, bool(self.accel and self.accel.increment))
-        )
-        stated = [self.gyro.scale] if self.gyro else []
-        likely = [*stated, *(unit.scale for unit in self._usual)]
-        fit = None if self._gyro_examined else evidence.fit_gyro(likely)
-        close = fit is not None and fit.close
-        if not (self._accel_examined or self._concluded):
-            self._examine_accel(evidence, [*stated, *([fit.scale] if fit else [])], _whole(accel))
-        if fit and fit.fair and self.use_accel:
-            self._examine_gyro(fit, "accelerometer", _whole(raw.gyro))
-        elif raw.mag is not None and not (self._gyro_examined or self._concluded):
-            # Turns about the vertical move only the field. Iron can bend it, so the fit must be good.
-            fit = Evidence(raw.time, raw.gyro, raw.mag, (self._increments, False)).fit_gyro(likely)
-            if fit and fit.good and any(fit.bears_out(unit.scale) for unit in self._usual):
-                self._examine_gyro(fit, "magnetometer", _whole(raw.gyro))
-        if (
-            self.gyro
-            and self.use_accel
-            and not (self._concluded or close)
-            and evidence.axes_differ(self.gyro.scale)
-        ):
-            self._report.warn(
-                "the gyro's axes do not match the accelerometer's; 'strapdown inspect' finds the --gyro-axes"
+    def finish(self) -> Block:
+        if self._stretch and (self._gyro is None or self._stretches <= 1):
+            self._check.examine(join(self._stretch))
+        return self._release() if self._held else {}
+
+    def _watch_file(self, block: Block) -> bool:
+        """Weigh each stretch that this block completes, and return whether the wait is over."""
+        ready = False
+        while self._rows + size(block) >= STRETCH_ROWS:
+            room = STRETCH_ROWS - self._rows
+            parts, block = [*self._stretch, take(block, slice(room))], take(block, slice(room, None))
+            self._stretch, self._rows, self._stretches = [], 0, self._stretches + 1
+            if not (self._gyro or ready) or self._stretches in _LATER_STRETCHES:
+                self._check.examine(stretch := join(parts))
+                ready |= (
+                    self._check.knows_enough(stretch) or self._stretches * STRETCH_ROWS >= _MOST_HELD_ROWS
+                )
+        self._stretch += [block] if block else []
+        self._rows += size(block)
+        return ready
+
+    def _watch_device(self, block: Block) -> bool:
+        """Weigh all that has come now and then, and return whether the wait is over."""
+        self._stretch.append(block)
+        if len(self._stretch) >= 64:
+            self._stretch = [join(self._stretch)]
+        self._rows += size(block)
+        first, last = float(block["time"][0]), float(block["time"][-1])
+        passed, self._seen_time = last - (first if math.isnan(self._seen_time) else self._seen_time), last
+        self._span_s += passed if 0 < passed < size(block) else 0  # a wild stamp is no time passed
+        if self._span_s >= self._look_due_s or self._rows > _MOST_LIVE_ROWS:
+            self._look_due_s = self._span_s * 4 if self._gyro else self._span_s + _LOOK_EVERY_S
+            self._check.examine(join(self._stretch))
+        if exhausted := self._rows > _MOST_LIVE_ROWS or self._span_s > _LIVE_WAIT_S:
+            self._check.curious, self._stretch = False, []
+        return exhausted or self._check.knows_enough(block)
+
+    def _release(self) -> Block:
+        check, report = self._check, self._report
+        if check.contradicted and self._clock.inferred and not self._live:
+            raise InputError(
+                f"the time unit is not stated, and the gyro's turns do not fit it; {unit_advice('time')}\n"
+                f"{report.warnings[-1]}"
             )
-        elif self.gyro and self.use_accel and not self._gyro_examined:
-            self._examine_rest(self.gyro, evidence.tipping_at_rest() * abs(self.gyro.scale))
+        held, self._held = join(self._held), []
+        self._gyro = check.conclude("accel" in held)
+        self.gyro_kind = self._kind(self._gyro)
+        if self._claims.mag_unit:
+            report.units["mag"] = printable(self._claims.mag_unit, 20)
+        return self._scaled(held, self._gyro)
 
-    def conclude(self) -> Unit:
-        """Note the units and their origin, and return the gyro's; or refuse, naming what is missing."""
-        missing = []
-        if self.gyro is None:
-            missing.append(_missing("gyro", self._gyro_claim, self._why_no_gyro_unit()))
-        if self.accel is None and self.use_accel and self._has_accel:
-            missing.append(_missing("accel", self._accel_claim, "gravity does not show it"))
-        if missing or self.gyro is None:
-            raise InputError("\n".join(missing))
-        self._concluded = True
-        self._report.note(f"gyro in {self.gyro.name}, {self._gyro_claim.basis}")
-        if self.accel and self.use_accel:
-            self._report.note(f"accel in {self.accel.name}, {self._accel_claim.basis}")
-        return self.gyro
-
-    def _why_no_gyro_unit(self) -> str:
-        if self._fitted:
-            unit = "deg" if self._increments else "deg/s"
-            return f"it is no usual one (1 looks like about {math.degrees(self._fitted):.2g} {unit})"
-        return (
-            "the log turns too little to show it"
-            if self._has_accel and self.use_accel
-            else "nothing shows it"
-        )
-
-    def _examine_gyro(self, fit: Fit, witness: str, whole: bool) -> None:
-        # Whole numbers may be counts, whose scale can lie near any unit's.
-        proved = next((unit for unit in self._usual if fit.bears_out(unit.scale, strictly=whole)), None)
-        self._fitted = fit.scale if fit.good else self._fitted
-        fixed = self.gyro is not None and (self._gyro_claim.firm or self._concluded)
-        if proved and proved != self.gyro and not fixed:
-            self.gyro, self._gyro_claim = proved, Claim(basis=f"inferred from the {witness}'s turns")
-        if self.gyro is None:
-            return
-        factor = abs(self.gyro.scale) / (proved.scale if proved else fit.scale)
-        times = max(factor, 1 / factor)
-        if times > (1.6 if fit.close else 3 if fit.good else 10):
-            pace = f"about {times:.3g} times too {'fast' if factor > 1 else 'slowly'} for the {witness}"
-            self._contradict(self.gyro, pace, f"try --gyro-unit {proved.name}" if proved else "")
-        self._gyro_examined |= times <= 1.6
-
-    def _examine_rest(self, stated: Unit, tipping: float) -> None:
-        if tipping > _GREATEST_BIAS:
-            self._contradict(
-                stated, f"at {math.degrees(tipping):.3g} deg/s while the accelerometer lies still", ""
+    def _kind(self, unit: Unit) -> GyroKind:
+        given = self._options.gyro_kind
+        if given is not None and (given == "increment") != unit.increment:
+            mend = "rad or deg" if given == "increment" else "a rate such as rad/s"
+            raise InputError(
+                f"--gyro-kind {given} does not fit a gyro in {unit.name}; give --gyro-unit {mend}"
             )
+        if unit.increment:
+            return "increment"
+        return given or ("instant" if self._claims.gyro_kind == "instant" else "mean")
 
-    def _contradict(self, stated: Unit, pace: str, mend: str) -> None:
-        self.contradicted = self._gyro_examined = True
-        mend = mend or "check --gyro-unit, and the clock or --rate"
-        self._report.warn(f"in {stated.name} ({self._gyro_claim.basis}) the gyro turns {pace}; {mend}")
-
-    def _examine_accel(self, evidence: Evidence, gyro_scales: list[float], whole: bool) -> None:
-        sizes = evidence.gravity_sizes(gyro_scales)
-        if not len(sizes):
-            return
-        gravity, proved = _gravity(sizes, whole)
-        typical = float(np.median(sizes))
-        self._accel_examined = True
-        if proved and proved != self.accel and not (self.accel and self._accel_claim.firm):
-            self.accel, self._accel_claim = proved, Claim(basis="inferred from the size of gravity")
-        elif self.accel is not None:
-            in_g = abs(self.accel.scale) / STANDARD_GRAVITY
-            if not proved and _weightless(sizes * in_g):
-                self._drop_accel()
-            elif (gravity and not 0.7 < gravity * in_g < 1.7) or typical * in_g > 5:
-                mend = f"try --accel-unit '{proved.name}'" if proved else "check --accel-unit"
-                size = f"gravity measures {(gravity or typical) * in_g:.3g} g"
-                self._report.warn(f"in {self.accel.name} ({self._accel_claim.basis}) {size}; {mend}")
-        elif typical < 0.4 or (not gravity and typical < 0.5 * np.median(evidence.force_sizes())):
-            self._drop_accel()  # too weak even in g, the largest unit, or averaging to nothing
-        else:
-            self._accel_examined = False
-
-    def _drop_accel(self) -> None:
-        self.use_accel = False
-        self._report.warn(
-            "the accelerometer feels no gravity, so it is not used and tilt is relative to the start; "
-            "if gravity was removed, record the total acceleration"
-        )
-
-
-def infer_time_unit(
-    stamps: NDArray[Any], fits: Callable[[Unit], bool], names: Sequence[str] = _SECONDS
-) -> tuple[Unit, str]:
-    """Return the one unit of `names` that makes sense of the first stamps of a log, and the reason.
-
-    Where the sample rate alone leaves a doubt, `fits` is asked whether the gyro's turns bear a unit out.
-    """
-    stamps = stamps[np.isfinite(stamps) & (stamps != NO_STAMP)]
-    with np.errstate(over="ignore"):
-        steps = np.diff(stamps).astype(np.float64)
-    moves = np.sort(steps[steps > 0])
-    if np.count_nonzero(steps < 0) > 0.9 * len(steps):
-        raise InputError("time runs backward; sort the rows from first to last")
-    if not len(moves):
-        raise InputError("the clock stands still, or has lost its digits; give the sample rate with --rate")
-    usual = steps[(steps >= 0) & (steps <= 3 * moves[-1 - len(moves) // 200 - (len(moves) > 2)])]
-    step, start = float(usual.mean()), float(np.median(stamps))
-    units = [parse_unit("time", name) for name in names]
-    rates = {unit: 1 / (step * unit.scale) for unit in units}
-    possible = [unit for unit in units if _POSSIBLE_RATES_HZ[0] < rates[unit] < _POSSIBLE_RATES_HZ[1]]
-    dated = [unit for unit in possible if _EPOCH_S[0] < start * unit.scale < _EPOCH_S[1]]
-    sure = [unit for unit in possible if _SURE_RATES_HZ[0] < rates[unit] < _SURE_RATES_HZ[1]]
-    counting = bool(np.median(moves) == 1)  # a row counter looks just like milliseconds at 1 kHz
-    if dated:
-        return dated[0], "inferred from its count since 1970"
-    if len(sure) == 1 and not counting:
-        return sure[0], f"inferred from the rate that gives, {rates[sure[0]]:.4g} Hz"
-    if len(borne_out := [unit for unit in possible if fits(unit)]) == 1:
-        return borne_out[0], "inferred from the gyro's turns"
-    raise InputError(
-        f"the time unit is not stated, and steps of {step:.4g} do not show it; {unit_advice('time')}"
-    )
-
-
-def _gravity(sizes: Floats, whole: bool) -> tuple[float | None, Unit | None]:
-    """Return the mean force's steady size, if it has one, and the unit that makes that 1 g."""
-
-    def unit_of(size: float, within: float) -> Unit | None:
-        scale = STANDARD_GRAVITY / size
-        return _nearest(_FORCES, scale, within) or (_nearest(_COUNTS, scale, 1.08) if whole else None)
-
-    low, size = np.quantile(sizes, [0.1, 0.5]).tolist()
-    steady = size > 0 and (low > 0.7 * size or np.mean(np.abs(sizes / size - 1) < 0.08) >= 0.6)
-    if steady and (unit := unit_of(size, 1.3)):
-        return size, unit
-    start = sizes[:3]  # a log of violent motion usually begins at rest
-    if len(sizes) > 3 and np.ptp(start) < 0.02 * start[0] and (unit := unit_of(start[0], 1.06)):
-        return float(start[0]), unit
-    return size if steady else None, None
-
-
-def _weightless(sizes_g: Floats) -> bool:
-    """Return whether the mean force is mostly small, or often near nothing and seldom near 1 g."""
-    seldom = np.mean(np.abs(sizes_g - 1) < 0.1) < 0.25
-    return bool(np.median(sizes_g) < 0.4 or (seldom and np.quantile(sizes_g, 0.1) < 0.15))
-
-
-def _whole(readings: Floats) -> bool:
-    start = readings[:1000]
-    return bool(((start == np.rint(start)) | np.isnan(start)).all())
-
-
-def _nearest(units: Iterable[Unit], scale: float, within: float) -> Unit | None:
-    return next((unit for unit in units if 1 / within < abs(unit.scale) / scale < within), None)
-
-
-def _missing(quantity: Quantity, claim: Claim, reason: str) -> str:
-    said = f"'{printable(claim.text, 30)}' has no known scale" if claim.text else "is not stated"
-    return f"the {quantity} unit {said}, and {reason}; {unit_advice(quantity)}"
+    def _scaled(self, block: Block, gyro: Unit) -> Block:
+        block, accel = dict(block), self._check.accel if self._check.use_accel else None
+        with np.errstate(over="ignore", invalid="ignore"):
+            if gyro.scale != 1:
+                block["gyro"] = block["gyro"] * gyro.scale
+            if accel is None:
+                block.pop("accel", None)
+            elif "accel" in block and accel.scale != 1:
+                block["accel"] = block["accel"] * accel.scale
+            if accel and accel.increment and "accel" in block:
+                steps = np.diff(block["time"], prepend=self._last_time)
+                block["accel"] = block["accel"] / np.where(steps > 0, steps, np.nan)[:, None]
+        self._last_time = block["time"][-1]
+        return block

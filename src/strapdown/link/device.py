@@ -11,12 +11,12 @@ from typing import Self
 from strapdown._support.report import Report
 from strapdown.errors import DeviceError, InputError
 from strapdown.intake.options import InputOptions
+from strapdown.intake.steps import Intake
 from strapdown.intake.units import Quantity, parse_unit
 from strapdown.link.ports import can_return
 from strapdown.link.reader import Chunk, Link
 from strapdown.link.search import Search
 from strapdown.protocols.base import Decoder, Reading
-from strapdown.protocols.sampler import Sampler
 from strapdown.protocols.text import TextDecoder
 from strapdown.samples import Samples
 
@@ -84,7 +84,7 @@ class Device:
         _check(options)
         self._search = Search(port, line.baud, options)
         self._link = Link(port, self._search.baud, line.reconnect_s)
-        self._sampler: Sampler | None = None
+        self._intake: Intake | None = None
         self._stopping = False
         self._end = self._lost_at = math.inf
         self._heard = time.monotonic()
@@ -109,11 +109,11 @@ class Device:
         """What stands in the way of samples just now, in the user's words; empty if nothing does."""
         if not self._link.connected:
             return "the device is gone, and may yet come back"
-        if self._sampler is None:
+        if self._intake is None:
             return self._search.state
-        if not self._sampler.started:
+        if not self._intake.started:
             return "no sample has come yet"
-        return self._sampler.awaited or (
+        return self._intake.awaited or (
             "the device is silent" if time.monotonic() - self._heard > _SILENCE_S else ""
         )
 
@@ -123,11 +123,11 @@ class Device:
         link, report = self._link, self.report
         report.format = kind.title if "://" in self.port else f"{kind.title} at {link.baud} baud"
         decoder = kind(self._options, report)
-        sampler = self._sampler = Sampler(decoder, self._options, report)
+        intake = self._intake = Intake(self._options, report)
         try:
-            yield from self._run(decoder, sampler)
+            yield from self._run(decoder, intake)
         except InputError as error:
-            if kind is TextDecoder and self._search.retuned and not sampler.started:
+            if kind is TextDecoder and self._search.retuned and not intake.started:
                 raise InputError(f"{error}, or give --baud {link.baud} to hear a header at boot") from None
             raise
         if self._lost_at < self._end - _GRACE_S and not link.connected:
@@ -150,41 +150,41 @@ class Device:
             yield None
         return found
 
-    def _run(self, decoder: Decoder, sampler: Sampler) -> Iterator[Samples | None]:
+    def _run(self, decoder: Decoder, intake: Intake) -> Iterator[Samples | None]:
         self._end = time.monotonic() + self._line.wait_s  # until the first reading starts the duration
-        yield from self._decode(decoder, sampler, self._search.chunks)
+        yield from self._decode(decoder, intake, self._search.chunks)
         self._search.chunks.clear()
         while not self._link.ended:
             if self._stopping or time.monotonic() >= self._end:
                 self._link.close()
-            yield from self._decode(decoder, sampler, self._link.take(_TICK_S))
+            yield from self._decode(decoder, intake, self._link.take(_TICK_S))
             if time.monotonic() - self._counts[-1][0] >= _PACE_EVERY_S:
                 self._keep_pace()
         self._keep_pace()
-        yield sampler.add(decoder.finish(), self._heard)
-        yield sampler.finish()
+        yield intake.add(decoder.gather(decoder.finish(), self._heard))
+        if not intake.started:
+            raise InputError(decoder.why_no_readings())
+        yield intake.finish()
 
-    def _decode(
-        self, decoder: Decoder, sampler: Sampler, chunks: Iterable[Chunk]
-    ) -> Iterator[Samples | None]:
+    def _decode(self, decoder: Decoder, intake: Intake, chunks: Iterable[Chunk]) -> Iterator[Samples | None]:
         readings: list[Reading] = []
         for data, arrival in chunks:
             if arrival > self._end:
                 continue
             if completed := decoder.feed(data) if data else decoder.finish():
-                if not (readings or sampler.started):
+                if not (readings or intake.started):
                     self._end = arrival + (self._line.duration_s or math.inf)
                 readings += completed
                 self._readings += len(completed)
                 self._heard = arrival
             if not data:
-                yield sampler.add(readings, self._heard)
-                sampler.mark_break()
+                yield intake.add(decoder.gather(readings, self._heard))
+                intake.mark_break()
                 readings = []
             self._lost_at = math.inf if data else arrival
         if request := decoder.request():
             self._link.send(request)
-        yield sampler.add(readings, self._heard)
+        yield intake.add(decoder.gather(readings, self._heard))
 
     def _keep_pace(self) -> None:
         """Bring the rate and the link's counts up to date."""

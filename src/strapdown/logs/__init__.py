@@ -1,7 +1,7 @@
 """Recorded logs: one module a format, and the table that recognises them by their content.
 
 A format's module has `recognises(path, head)`, where `head` is the first 64 KiB (unpacked, and empty for a
-folder), and `read(path, options, report)`, which yields blocks of `Samples`.
+folder), and `read(path, options, report)`, which yields `Readings`.
 """
 
 import shutil
@@ -18,6 +18,8 @@ from strapdown._support.files import AnyPath
 from strapdown._support.report import Report, printable
 from strapdown.errors import InputError, InputWarning
 from strapdown.intake.options import InputOptions
+from strapdown.intake.readings import Readings
+from strapdown.intake.steps import take_in
 from strapdown.intake.undersampling import Pace
 from strapdown.logs.gather import gather
 from strapdown.logs.source import Source, is_packed
@@ -55,7 +57,7 @@ def open_log(path: AnyPath, options: InputOptions, report: Report) -> Iterator[S
         file = Path(path)
         try:
             file = _on_disk(path, stack)
-            for block in filter(None, _read(file, options, report, stack)):
+            for block in take_in(_read(file, options, report, stack), options, report):
                 rows += len(block)
                 pace.add(block)
                 yield block
@@ -97,7 +99,7 @@ def _on_disk(path: AnyPath, stack: ExitStack) -> Path:
     return copy
 
 
-def _read(path: Path, options: InputOptions, report: Report, stack: ExitStack) -> Iterator[Samples]:
+def _read(path: Path, options: InputOptions, report: Report, stack: ExitStack) -> Iterator[Readings]:
     head = b"" if path.is_dir() else Source.of_file(path).head(_HEAD_BYTES)
     if not (head or path.is_dir()):
         raise InputError("it is empty")
@@ -107,7 +109,7 @@ def _read(path: Path, options: InputOptions, report: Report, stack: ExitStack) -
         if (name == "capture" and options.protocol is not None) or module.recognises(path, head):
             streamed = not head or (name in _TABLE_FORMATS and is_text(head))
             file = path if streamed else _unpacked(path, report, stack)
-            blocks: Iterator[Samples] = module.read(file, options, report)
+            blocks: Iterator[Readings] = module.read(file, options, report)
             return blocks
     raise InputError("it is in no known format; for the raw bytes of a device, name their --protocol")
 

@@ -10,21 +10,11 @@ import numpy as np
 from strapdown._support.arrays import Floats
 from strapdown._support.report import Report
 from strapdown.errors import InputError
-from strapdown.intake.convert import Converter
 from strapdown.intake.options import InputOptions
+from strapdown.intake.readings import Claims, Readings
 from strapdown.logs.dataflash import FORMAT_TYPE, HEADER, DataFlash
-from strapdown.logs.vehicle import (
-    Series,
-    choose_imu,
-    clipping_flags,
-    columns,
-    in_blocks,
-    merged,
-    place,
-    timed,
-)
+from strapdown.logs.vehicle import Series, choose_imu, clipping_flags, columns, place, readings_of
 from strapdown.maths.quaternion import exp, product, pure
-from strapdown.samples import Samples
 
 _Message: TypeAlias = Mapping[str, Any]
 
@@ -45,7 +35,7 @@ def recognises(path: Path, head: bytes) -> bool:
     return head[:4096].count(HEADER + bytes([FORMAT_TYPE])) >= 2 and b"Type,Length,Name" in head
 
 
-def read(path: Path, options: InputOptions, report: Report) -> Iterator[Samples]:
+def read(path: Path, options: InputOptions, report: Report) -> Iterator[Readings]:
     """Yield the first IMU, or the one that `options.imu` names."""
     report.format = "ArduPilot log"
     log = DataFlash(path)
@@ -60,18 +50,16 @@ def read(path: Path, options: InputOptions, report: Report) -> Iterator[Samples]
     ]
     parameters, gnss = _parameters(log), _instance(log["GPS"], "I", 0)
     angles = _series(log["ATT"], "Yaw", "Pitch", "Roll")
-    raw = merged(
-        imu.gyro,
-        imu.accel,
-        mag=_mag(log),
-        velocity=_velocity(log, gnss, report),
-        attitude=angles and imu_attitude(Series(angles.time, np.radians(angles.values)), parameters),
-        flags=clipping_flags(imu.gyro.time, _clip_count(log["VIBE"], imu.instance)),
-        settings=place(_latitudes(gnss), math.degrees(parameters.get("COMPASS_DEC", 0)), report),
-    )
-    converter = Converter(options, report, gyro_unit="rad/s", accel_unit="m/s^2", axes="FRD")
-    report.units["mag"] = "milligauss"
-    yield from in_blocks(timed(raw, options, report), converter, report)
+    block = {"time": imu.gyro.time, "gyro": imu.gyro.values}
+    block |= clipping_flags(imu.gyro.time, _clip_count(log["VIBE"], imu.instance))
+    others = {
+        "accel": imu.accel,
+        "mag": _mag(log),
+        "velocity": _velocity(log, gnss, report),
+        "quaternion": angles and imu_attitude(Series(angles.time, np.radians(angles.values)), parameters),
+    }
+    settings = place(_latitudes(gnss), math.degrees(parameters.get("COMPASS_DEC", 0)), report)
+    yield readings_of(block, others, Claims(mag_unit="milligauss", settings=settings), options, report)
 
 
 def imu_attitude(angles: Series, parameters: Mapping[str, float]) -> Series:

@@ -1,16 +1,16 @@
 """Raw captures: a device's bytes in a file, read by the decoders that read its port."""
 
 from collections.abc import Iterator
+from itertools import chain
 from pathlib import Path
 
 from strapdown._support.report import Report
 from strapdown.errors import InputError
 from strapdown.intake.options import InputOptions
+from strapdown.intake.readings import Readings
 from strapdown.protocols.detection import PROTOCOLS, detect, named
-from strapdown.protocols.sampler import Sampler
 from strapdown.protocols.text import TextDecoder
-from strapdown.protocols.text_forms import Labelled
-from strapdown.samples import Samples
+from strapdown.text.lines import Labelled
 
 _HEAD_SIZE, _BLOCK_SIZE = 1 << 16, 1 << 20
 
@@ -28,8 +28,8 @@ def recognises(path: Path, head: bytes) -> bool:
     return isinstance(decoder.form, Labelled)
 
 
-def read(path: Path, options: InputOptions, report: Report) -> Iterator[Samples]:
-    """Yield the samples in a capture, block by block."""
+def read(path: Path, options: InputOptions, report: Report) -> Iterator[Readings]:
+    """Yield the readings in a capture, block by block."""
     size = path.stat().st_size
     with path.open("rb") as file:
         data = file.read(_BLOCK_SIZE)
@@ -40,12 +40,10 @@ def read(path: Path, options: InputOptions, report: Report) -> Iterator[Samples]
             )
         report.format = f"{kind.title} capture"
         decoder = kind(options, report)
-        sampler = Sampler(decoder, options, report)
-        done = 0
-        while data:
-            done += len(data)
-            report.progress = done / size if size else None
-            if samples := sampler.add(decoder.feed(data)):
-                yield samples
-            data = file.read(_BLOCK_SIZE)
-    yield from filter(None, (sampler.add(decoder.finish()), sampler.finish()))
+        count = 0
+        for chunk in chain([data], iter(lambda: file.read(_BLOCK_SIZE), b""), [b""]):
+            report.progress = file.tell() / size if size else None
+            count += len(rows := decoder.feed(chunk) if chunk else decoder.finish())
+            yield decoder.gather(rows)
+    if not count:
+        raise InputError(decoder.why_no_readings())

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from strapdown._support.report import Report, printable
 from strapdown.errors import InputError
+from strapdown.intake.readings import Block
 from strapdown.intake.units import Unit
 from strapdown.logs.source import check_unpacked
 from strapdown.text.names import split_unit
@@ -21,7 +22,6 @@ from strapdown.text.table import (
     BLOCK_ROWS,
     FIRST_ROWS,
     MOST_COLUMNS,
-    Block,
     Groups,
     Table,
     block_of,

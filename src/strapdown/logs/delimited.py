@@ -10,13 +10,14 @@ from typing import TypeVar
 
 from strapdown._support.report import Report
 from strapdown.errors import InputError
+from strapdown.intake.readings import Block
 from strapdown.intake.units import Unit
 from strapdown.logs.source import Source
 from strapdown.text.cells import COMMENT, find_encoding, split
 from strapdown.text.dates import find_stamps
 from strapdown.text.dialect import FIRST_LINES, LONGEST_LINE, find_dialect
 from strapdown.text.rows import RowParser
-from strapdown.text.table import Block, Groups
+from strapdown.text.table import Groups
 
 T = TypeVar("T")
 
@@ -75,9 +76,14 @@ class DelimitedTable:
                 *skipped, lines = lines.split(b"\n", skip)
                 skip -= len(skipped)
             if lines:
-                yield lines
+                yield self._tidied(lines)
         if rest.strip(b" \t\r\x1a\xff") and not skip:
-            yield rest
+            yield self._tidied(rest)
+
+    def _tidied(self, lines: bytes) -> bytes:
+        return (
+            self._dialect.tidy(lines.decode("latin-1")).encode("latin-1") if self._dialect.tidyings else lines
+        )
 
     def _plain_bytes(self, report: Report) -> Iterator[bytes]:
         """Yield the bytes with ASCII as ASCII, LF or CRLF as line ends, and a run of NULs as one mark."""

@@ -16,12 +16,10 @@ import numpy as np
 from strapdown._support.report import Report, printable
 from strapdown.errors import InputError
 from strapdown.intake.options import InputOptions
-from strapdown.logs.assembly import assemble
+from strapdown.intake.readings import Claim, Readings
 from strapdown.logs.containers import is_container
-from strapdown.logs.sheet import Sheet
+from strapdown.logs.sheet import Sheet, assemble
 from strapdown.logs.source import Source, check_unpacked
-from strapdown.maths.earth import STANDARD_GRAVITY
-from strapdown.samples import Samples
 from strapdown.text.cells import is_text
 from strapdown.text.names import sensor_named
 
@@ -37,7 +35,7 @@ def recognises(path: Path, head: bytes) -> bool:
     return path.is_dir() or (head.startswith(b"PK\x03\x04") and not is_container(path, head))
 
 
-def read(path: Path, options: InputOptions, report: Report) -> Iterator[Samples]:
+def read(path: Path, options: InputOptions, report: Report) -> Iterator[Readings]:
     with _sources(path) as sources:
         folder = _Folder(sources, options, report)
         name, sheet = folder.gyro()
@@ -49,13 +47,13 @@ def read(path: Path, options: InputOptions, report: Report) -> Iterator[Samples]
         report.note(f"gyro from {printable(name, 80)}")
         for group, parts in others.items():
             report.note(f"{group} from {' plus '.join(printable(part, 80) for part in parts)}")
-        factor = 1.0
+        claim = None
         if "accel" in others:
-            factor = folder.accel_factor(name, sheet, list(others["accel"].values()))
+            claim = folder.accel_claim(name, sheet, list(others["accel"].values()))
         elif not sheet.has("accel"):
             folder.warn_of_no_accel(name, sheet)
         yield from assemble(
-            sheet, report, {group: list(parts.values()) for group, parts in others.items()}, factor
+            sheet, report, {group: list(parts.values()) for group, parts in others.items()}, claim
         )
 
 
@@ -189,25 +187,24 @@ class _Folder:
         )
         self._report.warn(f"{reason}, so tilt is relative to the start; record the acceleration with gravity")
 
-    def accel_factor(self, gyro_name: str, gyro: Sheet, accel: list[Sheet]) -> float:
-        """Return what undoes the ways of iOS, which logs minus the specific force, and raw readings in g."""
+    def accel_claim(self, gyro_name: str, gyro: Sheet, accel: list[Sheet]) -> Claim | None:
+        """Return the unit on iOS, which logs minus the specific force, and raw readings in g."""
         file, stem = gyro.layout.platform_file, accel[0].table.stem.lower()
         if file is None or self._options.accel_unit is not None or "total" in stem:  # only Android has that
-            return 1.0
+            return None
         facts = _first_row(self._sources.get(_beside(gyro_name, file)))
         if facts.get("platform"):
             ios = facts["platform"] == "ios" and facts.get("standardisation") != "true"
         else:
-            first = next(accel[-1].timed("accel", Report()), None)
-            ios = first is not None and bool(np.sum(first["accel"][0, 1:]) < 0)
+            first = next(accel[-1].readings("accel", Report()), None)
+            ios = first is not None and bool(np.sum(first.block["accel"][0, 1:]) < 0)
             self._report.warn(
                 f"{file}.csv is missing, so the sign of acceleration is assumed from a phone that starts "
                 "face up or upright; --accel-unit 'm/s^2' (Android) or '-1 m/s^2' (iOS) sets it"
             )
         if not ios:
-            return 1.0
-        self._report.note("acceleration reversed, as iOS logs minus the specific force")
-        return -STANDARD_GRAVITY if "uncalibrated" in stem else -1.0
+            return None
+        return Claim("-g" if "uncalibrated" in stem else "-1 m/s^2", "as iOS logs minus the specific force")
 
 
 def _first_row(source: Source | None) -> dict[str, str]:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from functools import cache
 from importlib.resources import files
 
-from strapdown.intake.convert import World
+from strapdown.intake.readings import World
 from strapdown.text.table import Table
 
 

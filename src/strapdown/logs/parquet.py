@@ -10,15 +10,15 @@ from numpy.typing import NDArray
 
 from strapdown._support.report import Report
 from strapdown.errors import InputError
-from strapdown.intake.counter import NO_STAMP
+from strapdown.intake.readings import Block
 from strapdown.intake.units import Unit
+from strapdown.intake.unwrap import NO_STAMP
 from strapdown.logs.source import check_unpacked
 from strapdown.text.dates import find_stamps
 from strapdown.text.table import (
     BLOCK_ROWS,
     FIRST_ROWS,
     MOST_COLUMNS,
-    Block,
     Groups,
     block_of,
     library_errors,

@@ -10,25 +10,23 @@ from typing import Any
 import numpy as np
 
 from strapdown._support.report import Report, printable
-from strapdown.attitudes import Attitudes
 from strapdown.errors import InputError
 from strapdown.estimator.settings import Settings
-from strapdown.intake.convert import reconverted
 from strapdown.intake.mounting import mounting_matrix
 from strapdown.intake.options import InputOptions
+from strapdown.intake.readings import Claim, Claims, Readings
 from strapdown.logs.source import Source
 from strapdown.outputs.recording import ABSENT, TITLE, VERSION, field_columns
-from strapdown.samples import GYRO_KINDS, GyroKind, Samples
+from strapdown.samples import GYRO_KINDS, GyroKind
 from strapdown.text.cells import find_encoding
 from strapdown.text.names import split_unit
-from strapdown.text.table import Block
 
 
 def recognises(path: Path, head: bytes) -> bool:
     return f"# {TITLE}" in head[:400].decode(find_encoding(head), "replace")
 
 
-def read(path: Path, options: InputOptions, report: Report) -> Iterator[Samples]:
+def read(path: Path, options: InputOptions, report: Report) -> Iterator[Readings]:
     """Yield the samples as they were written: nothing is inferred or mended, unless an option asks."""
     from strapdown.logs.delimited import DelimitedTable
 
@@ -46,8 +44,30 @@ def read(path: Path, options: InputOptions, report: Report) -> Iterator[Samples]
             report.warn(f"--{flag.replace('_', '-')} is not used: a recording states its own")
     report.format = "strapdown recording"
     groups = {name: tuple(map(names.index, columns)) for name, columns in present.items()}
-    recorded = (_samples(block, kind, mounting, settings) for block in table.blocks(groups, "gyro", report))
-    yield from reconverted(recorded, kind, mounting, options, report)
+    for sensor in ("gyro", "accel"):
+        if getattr(options, f"{sensor}_unit") is not None:
+            report.warn(
+                f"a recording is in SI units, so --{sensor}-unit is right only if it was recorded wrongly"
+            )
+    gyro_axes, axes, mag_axes = mounting
+    claims = Claims(
+        basis="as recorded",
+        gyro_unit="rad" if kind == "increment" else "rad/s",
+        time_unit=Claim("s", "as recorded", binding=True),
+        stamped="exactly",
+        gyro_kind=kind,
+        axes=axes,
+        gyro_axes=gyro_axes if gyro_axes != axes else None,
+        mag_axes=mag_axes if mag_axes != axes else None,
+        turned=True,
+        settings=settings,
+    )
+    for block in table.blocks(groups, "gyro", report):
+        for name in block.keys() & ABSENT.keys():
+            block[name] = np.nan_to_num(block[name][:, 0]).clip(0, 0xFFFF)
+        if "reference" in block:
+            block["quaternion"] = block.pop("reference")
+        yield Readings(block, claims)
 
 
 def _read_header(text: str) -> tuple[GyroKind, tuple[str, str, str], dict[str, Any]]:
@@ -75,14 +95,3 @@ def _read_header(text: str) -> tuple[GyroKind, tuple[str, str, str], dict[str, A
             f"the recording's header is damaged or cut short ({printable(str(error), 100)})"
         ) from None
     return kind, (gyro, accel, mag), settings
-
-
-def _samples(
-    block: Block, kind: GyroKind, mounting: tuple[str, str, str], settings: dict[str, Any]
-) -> Samples:
-    fields: dict[str, Any] = {name: block[name] for name in field_columns(kind) if name in block}
-    for name in fields.keys() & ABSENT.keys():
-        fields[name] = np.nan_to_num(block[name][:, 0]).clip(0, 0xFFFF)
-    if "reference" in block:
-        fields["reference"] = Attitudes(block["time"], block["reference"])
-    return Samples(**fields, gyro_kind=kind, mounting=mounting, settings=settings)

@@ -3,7 +3,7 @@
 import re
 from array import array
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from difflib import SequenceMatcher
 from functools import cache, cached_property
 from pathlib import Path
@@ -15,19 +15,15 @@ from numpy.typing import NDArray
 from strapdown._support.arrays import Floats
 from strapdown._support.report import Report, printable
 from strapdown.errors import InputError
-from strapdown.intake.convert import Converter
-from strapdown.intake.counter import Clock
 from strapdown.intake.options import InputOptions
-from strapdown.intake.settle_units import Claim, UnitCheck
+from strapdown.intake.readings import Claim, Claims, Readings, Sense
 from strapdown.logs import bags
-from strapdown.logs.vehicle import Series, choose_imu, in_blocks, merged, needing, place, timed
-from strapdown.samples import Samples
+from strapdown.logs.vehicle import Series, choose_imu, needing, place, readings_of
 
 _GYRO, _ACCEL, _ORIENTATION = slice(0, 3), slice(3, 6), slice(6, 10)
 _NED = re.compile(r"[_/](ned|frd)$", re.IGNORECASE)
 _GNSS_VELOCITY = r"(gps|gnss|fix|navsat).*vel"
 _OTHER_CLOCK_NS = 1e9
-_EXAMINED_ROWS = 200_000
 
 
 def _xyz(vector: Any, covariance: Any = (0,)) -> tuple[float, ...]:
@@ -98,27 +94,28 @@ def recognises(path: Path, head: bytes) -> bool:
     return bags.is_bag(path, head)
 
 
-def read(path: Path, options: InputOptions, report: Report) -> Iterator[Samples]:
+def read(path: Path, options: InputOptions, report: Report) -> Iterator[Readings]:
     """Yield the fullest `sensor_msgs/Imu` topic, or the one that `options.imu` names."""
     report.format = "ROS bag"
     topics = _gather(path, report)
     imu = _choose(topics, options.imu, report)
     ned = bool(_NED.search(imu.frame))
-    axes = "FRD" if ned else "RDF" if "optical" in imu.frame else "FLU"
-    raw = timed(_raw_block(imu, topics, report), options, report, bursts=True)
-    claim = "as ROS lays down"  # but many drivers send g or deg/s, so the data may overrule it
-    check = UnitCheck(options, report, Claim("rad/s", claim, firm=False), Claim("m/s^2", claim, firm=False))
-    check.examine(raw[:_EXAMINED_ROWS])
-    converter = Converter(
-        replace(options, gyro_unit=None, accel_unit=None),
-        report,
-        gyro_unit=check.conclude(),
-        accel_unit=check.accel,
-        axes=axes,
-        world="ned" if ned else "enu",
-        basis=f"as ROS lays down for the frame '{printable(imu.frame, 40)}'",
+    usual = "as ROS lays down"  # but many drivers send g or deg/s, so the data may overrule it
+    claims = Claims(
+        basis=f"{usual} for the frame '{printable(imu.frame, 40)}'",
+        gyro_unit=Claim("rad/s", usual, firm=False),
+        accel_unit=Claim("m/s^2", usual, firm=False),
+        time_unit="ns",
+        stamped="on arrival",
+        axes="FRD" if ned else "RDF" if "optical" in imu.frame else "FLU",
+        sense=Sense("ned" if ned else "enu"),
+        doubtful=True,
+        settings=place(np.concatenate([[], *(t.rows[:, 0] for t in topics if t.role == "fix")]), 0, report),
     )
-    yield from in_blocks(raw if check.use_accel else raw.replace(accel=None), converter, report)
+    if not imu.stamped:
+        report.warn("the headers carry no time, so the times of recording are used, with their jitter")
+    block = {"time": imu.ticks(imu), "gyro": imu.rows[:, _GYRO]}
+    yield readings_of(block, _others(imu, topics, report), claims, options, report)
 
 
 @cache
@@ -183,11 +180,8 @@ def _oriented(imu: _Topic) -> bool:
     return bool((rows != rows[:1]).any())
 
 
-def _raw_block(imu: _Topic, topics: list[_Topic], report: Report) -> Samples:
-    if not imu.stamped:
-        report.warn("the headers carry no time, so the times of recording are used, with their jitter")
-    clock = Clock(1e-9, report)
-    time = clock.seconds(imu.ticks(imu))
+def _others(imu: _Topic, topics: list[_Topic], report: Report) -> dict[str, Series | None]:
+    time = imu.ticks(imu)
 
     def nearest(what: str, candidates: list[_Topic], part: slice = slice(None)) -> Series | None:
         """Return the stream whose name is most like the IMU's."""
@@ -195,8 +189,7 @@ def _raw_block(imu: _Topic, topics: list[_Topic], report: Report) -> Samples:
             return None
         topic = max(candidates, key=lambda topic: SequenceMatcher(None, topic.name, imu.name).ratio())
         report.note(f"{what} from {printable(topic.name, 60)}")
-        seconds = (topic.ticks(imu) - (clock.origin_s or 0) * 10**9) / 1e9
-        return Series(seconds, topic.rows[:, part])
+        return Series(topic.ticks(imu), topic.rows[:, part])
 
     def playing(role: str) -> list[_Topic]:
         return [topic for topic in topics if topic.role == role]
@@ -206,12 +199,9 @@ def _raw_block(imu: _Topic, topics: list[_Topic], report: Report) -> Samples:
         accel = nearest("accelerometer", [t for t in playing("imu") if not t.holds(_GYRO)], _ACCEL)
     mag = nearest("magnetometer", playing("mag"))
     enu = nearest("velocity (east, north, up)", playing("velocity"))
-    fixes = [topic.rows[:, 0] for topic in playing("fix")]
-    return merged(
-        Series(time, imu.rows[:, _GYRO]),
-        accel,
-        mag=mag and mag.nonzero(),
-        velocity=enu and Series(enu.time, enu.values[:, (1, 0, 2)] * (1, 1, -1)),
-        attitude=Series(time, imu.rows[:, _ORIENTATION]) if _oriented(imu) else None,
-        settings=place(np.concatenate([[], *fixes]), 0, report),
-    )
+    return {
+        "accel": accel,
+        "mag": mag and mag.nonzero(),
+        "velocity": enu and Series(enu.time, enu.values[:, (1, 0, 2)] * (1, 1, -1)),
+        "quaternion": Series(time, imu.rows[:, _ORIENTATION]) if _oriented(imu) else None,
+    }

@@ -1,30 +1,30 @@
-"""Sheet: the sensors of one table that share a clock, and their rows timed in seconds."""
+"""Sheet: the sensors of one table that share a clock, as `Readings`."""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from copy import copy
+from dataclasses import replace
 from itertools import chain
 
 import numpy as np
 
 from strapdown._support.report import Report, printable
 from strapdown.errors import InputError
-from strapdown.intake.counter import NO_STAMP, Clock
 from strapdown.intake.options import InputOptions
-from strapdown.intake.settle_units import Claim, claimed, infer_time_unit
-from strapdown.intake.unit_evidence import Evidence
+from strapdown.intake.readings import Block, Claim, Claims, Readings, Sense, Stream
 from strapdown.intake.units import Quantity, Unit, find_unit, parse_unit
+from strapdown.intake.unwrap import NO_STAMP, Clock
 from strapdown.logs.layouts import find_layout
 from strapdown.text.columns import Columns, find_columns
 from strapdown.text.names import is_clock, sensor_named
-from strapdown.text.table import Block, Groups, Table, peek, without_idle_rows
+from strapdown.text.table import Table, without_idle_rows
 
 _RATE = re.compile(
     r"(?i)\b(?:(?:sampl\w*?|update|output|data)[ _]?(?:rate|freq\w*)|fs|odr|rate(?=.*hz))"
     r"(?:[ _(\[]*hz[)\]]?)?[\s:=,;\"]+(\d+(?:[.,]\d+)?) ?(khz|hz|[,;\s\"]*$)",
     re.MULTILINE,
 )
-_FIRST_ROWS = 1 << 16  # from which the time unit is inferred
+_ORDER_TICK_S = 1e-3  # a count that only orders rows stands in for time at this scale
 
 
 class Sheet:
@@ -37,8 +37,6 @@ class Sheet:
         self.table, self.options = table, options
         self.layout = find_layout(table)
         self.names = table.names or []
-        self.clock_origin: int | None = None
-        self.time_inferred = False
         if table.doubt and (options.columns is None or "=" in options.columns):
             raise InputError(f"{table.doubt}; list the columns in order with --columns (t,gx,gy,gz,...)")
         sensor = sensor or sensor_named(table.stem)
@@ -101,57 +99,67 @@ class Sheet:
             return Claim(usual, f"inferred from the layout, {self.layout.name}", firm=False)
         return Claim(usual, f"as {self.layout.name} has it")
 
-    def timed(self, main: str, report: Report, origin_s: int | None = None) -> Iterator[Block]:
-        """Yield the rows that hold the `main` group, with "time" in seconds, and "order" if there is one."""
-        groups = dict(self.columns.indices)
+    def claims(self) -> Claims:
+        """Return what the header, the lines above it and the layout say."""
+        layout, stated = self.layout, _RATE.search(self.table.preamble)
+        rate = (
+            float(stated[1].replace(",", ".")) * (1000 if stated[2].lower() == "khz" else 1) if stated else 0
+        )
+        return Claims(
+            basis=f"as {layout.name} has them",
+            gyro_unit=self.claim("gyro"),
+            accel_unit=self.claim("accel"),
+            mag_unit=self.columns.units.get("mag", ""),
+            time_unit=self._time_claim(),
+            time_units=layout.time_units or Claims.time_units,
+            rate_hz=rate if 0 < rate < 1e7 else None,
+            stamped="on arrival",
+            axes=layout.axes,
+            sense=Sense(layout.world, layout.inverse) if layout.world else None,
+            doubtful=True,
+        )
+
+    def _time_claim(self) -> Claim:
+        for column in self.columns.indices.get("time", ()):
+            if fraction := self._fraction(column):
+                name = printable(self.names[column + 1], 40)
+                return Claim(fraction[1].name, f"with its fraction from '{name}'", binding=True)
+            if tick := self.table.tick(column):
+                return Claim(tick.name, "from the digits of the stamps", binding=True)
+        text = self.columns.units.get("time", "")
+        if not find_unit("time", text) and len(self.layout.time_units) == 1:
+            return Claim(self.layout.time_units[0], f"as {self.layout.name} has it")
+        return Claim(text)
+
+    def readings(self, main: str, report: Report, *, counted: bool = False) -> Iterator[Readings]:
+        """Yield the rows that hold the `main` group; if they are to be `counted`, without their stamps."""
+        groups, claims = dict(self.columns.indices), self.claims()
         for name, column in (("order", self.layout.order), ("scored", self.layout.scored)):
             if found := self._named([column]):
                 groups[name] = tuple(found)
-        for warning in self.columns.warnings:
-            report.warn(warning)
-        if self.options.rate is not None or "time" not in groups:
-            return self._by_rate(groups, main, report)
-        return self._by_clock(groups, main, report, origin_s)
-
-    def _rows(self, groups: Groups, main: str, report: Report) -> Iterator[Block]:
-        for note in self.columns.notes:
-            report.note(note)
-        return without_idle_rows(self.table.blocks(groups, main, report), main, report)
-
-    def _by_rate(self, groups: dict[str, tuple[int, ...]], main: str, report: Report) -> Iterator[Block]:
-        """Count time from 0, by the layout's sample counter if there is one, or else by the rows."""
-        tick = self._rate_tick(report)
-        groups.pop("time", None)
-        counter = next(filter(self.table.varies, self._named(self.layout.counters)), None)
-        if counter is not None:
-            groups["time"] = (counter,)
-        clock, start = Clock(tick, report, wrap=2**16, origin_s=0), None
-        for block in self._rows(groups, main, report):
-            time = clock.seconds(block.get("time", block["row"]))
-            if start is None:
-                start = 0.0 if counter is None else np.nan_to_num(time[0])
-            yield block | {"time": time - start}
-
-    def _by_clock(self, groups: Groups, main: str, report: Report, origin_s: int | None) -> Iterator[Block]:
-        if fraction := self._fraction(groups["time"][0]):
-            column, tick = fraction
-            blocks: Iterator[Block] = (
-                _with_fraction(block, tick)
-                for block in self._rows({**groups, "fraction": (column,)}, main, report)
-            )
-            report.note(f"time in s, with its fraction from '{printable(self.names[column], 40)}'")
-        else:
-            blocks = self._rows(groups, main, report)
-            if (stated := self._stated_time_unit(report)) is None:
-                first, blocks = peek(blocks, _FIRST_ROWS)
-                if not first:
-                    return
-            tick = stated or self._inferred_time_unit(first, report)
-        clock = Clock(tick.scale, report, origin_s=origin_s)
-        for block in blocks:
-            block["time"] = clock.seconds(block["time"])
-            self.clock_origin = clock.origin_s
-            yield block
+        if counted and "time" in groups:
+            del groups["time"]
+            report.note("the time column is not used, because --rate is given")
+        if fraction := self._fraction(groups["time"][0]) if "time" in groups else None:
+            groups["fraction"] = (fraction[0],)
+        if "time" not in groups and (
+            counters := list(filter(self.table.varies, self._named(self.layout.counters)))
+        ):
+            groups["counter"] = (counters[0],)
+        self.columns.tell(report)
+        counter, start = Clock(1, report, wrap=2**16, origin_s=0), None
+        for block in without_idle_rows(self.table.blocks(groups, main, report), main, report):
+            if fraction:
+                block = _with_fraction(block, fraction[1])
+            if "counter" in block:
+                numbers = counter.seconds(block.pop("counter")[:, 0])
+                start = np.nan_to_num(numbers[0]) if start is None else start
+                block["row"] = numbers - start
+            if "order" in block:
+                block["order"] = block["order"][:, 0] * _ORDER_TICK_S
+            if "scored" in block:
+                block["scored"] = block["scored"][:, 0] > 0
+            yield Readings(block, claims)
 
     def _fraction(self, column: int) -> tuple[int, Unit] | None:
         """Return the column and unit of the rest of the time, where the clock is "sec" beside "nanosec"."""
@@ -161,56 +169,35 @@ class Sheet:
             return column + 1, parse_unit("time", finer[2] + "sec")
         return None
 
-    def _rate_tick(self, report: Report) -> float:
-        if self.options.rate is not None:
-            unused = ", in place of the time column" if self.has("time") else ""
-            report.note(f"time at {self.options.rate:g} Hz, from --rate{unused}")
-            return 1 / self.options.rate
-        stated = _RATE.search(self.table.preamble)
-        rate = (
-            float(stated[1].replace(",", ".")) * (1000 if stated[2].lower() == "khz" else 1) if stated else 0
-        )
-        if not 0 < rate < 1e7:
-            raise InputError(
-                "there is no time column and no sample rate; give --rate HZ, or --columns t=NAME"
-            )
-        report.note(f"time at {rate:g} Hz, as the file states")
-        return 1 / rate
-
-    def _stated_time_unit(self, report: Report) -> Unit | None:
-        if tick := self.table.tick(self.columns.indices["time"][0]):
-            report.note("time in s, from the digits of the stamps")
-            return tick
-        claim = Claim(self.columns.units.get("time", ""))
-        if not find_unit("time", claim.text) and len(self.layout.time_units) == 1:
-            claim = Claim(self.layout.time_units[0], f"as {self.layout.name} has it")
-        unit, claim = claimed("time", self.options.time_unit, claim)
-        if unit is not None:
-            report.note(f"time in {unit.name}, {claim.basis}")
-        return unit
-
-    def _inferred_time_unit(self, first: Block, report: Report) -> Unit:
-        self.time_inferred = True
-        choices = [self.layout.time_units] if self.layout.time_units else []
-        unit, basis = infer_time_unit(first["time"], lambda unit: self._turns_fit(first, unit), *choices)
-        report.note(f"time in {unit.name}, {basis}")
-        return unit
-
-    def _turns_fit(self, first: Block, tick: Unit) -> bool:
-        """Return whether, with this time unit, the gyro in a likely unit explains gravity's turns."""
-        if "gyro" not in first or "accel" not in first:
-            return False
-        stated, _ = claimed("gyro", self.options.gyro_unit, self.claim("gyro"))
-        if stated and stated.increment:
-            return False
-        scales = [stated.scale] if stated else [1.0, np.pi / 180]
-        time = Clock(tick.scale, Report()).seconds(first["time"])
-        fit = Evidence(time, first["gyro"], first["accel"]).fit_gyro(scales)
-        return fit is not None and any(fit.bears_out(scale) for scale in scales)
-
     def describe(self) -> str:
         """Return the header for a message."""
         return printable(", ".join(name for name in self.names if name), 150)
+
+
+def assemble(
+    sheet: Sheet,
+    report: Report,
+    others: Mapping[str, Sequence[Sheet]] | None = None,
+    accel: Claim | None = None,
+) -> Iterator[Readings]:
+    """Yield the readings of the gyro's sheet. `others` gives, by group, sheets whose sum supplies it."""
+    report.format = sheet.layout.name or sheet.table.kind
+    others = dict(others or {})
+    if clocks := sheet.own_clocks():
+        others |= {name: [sheet.only(name, clock=at)] for name, at in clocks.items() if name != "gyro"}
+        sheet = sheet.only(*(sheet.columns.indices.keys() - others.keys()), clock=clocks["gyro"])
+    claims = replace(
+        sheet.claims(),
+        accel_unit=accel or others.get("accel", [sheet])[0].claim("accel"),
+        mag_unit=others.get("mag", [sheet])[0].columns.units.get("mag", ""),
+    )
+    streams = [
+        Stream(group, printable(part.table.stem, 60), part.readings(group, own := Report()), own)
+        for group, parts in others.items()
+        for part in parts
+    ]
+    for readings in sheet.readings("gyro", report, counted=sheet.options.rate is not None):
+        yield Readings(readings.block, claims, streams)
 
 
 def _with_fraction(block: Block, tick: Unit) -> Block:

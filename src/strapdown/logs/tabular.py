@@ -6,11 +6,10 @@ from pathlib import Path
 from strapdown._support.report import Report
 from strapdown.errors import InputError
 from strapdown.intake.options import InputOptions
-from strapdown.logs.assembly import assemble
+from strapdown.intake.readings import Readings
 from strapdown.logs.containers import is_container, open_container
-from strapdown.logs.sheet import Sheet
+from strapdown.logs.sheet import Sheet, assemble
 from strapdown.logs.source import Source
-from strapdown.samples import Samples
 from strapdown.text.cells import is_text
 from strapdown.text.table import Table
 
@@ -19,7 +18,7 @@ def recognises(path: Path, head: bytes) -> bool:
     return is_container(path, head) or is_text(head)
 
 
-def read(path: Path, options: InputOptions, report: Report) -> Iterator[Samples]:
+def read(path: Path, options: InputOptions, report: Report) -> Iterator[Readings]:
     sheet = Sheet(_open_table(path, options.imu), options)
     if not sheet.has("gyro"):
         raise InputError(_why_no_gyro(sheet))

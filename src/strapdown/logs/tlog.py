@@ -4,6 +4,7 @@ import math
 import re
 from collections import defaultdict
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import islice, pairwise
 from pathlib import Path
 from typing import Any
@@ -12,16 +13,14 @@ import numpy as np
 
 from strapdown._support.arrays import Floats
 from strapdown._support.report import Report
-from strapdown.attitudes import Attitudes
 from strapdown.errors import InputError
-from strapdown.intake.convert import Converter
 from strapdown.intake.options import InputOptions
+from strapdown.intake.readings import Readings
 from strapdown.logs.ardupilot import FIX_3D, imu_attitude
-from strapdown.logs.vehicle import Series, clipping_flags, in_blocks, merged, place, timed
+from strapdown.logs.vehicle import Series, clipping_flags, place, readings_of
 from strapdown.protocols.base import Reading
 from strapdown.protocols.choice import Source
 from strapdown.protocols.mavlink import MavlinkDecoder
-from strapdown.samples import Samples
 
 # Big-endian µs since 1970, or since a computer with no calendar was started; then a frame's first bytes.
 _RECORD = re.compile(rb"\x00[\x00-\x0f].{6}(?:\xfd(.)([\x00\x01])|\xfe(.))", re.DOTALL)
@@ -29,7 +28,6 @@ _STAMP_SIZE = 8
 _BATCH = 4096
 _BOOT_S = 1e7  # what each boot of the autopilot adds to the clock on which the streams are merged
 _REBOOT_S = 5.0
-_NO_VECTOR = (math.nan,) * 3
 
 
 def recognises(path: Path, head: bytes) -> bool:
@@ -39,7 +37,7 @@ def recognises(path: Path, head: bytes) -> bool:
     return chained >= max(2, 0.7 * (len(spans) - 1))
 
 
-def read(path: Path, options: InputOptions, report: Report) -> Iterator[Samples]:
+def read(path: Path, options: InputOptions, report: Report) -> Iterator[Readings]:
     """Yield the best IMU message of the first vehicle, or the one that `options.imu` names."""
     report.format = "MAVLink telemetry log"
     listener = _Listener(options, report)
@@ -52,11 +50,7 @@ def read(path: Path, options: InputOptions, report: Report) -> Iterator[Samples]
         raise InputError(listener.why_no_readings())
     if len(listener.imus) > 1:
         report.note(f"--imu can take any of {', '.join(sorted(listener.imus))}")
-    layout = listener.layout
-    converter = Converter(
-        options, report, gyro_unit=layout.gyro_unit, accel_unit=layout.accel_unit, axes="FRD"
-    )
-    yield from in_blocks(timed(listener.merge(readings), options, report), converter, report)
+    yield listener.whole(readings)
 
 
 def _frames(data: bytes) -> Iterator[tuple[int, int]]:
@@ -109,7 +103,7 @@ class _Listener(MavlinkDecoder):
 
     def offer(self, source: Source, reading: Reading) -> None:
         if self.wants(source):
-            seconds = (reading.time or 0) / (1e3 if source.layout.time_unit == "ms" else 1e6)
+            seconds = (reading.time or 0) / (1e3 if source.claims.time_unit == "ms" else 1e6)
             self._times[source].append((seconds, self._across_boots(seconds)))
             self._origins[source] = self._system, self._imu
         super().offer(source, reading)
@@ -125,8 +119,8 @@ class _Listener(MavlinkDecoder):
         self._boots[self._system] = boots, seconds
         return seconds + boots * _BOOT_S
 
-    def merge(self, readings: list[Reading]) -> Samples:
-        """Return the readings as a raw block on the autopilot's clock, with all else that it sent."""
+    def whole(self, readings: list[Reading]) -> Readings:
+        """Return the readings on the autopilot's clock, with all else that it sent."""
         assert self.source is not None
         system, instance = self._origins[self.source]
         seconds, time = np.array(self._times[self.source]).T
@@ -136,24 +130,15 @@ class _Listener(MavlinkDecoder):
             rows: Floats = np.array(self._rows[system, name])
             return Series(rows[:, 0], rows[:, 1:][:, fields]) if len(rows) else None
 
-        def stream(name: str) -> Series | None:
-            vectors = [getattr(reading, name) for reading in readings]
-            return Series(time, np.array([v or _NO_VECTOR for v in vectors], float)) if any(vectors) else None
-
         angles, latitudes = kept("ATTITUDE", 0, 1, 2), kept("GLOBAL_POSITION_INT", 3)
         if velocity := kept("GLOBAL_POSITION_INT", 0, 1, 2):
             self.report.note("velocity from GLOBAL_POSITION_INT")
-        clipped = clipping_flags(time, kept("VIBRATION", instance) if instance < 3 else None)
         declination = math.degrees(parameters.get("COMPASS_DEC", 0)) or parameters.get("EKF2_MAG_DECL", 0)
-        raw = merged(
-            Series(time, np.array([reading.gyro for reading in readings], float)),
-            stream("accel"),
-            mag=stream("mag"),
-            velocity=velocity,
-            attitude=angles and imu_attitude(angles, parameters),
-            flags=np.array([reading.flags for reading in readings]) + (0 if clipped is None else clipped),
-            settings=place(latitudes.values[:, 0] if latitudes else [], declination, self.report),
-        )
-        return raw.replace(
-            time=seconds, reference=raw.reference and Attitudes(seconds, raw.reference.quaternion)
-        )
+        block = self.gather([reading._replace(attitude=None) for reading in readings]).block
+        block |= {"time": seconds, "order": time}
+        clipped = clipping_flags(time, kept("VIBRATION", instance) if instance < 3 else None)
+        block["flags"] = block["flags"] | clipped.get("flags", 0)
+        others = {"velocity": velocity, "quaternion": angles and imu_attitude(angles, parameters)}
+        settings = place(latitudes.values[:, 0] if latitudes else [], declination, self.report)
+        claims = replace(self.claims, time_unit="s", settings=settings)
+        return readings_of(block, others, claims, self.options, self.report)

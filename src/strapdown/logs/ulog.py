@@ -12,10 +12,9 @@ import numpy as np
 from strapdown._support.arrays import Floats
 from strapdown._support.report import Report, printable
 from strapdown.errors import InputError
-from strapdown.intake.convert import Converter
 from strapdown.intake.options import InputOptions
-from strapdown.logs.vehicle import Series, choose_imu, columns, in_blocks, merged, needing, place, timed
-from strapdown.samples import Samples
+from strapdown.intake.readings import Claims, Readings
+from strapdown.logs.vehicle import Series, choose_imu, columns, needing, place, readings_of
 from strapdown.status import Status
 
 _Topic: TypeAlias = Mapping[str, Any]
@@ -63,7 +62,7 @@ def recognises(path: Path, head: bytes) -> bool:
     return head.startswith(b"ULog\x01\x12\x35")
 
 
-def read(path: Path, options: InputOptions, report: Report) -> Iterator[Samples]:
+def read(path: Path, options: InputOptions, report: Report) -> Iterator[Readings]:
     """Yield the IMU that the autopilot flew on, or the one that `options.imu` names."""
     report.format = "PX4 ULog"
     topics, parameters = _parse(path, report)
@@ -74,18 +73,17 @@ def read(path: Path, options: InputOptions, report: Report) -> Iterator[Samples]
     imu = imus[choose_imu(counts, options.imu, report, {"0": next(iter(imus))} | numbers)]
     gnss = topics.get(("vehicle_gps_position", 0)) or topics.get(("sensor_gps", 0), {})
     declination = parameters.get("EKF2_MAG_DECL") or parameters.get("ATT_MAG_DECL", 0)
-    raw = merged(
-        imu.gyro,
-        imu.accel,
-        mag=_mag(topics),
-        velocity=_velocity(topics.get(("vehicle_local_position", 0), {}), gnss, report),
-        attitude=_array(topics.get(("vehicle_attitude", 0), {}), "q", 4),
-        flags=imu.flags,
-        settings=place(_latitudes(gnss), float(declination), report),
+    block = {"time": imu.gyro.time, "gyro": imu.gyro.values} | (
+        {} if imu.flags is None else {"flags": imu.flags}
     )
-    converter = Converter(options, report, gyro_unit="rad/s", accel_unit="m/s^2", axes="FRD")
-    report.units["mag"] = "gauss"
-    yield from in_blocks(timed(raw, options, report), converter, report)
+    others = {
+        "accel": imu.accel,
+        "mag": _mag(topics),
+        "velocity": _velocity(topics.get(("vehicle_local_position", 0), {}), gnss, report),
+        "quaternion": _array(topics.get(("vehicle_attitude", 0), {}), "q", 4),
+    }
+    claims = Claims(mag_unit="gauss", settings=place(_latitudes(gnss), float(declination), report))
+    yield readings_of(block, others, claims, options, report)
 
 
 def _parse(path: Path, report: Report) -> tuple[_Topics, Mapping[str, Any]]:

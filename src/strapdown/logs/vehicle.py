@@ -2,31 +2,27 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from strapdown._support.arrays import Bools, Floats
 from strapdown._support.report import Report, printable
-from strapdown.attitudes import Attitudes
 from strapdown.errors import InputError
-from strapdown.intake.convert import Converter
-from strapdown.intake.mend_clock import Timeline
-from strapdown.intake.merge import quaternions_at, readings_at
 from strapdown.intake.options import InputOptions
-from strapdown.samples import Samples
+from strapdown.intake.readings import Block, Claim, Claims, Readings, Stream, take
 from strapdown.status import Status
 
-_BLOCK_ROWS = 65_536
 _STRAY_S = 60.0
 
 
 class Series(NamedTuple):
-    """One stream of a log: (m,) times in s and (m, k) values."""
+    """One stream of a log: (m,) times and (m, k) values."""
 
-    time: Floats
+    time: NDArray[Any]
     values: Floats
 
     def where(self, valid: Bools) -> "Series | None":
@@ -73,46 +69,40 @@ def choose_imu(
     return chosen
 
 
-def merged(
-    gyro: Series,
-    accel: Series | None,
-    *,
-    mag: Series | None = None,
-    velocity: Series | None = None,
-    attitude: Series | None = None,
-    flags: ArrayLike | None = None,
-    settings: Mapping[str, Any] | None = None,
-) -> Samples:
-    """Return a raw block with every stream on the gyro's clock."""
-    time = gyro.time
-
-    def on_clock(series: Series | None) -> Floats | None:
-        if series is None or np.array_equal(series.time, time):
-            return series and series.values
-        values = readings_at(time, *series)
-        return values if np.isfinite(values).any() else None
-
-    with np.errstate(over="ignore", invalid="ignore"):
-        reference = attitude and Attitudes(time, quaternions_at(time, *attitude))
-        return Samples(
-            time,
-            gyro.values,
-            on_clock(accel),
-            on_clock(mag),
-            velocity=on_clock(velocity),
-            reference=reference if reference and reference.known.any() else None,
-            flags=flags,
-            settings=settings,
-        )
+def readings_of(
+    block: Block, others: Mapping[str, Series | None], claims: Claims, options: InputOptions, report: Report
+) -> Readings:
+    """Return a whole log's readings: the gyro's block, less rows whose stamps damage has thrown far off."""
+    for name in ("rate", "time_unit", "columns"):
+        if getattr(options, name) is not None:
+            report.warn(
+                f"--{name.replace('_', '-')} is not used: a {report.format} has its own clock and names"
+            )
+    clock, _ = claims.of("time", InputOptions())
+    assert clock is not None
+    claims = replace(claims, time_unit=Claim(clock.name, "as the format states", binding=True))
+    time, streams = block.get("order", block["time"]), []
+    for channel, series in others.items():
+        if series and np.array_equal(series.time, time):
+            block[channel] = series.values
+        elif series:
+            own = Readings({"time": series.time, channel: series.values}, claims)
+            streams.append(Stream(channel, f"the {channel} stream", iter([own]), Report()))
+    if len(time) >= 5:
+        around = np.median(sliding_window_view(np.pad(block["time"], 2, mode="reflect"), 5), axis=1)
+        if (stray := np.abs(block["time"] - around) * clock.scale > _STRAY_S).any():
+            report.counts["damaged records"] += int(stray.sum())
+            block = take(block, ~stray)
+    return Readings(block, claims, streams)
 
 
-def clipping_flags(time: Floats, counter: Series | None) -> Floats | None:
-    """Return (n,) flags for the samples between two reports of an accelerometer's clip count that differ."""
+def clipping_flags(time: Floats, counter: Series | None) -> Block:
+    """Return "flags" for the samples between two reports of an accelerometer's clip count that differ."""
     if counter is None or not len(counter.time):
-        return None
+        return {}
     order = np.argsort(counter.time, kind="stable")
     rose = np.diff(counter.values[order, 0], prepend=np.inf, append=-np.inf) > 0
-    return np.asarray(rose[np.searchsorted(counter.time[order], time)] * Status.ACCEL_CLIPPED.value)
+    return {"flags": rose[np.searchsorted(counter.time[order], time)] * Status.ACCEL_CLIPPED.value}
 
 
 def place(
@@ -127,29 +117,3 @@ def place(
     for name, value in settings.items():
         report.note(f"{name.removesuffix('_deg')} {value:.2f}°, from the log")
     return settings
-
-
-def timed(raw: Samples, options: InputOptions, report: Report, *, bursts: bool = False) -> Samples:
-    """Return the block with its clock mended, less the rows whose stamps damage has thrown far off."""
-    for name in ("rate", "time_unit", "columns"):
-        if getattr(options, name) is not None:
-            report.warn(
-                f"--{name.replace('_', '-')} is not used: a {report.format} has its own clock and names"
-            )
-    if len(raw) >= 5:
-        around = np.median(sliding_window_view(np.pad(raw.time, 2, mode="reflect"), 5), axis=1)
-        if (stray := np.abs(raw.time - around) > _STRAY_S).any():
-            report.counts["damaged records"] += int(stray.sum())
-            raw = raw[~stray]
-    return Samples.concatenate([raw[:0], *Timeline(report, bursts=bursts).mend_all([raw])])
-
-
-def in_blocks(raw: Samples, converter: Converter, report: Report) -> Iterator[Samples]:
-    """Yield a whole raw log as `Samples`, a block at a time."""
-
-    def blocks() -> Iterator[Samples]:
-        for start in range(0, len(raw), _BLOCK_ROWS):
-            report.progress = min(1.0, (start + _BLOCK_ROWS) / len(raw))
-            yield raw[start : start + _BLOCK_ROWS]
-
-    return converter.convert_all(blocks())

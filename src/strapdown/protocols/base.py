@@ -1,18 +1,23 @@
 """What every decoder is: bytes in, in chunks of any size, and readings out."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
+import numpy as np
+
 from strapdown._support.report import Report
-from strapdown.intake.convert import World
 from strapdown.intake.options import InputOptions
-from strapdown.samples import GyroKind
+from strapdown.intake.readings import Block, Claims, Readings
+from strapdown.status import Status
+
+_NO_VECTOR, _NO_QUATERNION = (math.nan,) * 3, (math.nan,) * 4
+_GAP = Status.GAP.value
 
 
 class Reading(NamedTuple):
-    """One sample as the device sent it: in its own axes, and in the units of the decoder's `Layout`."""
+    """One sample as the device sent it: in its own axes, and in the units of the decoder's `Claims`."""
 
     gyro: Sequence[float]
     accel: Sequence[float] | None = None
@@ -24,27 +29,9 @@ class Reading(NamedTuple):
     flags: int = 0
     """`Status` bits: GAP, GYRO_CLIPPED, ACCEL_CLIPPED."""
     attitude: Sequence[float] | None = None
-    """The device's own, sensor to `Layout.world`: (w, x, y, z), or Z-Y-X (yaw, pitch, roll) in degrees."""
+    """The device's own, as `Claims.sense` has it: (w, x, y, z), or Z-Y-X (yaw, pitch, roll) in degrees."""
     velocity: Sequence[float] | None = None
     frame_rate: Sequence[float] | None = None
-
-
-@dataclass(frozen=True)
-class Layout:
-    """How a decoder's readings are to be understood. The user's options win over it."""
-
-    gyro_unit: str | None = "rad/s"
-    accel_unit: str | None = "m/s^2"
-    time_unit: str | None = "s"
-    gyro_kind: GyroKind = "mean"
-    axes: str | None = "FRD"
-    """The mounting of a device that lies level as its maker draws it; None if nothing says."""
-    world: World = "ned"
-    """The reference frame of the device's own attitude."""
-    basis: str = "as the protocol states"
-    """Where the units and axes come from, for the notes."""
-    improvised: bool = False
-    """Whether the format is the user's own: then units are checked or inferred, and stamps mended."""
 
 
 class Decoder(ABC):
@@ -58,12 +45,13 @@ class Decoder(ABC):
     """The protocol in the user's words."""
     bauds: ClassVar[tuple[int, ...]] = (115200,)
     """The rates at which such devices leave the factory, likeliest first."""
-    layout = Layout()
+    claims = Claims()
     """Settled by the time of the first reading."""
 
     def __init__(self, options: InputOptions | None = None, report: Report | None = None) -> None:
         self.options = options or InputOptions()
         self.report = report or Report()
+        self._clocked: bool | None = None
 
     @abstractmethod
     def feed(self, data: bytes) -> list[Reading]:
@@ -90,6 +78,32 @@ class Decoder(ABC):
         decoder.feed(data)
         return decoder.convinced
 
+    def gather(self, rows: Sequence[Reading], arrival: float | None = None) -> Readings:
+        """Return readings side by side, for the intake. `arrival` is when the last came, if it is live."""
+        if not rows:
+            return Readings({}, self.claims)
+        gyro, accel, mag, time, missed, flags, attitude, velocity, frame_rate = zip(*rows, strict=True)
+        block: Block = {"gyro": np.array(gyro, float)}
+        for name, vectors in (
+            ("accel", accel),
+            ("mag", mag),
+            ("velocity", velocity),
+            ("frame_rate", frame_rate),
+        ):
+            if any(vectors):
+                block[name] = np.array([vector or _NO_VECTOR for vector in vectors], float)
+        if any(attitude):
+            block["quaternion"] = np.array([_quaternion(one) for one in attitude], float)
+        block["flags"] = np.array(
+            [bits | _GAP if lost else bits for bits, lost in zip(flags, missed, strict=True)], np.uint16
+        )
+        self._clocked = time[0] is not None if self._clocked is None else self._clocked
+        if self._clocked:
+            block["time"] = np.array([math.nan if stamp is None else stamp for stamp in time])
+        else:
+            block["missed"] = np.array(missed)
+        return Readings(block, self.claims, (), arrival)
+
     def request(self) -> bytes:
         """Return bytes to send to the device now, if any. They never change its stored settings."""
         return b""
@@ -97,3 +111,19 @@ class Decoder(ABC):
     def why_no_readings(self) -> str:
         """Return what to tell the user of a device that speaks the protocol but yields no readings."""
         return f"the {self.title} data hold no gyro readings"
+
+
+def _quaternion(attitude: Sequence[float] | None) -> Sequence[float]:
+    """Return a reading's attitude as a quaternion, whichever way it was given."""
+    if attitude is None or not math.isfinite(sum(attitude)):
+        return _NO_QUATERNION
+    if len(attitude) == 4:
+        return attitude
+    halves = [math.radians(angle) / 2 for angle in attitude]
+    (cy, cp, cr), (sy, sp, sr) = map(math.cos, halves), map(math.sin, halves)
+    return (
+        cy * cp * cr + sy * sp * sr,
+        cy * cp * sr - sy * sp * cr,
+        cy * sp * cr + sy * cp * sr,
+        sy * cp * cr - cy * sp * sr,
+    )

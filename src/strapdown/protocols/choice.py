@@ -5,7 +5,8 @@ from dataclasses import dataclass, field
 
 from strapdown._support.report import Report
 from strapdown.intake.options import InputOptions
-from strapdown.protocols.base import Layout, Reading
+from strapdown.intake.readings import Claims
+from strapdown.protocols.base import Reading
 from strapdown.protocols.framing import FrameDecoder
 
 _PATIENCE = 4
@@ -17,7 +18,7 @@ class Source:
 
     rank: int
     name: str
-    layout: Layout = field(compare=False)
+    claims: Claims = field(compare=False)
 
 
 class ChoosingDecoder(FrameDecoder):
@@ -47,7 +48,7 @@ class ChoosingDecoder(FrameDecoder):
 
     def _choose(self) -> None:
         self.source = min(self._offered)
-        self.layout = self.source.layout
+        self.claims = self.source.claims
         self.ready += self._offered.pop(self.source)
         others = ", ".join(source.name for source in sorted(self._offered))
         self.report.note(f"reading {self.source.name}" + (f"; also sent: {others}" if others else ""))

@@ -5,7 +5,8 @@ import re
 import struct
 import zlib
 
-from strapdown.protocols.base import Layout, Reading
+from strapdown.intake.readings import Claims
+from strapdown.protocols.base import Reading
 from strapdown.protocols.framing import FrameDecoder
 
 _FRAME = struct.Struct(">4x6fBB6x")
@@ -18,7 +19,7 @@ class KvhDecoder(FrameDecoder):
 
     title = "KVH format A"
     bauds = (921600, 460800, 115200)
-    layout = Layout(
+    claims = Claims(
         gyro_unit="rad",
         accel_unit="g",
         gyro_kind="increment",

@@ -9,12 +9,13 @@ from typing import Any
 from strapdown._support.report import Report
 from strapdown.errors import InputError, suggest
 from strapdown.intake.options import InputOptions
-from strapdown.protocols.base import Layout, Reading
+from strapdown.intake.readings import Claims
+from strapdown.protocols.base import Reading
 from strapdown.protocols.choice import ChoosingDecoder, Source
 from strapdown.status import Status
 
-_SI = Layout(time_unit="us")
-_MILLI = Layout(gyro_unit="mrad/s", accel_unit="mg", time_unit="ms")
+_SI = Claims(time_unit="us")
+_MILLI = Claims(gyro_unit="mrad/s", accel_unit="mg", time_unit="ms")
 _MESSAGES = {
     "HIGHRES_IMU": _SI,
     "HIL_SENSOR": _SI,
@@ -158,7 +159,7 @@ class MavlinkDecoder(ChoosingDecoder):
                 "RAW_IMU was taken as mrad/s and milli-g, which only ArduPilot promises; "
                 "if it holds counts, give --gyro-unit and --accel-unit"
             )
-        in_ms = source.layout.time_unit == "ms"
+        in_ms = source.claims.time_unit == "ms"
         time = message.time_boot_ms if in_ms else message.time_usec
         mag = (message.xmag, message.ymag, message.zmag)
         reading = Reading(

@@ -104,7 +104,7 @@ class NativeDecoder(NativeFraming):
         if self._kind is None and kind < len(GYRO_KINDS):
             self._kind = kind
             unit = "rad" if GYRO_KINDS[kind] == "increment" else "rad/s"
-            self.layout = replace(self.layout, gyro_kind=GYRO_KINDS[kind], gyro_unit=unit)
+            self.claims = replace(self.claims, gyro_kind=GYRO_KINDS[kind], gyro_unit=unit)
         return kind == self._kind
 
     def _note(self, frame: Frame) -> None:

@@ -10,7 +10,8 @@ from typing import NamedTuple
 
 from strapdown._support.report import Report
 from strapdown.intake.options import InputOptions
-from strapdown.protocols.base import Layout, Reading
+from strapdown.intake.readings import Claims
+from strapdown.protocols.base import Reading
 from strapdown.protocols.choice import ChoosingDecoder, Source
 from strapdown.protocols.framing import NO_FRAME
 
@@ -137,10 +138,10 @@ class VectorNavDecoder(ChoosingDecoder):
 
 @lru_cache(maxsize=64)
 def _source(name: str, gyro: str, timed: bool) -> Source:
-    layout = Layout(time_unit="ns")
+    claims = Claims(time_unit="ns")
     if gyro == "turn":
-        layout = Layout(time_unit="ns", gyro_unit="deg", gyro_kind="increment")
-    return Source(_GYROS.index(gyro) + (0 if timed else len(_GYROS)), name, layout)
+        claims = Claims(time_unit="ns", gyro_unit="deg", gyro_kind="increment")
+    return Source(_GYROS.index(gyro) + (0 if timed else len(_GYROS)), name, claims)
 
 
 def _attitude(found: _Quantities) -> Sequence[float] | None:

@@ -5,7 +5,8 @@ import struct
 
 from strapdown._support.report import Report
 from strapdown.intake.options import InputOptions
-from strapdown.protocols.base import Layout, Reading
+from strapdown.intake.readings import Claims, Sense
+from strapdown.protocols.base import Reading
 from strapdown.protocols.framing import NO_FRAME, FrameDecoder
 from strapdown.status import Status
 
@@ -22,8 +23,8 @@ class WitMotionDecoder(FrameDecoder):
 
     title = "WitMotion"
     bauds = (9600, 115200, 921600)
-    layout = Layout(
-        gyro_unit="2000/32768 deg/s", accel_unit="16/32768 g", time_unit="ms", axes="FLU", world="enu"
+    claims = Claims(
+        gyro_unit="2000/32768 deg/s", accel_unit="16/32768 g", time_unit="ms", axes="FLU", sense=Sense("enu")
     )
     sync = re.compile(b"\x55[\x50-\x5a\x5f\x61\x71]")
     sync_size = 2

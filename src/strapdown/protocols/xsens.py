@@ -8,7 +8,8 @@ from functools import cache
 
 from strapdown._support.report import Report
 from strapdown.intake.options import InputOptions
-from strapdown.protocols.base import Layout, Reading
+from strapdown.intake.readings import Claims, Sense
+from strapdown.protocols.base import Reading
 from strapdown.protocols.choice import ChoosingDecoder, Source
 from strapdown.protocols.framing import NO_FRAME
 from strapdown.status import Status
@@ -124,14 +125,14 @@ class XsensDecoder(ChoosingDecoder):
 
 @cache
 def _source(item: int, world: int) -> Source:
-    layout = Layout(
+    claims = Claims(
         gyro_unit="rad" if item == _DELTA_Q else "rad/s",
         gyro_kind="increment" if item == _DELTA_Q else "mean",
         time_unit="100 us",
         axes="FLU",
-        world="ned" if world == 1 else "nwu" if world == 2 else "enu",
+        sense=Sense("ned" if world == 1 else "nwu" if world == 2 else "enu"),
     )
-    return Source(item, _GYROS[item], layout)
+    return Source(item, _GYROS[item], claims)
 
 
 def _items(frame: bytes) -> list[tuple[int, bytes]] | None:

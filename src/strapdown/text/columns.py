@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from strapdown._support.report import printable
+from strapdown._support.report import Report, printable
 from strapdown.errors import InputError, suggest
 from strapdown.intake.units import find_unit
 from strapdown.text.names import (
@@ -36,6 +36,13 @@ class Columns:
     """What was chosen where the header offered more than one reading."""
     warnings: list[str] = field(default_factory=list)
     """What looks like a sensor, but cannot be used."""
+
+    def tell(self, report: Report) -> None:
+        """Put the notes and the warnings in a report."""
+        for note in self.notes:
+            report.note(note)
+        for warning in self.warnings:
+            report.warn(warning)
 
 
 def find_columns(

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import polars as pl
 
-from strapdown.intake.counter import NO_STAMP
 from strapdown.intake.units import Unit
+from strapdown.intake.unwrap import NO_STAMP
 from strapdown.text.table import MICROSECOND, NANOSECOND
 
 _DATE = r"(?P<year>\d{4})[-/.](?P<month>\d\d?)[-/.](?P<day>\d\d?)[T _]+"

@@ -1,4 +1,4 @@
-"""Working out from its first lines how a text file is written: separator, header, tags and numbers."""
+"""Working out from their first lines how rows of text are written: separator, header, tags and numbers."""
 
 import re
 from collections import Counter
@@ -16,17 +16,24 @@ LONGEST_LINE = 1 << 20
 FIRST_LINES = 2000
 """The data must start within so many lines."""
 _SEPARATORS = ("\t", ";", ",", "|", SPACES)
+_GLUED_TAG = r"(?m)^[A-Za-z][^:=,;|\t\n]*[:=] *(?=[-+\d])"
 _GROUPED = re.compile(r"[-+−]?[1-9]\d{0,2}[.,]\d{3}")
 _TAG_NAME = re.compile(
     r"(?i)(?:imu|sensor|device|node|unit|msg|message)[ _]?(?:id|name|no|num|number|type)?|id|tag|type"
 )
 
 
+class NoRows(InputError):
+    """The text holds no table."""
+
+
 @dataclass
 class Dialect:
-    """How one file is written."""
+    """How the rows of one file or device are written."""
 
     separator: str = ","
+    tidyings: list[tuple[str, str]] = field(default_factory=list)
+    """What makes a line plain before it is split: regular expressions, each with its replacement."""
     decimal_comma: bool = False
     names: list[str] | None = None
     preamble: str = ""
@@ -45,6 +52,16 @@ class Dialect:
     rows: list[list[str]] = field(default_factory=list)
     """Some of the first rows."""
 
+    def tidy(self, line: str) -> str:
+        """Return a line made plain."""
+        for pattern, replacement in self.tidyings:
+            line = re.sub(pattern, replacement, line)
+        return line
+
+    def split(self, line: str) -> list[str]:
+        """Return the cells of a line as it came."""
+        return split(self.tidy(line), self.separator)
+
     def cells(self, column: int) -> list[str]:
         """Return the cells of one column in `rows` that are not empty."""
         return [row[column] for row in self.rows if column < len(row) and row[column]]
@@ -53,12 +70,13 @@ class Dialect:
 def find_dialect(lines: list[str], imu: str | None = None) -> Dialect:
     """Return the dialect of a file that starts with these lines. `imu` picks one of several sensors."""
     body = [line for line in lines if (text := line.strip(PADDING)) and not text.startswith(("#", "//", "%"))]
-    probe = [line[:2000] for line in _sampled(body, 2)]
-    dialect = Dialect(max(_SEPARATORS, key=lambda mark: sum(_numbers(split(line, mark)) for line in probe)))
+    dialect = _find_separator([line[:2000] for line in _sampled(body, 2)])
+    if dialect.tidyings:
+        lines, body = ([dialect.tidy(line) for line in some] for some in (lines, body))
     rows = [split(line, dialect.separator) for line in _sampled(body, 12)]
     rows = [row for row in rows if _numbers(row[:3]) >= 2 or _numbers(row[:100]) >= 2]
     if not rows:
-        raise InputError(f"there are no rows of numbers in it, or in its first {FIRST_LINES} lines")
+        raise NoRows(f"there are no rows of numbers in it, or in its first {FIRST_LINES} lines")
     dialect.width = Counter(map(len, rows)).most_common(1)[0][0]
     if dialect.width > MOST_COLUMNS:
         raise InputError(
@@ -71,6 +89,22 @@ def find_dialect(lines: list[str], imu: str | None = None) -> Dialect:
     _find_widths(dialect, rows)
     dialect.decimal_comma = _has_decimal_commas(dialect.rows[:: 1 + len(dialect.rows) // 15])
     return dialect
+
+
+def _find_separator(probe: list[str]) -> Dialect:
+    """Return the separator that shows most numbers, and the tidyings after which there is nothing else."""
+
+    def numbers(dialect: Dialect) -> int:
+        return sum(_numbers(dialect.split(line)) for line in probe)
+
+    best = max(map(Dialect, _SEPARATORS), key=numbers)
+    glued, mixed = (_GLUED_TAG, ""), (r" *[;|\t] *", ",")  # as in "imu:1,2,3" and "1,2,3 | 4,5,6"
+    for tidyings in [[glued], [mixed], [glued, mixed]][: 3 if best.separator == "," else 1]:
+        tidied = Dialect(best.separator, tidyings)
+        last = tidied.split(probe[-1]) if probe else []
+        if _numbers(last[1:]) == _filled(last) - 1 and numbers(tidied) > numbers(best):
+            best = tidied
+    return best
 
 
 def _sampled(lines: list[str], run: int) -> list[str]:

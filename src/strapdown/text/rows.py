@@ -13,10 +13,11 @@ import polars as pl
 
 from strapdown._support.report import Report, printable
 from strapdown.errors import InputError
+from strapdown.intake.readings import Block
 from strapdown.text.cells import COMMENT, PADDING, SPACES, cell_pattern
 from strapdown.text.dates import LONG_INTEGERS, Stamps
 from strapdown.text.dialect import Dialect
-from strapdown.text.table import Block, Groups
+from strapdown.text.table import Groups
 
 _EMPTY = ["", "NA", "N/A", "n/a", "#N/A", "null", "NULL", "None", "-"]
 _HOPELESS = 100_000  # damaged rows after which a file that is mostly damage is not read to its end

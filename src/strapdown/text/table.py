@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from itertools import chain
 from typing import Any, Protocol, TypeAlias
 
 import numpy as np
@@ -10,6 +9,7 @@ from numpy.typing import NDArray
 
 from strapdown._support.report import Report, printable
 from strapdown.errors import InputError, StrapdownError
+from strapdown.intake.readings import Block
 from strapdown.intake.units import Unit
 
 MOST_COLUMNS = 2000
@@ -19,11 +19,6 @@ MICROSECOND, NANOSECOND = Unit("us", 1e-6), Unit("ns", 1e-9)
 
 Groups: TypeAlias = Mapping[str, tuple[int, ...]]
 """Columns to read, by the name of their group."""
-Block: TypeAlias = dict[str, NDArray[Any]]
-"""Some rows. Each group is (n, k) float64 with NaN for an empty cell, but "time" is (n,) and may be int64.
-
-"row" is (n,): the number of each sample from 0, counting those that were lost to damage.
-"""
 
 
 class Table(Protocol):
@@ -52,7 +47,7 @@ class Table(Protocol):
     def blocks(self, groups: Groups, main: str, report: Report) -> Iterator[Block]:
         """Yield the rows, without the damaged ones. Those that lack the `main` group have it as NaN.
 
-        If there are such rows, "idle" is (n,) of bool and marks them.
+        If there are such rows, "idle" is (n,) of bool and marks them. Each group but "time" is (n, k).
         """
 
 
@@ -86,17 +81,6 @@ def block_of(columns: Mapping[int, NDArray[Any]], groups: Groups, main: str, sta
             block[name] = stamps
     block["row"] = np.arange(start, start + len(block[main]))
     return block
-
-
-def peek(blocks: Iterator[Block], count: int) -> tuple[Block, Iterator[Block]]:
-    """Return the first rows, the same however the blocks are cut, and all the blocks."""
-    taken, rows = [], 0
-    while rows < count and (block := next(blocks, None)):
-        taken.append(block)
-        rows += len(block["row"])
-    names = taken[0] if taken else ()
-    first = {name: np.concatenate([block[name][:count] for block in taken])[:count] for name in names}
-    return first, chain(taken, blocks)
 
 
 def without_idle_rows(blocks: Iterable[Block], main: str, report: Report) -> Iterator[Block]:

@@ -5,17 +5,22 @@ from support.tables import FLU, RFU, G, assert_is, assert_same_bits, cut, swayin
 from strapdown import Attitudes, InputError, Samples
 from strapdown._support.report import Report
 from strapdown.intake.calibration import Calibration, Correction
-from strapdown.intake.convert import Converter
 from strapdown.intake.mounting import MOUNTINGS, mounting_matrix
 from strapdown.intake.options import InputOptions
+from strapdown.intake.readings import Claims, Readings, Sense
+from strapdown.intake.steps import take_in
 
 M = swaying(3.0)
 
 
-def converted(raw, size=1000, options=None, **stated):
-    stated = {"gyro_unit": "deg/s", "accel_unit": "g"} | stated
-    converter = Converter(InputOptions(**options or {}), Report(), **stated)
-    return Samples.concatenate(converter.convert_all(cut(raw, size)))
+def converted(raw, size=1000, options=None, world="ned", **stated):
+    claims = Claims(**{"gyro_unit": "deg/s", "accel_unit": "g", "axes": None, "sense": Sense(world)} | stated)
+    blocks = (
+        {"time": b.time, "gyro": b.gyro, "accel": b.accel, "mag": b.mag, "quaternion": b.reference.quaternion}
+        for b in cut(raw, size)
+    )
+    source = (Readings(block, claims) for block in blocks)
+    return Samples.concatenate(take_in(source, InputOptions(**options or {}), Report()))
 
 
 def as_sensed(axes, world=FLU):
@@ -61,7 +66,7 @@ def test_an_angle_implies_increments_and_a_clash_is_refused():
 
 def test_a_missing_unit_names_its_flag():
     with pytest.raises(InputError, match="--accel-unit"):
-        converted(as_sensed(FLU), accel_unit=None)
+        converted(as_sensed(FLU).replace(accel=M.accel * 37), accel_unit="", doubtful=True)
 
 
 def test_a_calibration_is_applied(tmp_path):

@@ -23,7 +23,7 @@ class Clock:
     The stamps' own origin is kept, unless float64 seconds could not tell one tick from the next, as with
     nanoseconds since 1970. Then the whole seconds of the first stamp become `origin_s`, and a note says so.
 
-    A counter that falls by nearly its period has wrapped. Any other fall is left for `Timeline`.
+    A counter that falls by nearly its period has wrapped. Any other fall is left for `MendRestarts`.
 
     Parameters
     ----------

@@ -1,0 +1,114 @@
+"""The intake: the steps from `Readings` to `Samples`, in their order."""
+
+from collections.abc import Iterable, Iterator
+from itertools import chain
+
+import numpy as np
+
+from strapdown._support.report import Report
+from strapdown.attitudes import Attitudes
+from strapdown.intake.mend_clock import MendRestarts, SpreadBursts
+from strapdown.intake.merge import Merge
+from strapdown.intake.options import InputOptions
+from strapdown.intake.read_clock import clock_of
+from strapdown.intake.readings import Block, Readings, Step, join, size, with_gaps
+from strapdown.intake.reference import SettleReference
+from strapdown.intake.settle_units import SettleUnits
+from strapdown.intake.turn_axes import TurnAxes
+from strapdown.samples import Samples
+
+_MOST_ROWS = 1 << 17  # in a block of samples from a file
+
+
+class Intake:
+    """Takes one source's readings as they come. Rows wait until their time, units and axes are settled."""
+
+    def __init__(self, options: InputOptions, report: Report) -> None:
+        self._options, self._report = options, report
+        self._steps: list[Step] = []
+        self._broken = False
+        self._last_time = np.nan
+        self._calibration = None
+        if options.calibration is not None:
+            from strapdown.intake.calibration import Calibration
+
+            self._calibration = Calibration.load(options.calibration)
+            report.note(f"calibrated by {options.calibration}")
+
+    def _start(self, first: Readings) -> None:
+        claims, options, report = first.claims, self._options, self._report
+        self._settings = claims.settings
+        clock = clock_of(first, options, report)
+        self._units = SettleUnits(claims, options, report, clock)
+        self._axes = TurnAxes(claims, options, report)
+        self._steps = [
+            clock,
+            *([Merge(first.others, clock, options, report)] if first.others else []),
+            *([MendRestarts(report)] if claims.stamped != "exactly" else []),
+            *([SpreadBursts(report)] if claims.stamped == "on arrival" and "time" in first.block else []),
+            self._units,
+            SettleReference(claims, report),
+            self._axes,
+        ]
+
+    @property
+    def started(self) -> bool:
+        """Whether there has been a reading."""
+        return bool(self._steps)
+
+    @property
+    def awaited(self) -> str:
+        """What the first rows are being held back for, in the user's words."""
+        return next((step.awaited for step in self._steps if step.awaited), "")
+
+    def mark_break(self) -> None:
+        """Note that bytes may be missing before the next reading."""
+        self._broken = self.started
+
+    def add(self, readings: Readings) -> Samples | None:
+        """Return the samples that are now ready."""
+        if not size(block := readings.block):
+            return None
+        if not self._steps:
+            self._start(readings)
+        if self._broken:
+            block, self._broken = with_gaps(block, [0]), False
+        for step in self._steps:
+            if not (block := step.add(block, readings.arrival)):
+                return None
+        return self._samples(block)
+
+    def finish(self) -> Samples | None:
+        """Return the samples still held."""
+        block: Block = {}
+        for step in self._steps:
+            block = join([block and step.add(block, None), step.finish()])
+        return self._samples(block) if block else None
+
+    def _samples(self, block: Block) -> Samples:
+        time = block["time"]
+        samples = Samples(
+            time,
+            block["gyro"],
+            block.get("accel"),
+            block.get("mag"),
+            velocity=block.get("velocity"),
+            frame_rate=block.get("frame_rate"),
+            gyro_kind=self._units.gyro_kind,
+            flags=block.get("flags"),
+            reference=Attitudes(time, block["quaternion"]) if "quaternion" in block else None,
+            scored=block.get("scored"),
+            settings=self._settings,
+            mounting=self._axes.mounting,
+        )
+        if self._calibration is not None:
+            samples, self._last_time = self._calibration.apply(samples, self._last_time), time[-1]
+        return samples
+
+
+def take_in(source: Iterable[Readings], options: InputOptions, report: Report) -> Iterator[Samples]:
+    """Yield the samples of a whole source block by block, none of them empty."""
+    intake = Intake(options, report)
+    for readings in chain(source, [None]):
+        if samples := intake.finish() if readings is None else intake.add(readings):
+            yield from (samples[start : start + _MOST_ROWS] for start in range(0, len(samples), _MOST_ROWS))

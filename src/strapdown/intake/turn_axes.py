@@ -1,0 +1,108 @@
+"""The step that turns readings from the sensor's axes into the body's."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from strapdown._support.arrays import Floats
+from strapdown._support.report import Report
+from strapdown.core import binding
+from strapdown.intake.mounting import mounting_matrix
+from strapdown.intake.options import InputOptions
+from strapdown.intake.readings import Block, Claims, Step, join, size
+
+_LEVEL_READINGS, _LEVEL_ROWS = 9, 1000  # which way is up is told by so many readings, within so many rows
+
+
+class TurnAxes(Step):
+    """If nobody gives the axes, the first few rows are held back to see which way is up."""
+
+    def __init__(self, claims: Claims, options: InputOptions, report: Report) -> None:
+        self._claims, self._options, self._report = claims, options, report
+        self.mounting = ("FRD", "FRD", "FRD")
+        """The axes of the gyro, the accelerometer and the magnetometer."""
+        self._turns: dict[str, tuple[NDArray[np.intp], Floats]] | None = None
+        self._to_sensor: Floats | None = None
+        self._held: Block = {}
+        if axes := (options.axes or claims.axes or "").strip().upper():
+            self._mount(axes, f"axes {axes}, {'from --axes' if options.axes else claims.basis}")
+
+    def add(self, block: Block, arrival: float | None) -> Block:
+        if self._turns is None:
+            self._held = join([self._held, block])
+            wanted = _LEVEL_ROWS if "accel" in self._held else _LEVEL_READINGS
+            return (
+                self.finish() if len(self._first_z()) == _LEVEL_READINGS or size(self._held) >= wanted else {}
+            )
+        block = dict(block)
+        for name, (sources, signs) in self._turns.items():
+            if name in block:
+                block[name] = _turned(block[name], sources, signs)
+        if "quaternion" in block and self._to_sensor is not None:
+            block["quaternion"] = binding.product(block["quaternion"], self._to_sensor)
+        if "quaternion" in block and not self._claims.turned:
+            block["quaternion"] = _normalised(block["quaternion"])
+        return block
+
+    def finish(self) -> Block:
+        if not self._held:
+            return {}
+        if not len(z := self._first_z()):
+            axes, reason = "FRD", "with no accelerometer to show which way is up"
+        elif np.sign(z).sum() > 0:
+            axes, reason = "FLU", "because z starts upward"
+        else:
+            axes, reason = "FRD", "because z starts downward"
+        self._mount(axes, f"axes assumed {axes}, {reason}; --axes sets them")
+        held, self._held = self._held, {}
+        return self.add(held, None)
+
+    def _first_z(self) -> Floats:
+        z = self._held["accel"][:_LEVEL_ROWS, 2] if "accel" in self._held else np.empty(0)
+        return np.asarray(z[np.isfinite(z) & (z != 0)][:_LEVEL_READINGS])
+
+    def _mount(self, axes: str, note: str) -> None:
+        claims, mounting, self._turns = self._claims, [], {}
+        self._report.note(note)
+        for name in ("gyro", "accel", "mag"):
+            given, claimed = (getattr(source, f"{name}_axes", None) for source in (self._options, claims))
+            mounting.append(own := (given or claimed or axes).strip().upper())
+            if given or claimed:
+                self._report.note(f"{name} axes {own}, {f'from --{name}-axes' if given else claims.basis}")
+            turn = mounting_matrix(own, mirrored=True)
+            if claims.turned:
+                turn = turn @ mounting_matrix(claimed or claims.axes or "FRD", mirrored=True).T
+            if (turn != np.eye(3)).any():
+                sources = np.abs(turn).argmax(axis=1)
+                self._turns[name] = sources, turn[(0, 1, 2), sources]
+                if name == "accel":
+                    self._to_sensor = _body_to_sensor(turn.T)
+        self.mounting = (mounting[0], mounting[1], mounting[2])
+
+
+def _turned(vectors: Floats, sources: NDArray[np.intp], signs: Floats) -> Floats:
+    """Return (n, 3) readings in body axes. A NaN stays on its own axis."""
+    if len(vectors) < 100:
+        return vectors.take(sources, axis=1) * signs
+    body = np.empty(vectors.shape)  # the same products, which on long blocks are faster by the column
+    for axis in range(3):
+        np.multiply(vectors[:, sources[axis]], signs[axis], out=body[:, axis])
+    return body
+
+
+def _normalised(quaternion: Floats) -> Floats:
+    """Return (n, 4) of unit length. A quaternion that is far from it is unknown."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        w, x, y, z = quaternion.T
+        norm = np.sqrt(w * w + x * x + y * y + z * z)
+        error = np.abs(norm - 1)
+        return quaternion / np.where(error < 1e-12, 1.0, np.where(error < 0.1, norm, np.nan))[:, None]
+
+
+def _body_to_sensor(matrix: Floats) -> Floats:
+    """Return the quaternion q from body to sensor axes, found as the largest row of the matrix 4 q qᵀ."""
+    outer = np.empty((4, 4))
+    outer[0, 0] = 1 + matrix.trace()
+    outer[0, 1:] = outer[1:, 0] = (matrix - matrix.T)[(2, 0, 1), (1, 2, 0)]
+    outer[1:, 1:] = matrix + matrix.T + (1 - matrix.trace()) * np.eye(3)
+    row: Floats = outer[outer.diagonal().argmax()]
+    return row / np.linalg.norm(row)
