@@ -1,7 +1,10 @@
 import errno
+import fcntl
 import os
+import termios
 
 import pytest
+import serial
 from support.devices import Board, wait_until
 
 from strapdown import InputError
@@ -66,6 +69,26 @@ def test_each_way_in_which_a_port_cannot_be_opened_has_its_own_message(tmp_path,
         patch.setattr(os, "open", forbid)  # root may open anything
         with pytest.raises(InputError, match="no permission"):
             open_port(board.port, 115200)
+
+
+@pytest.mark.parametrize(
+    "other", [serial.Serial, lambda name: os.fdopen(os.open(name, os.O_RDONLY | os.O_NOCTTY))]
+)
+def test_a_reader_that_takes_no_lock_is_seen(other):
+    with Board() as board:
+        with other(board.port), pytest.raises(InputError, match=f"is busy: .*process {os.getpid()}"):
+            open_port(board.port, 115200)
+        open_port(board.port, 115200).close()
+
+
+@pytest.mark.parametrize("real", [False, True])
+def test_the_system_is_asked_to_keep_others_off_a_real_port(monkeypatch, real):
+    asked, ioctl = [], fcntl.ioctl
+    monkeypatch.setattr(fcntl, "ioctl", lambda *arguments: asked.append(arguments[1]) or ioctl(*arguments))
+    monkeypatch.setattr("strapdown.link.ports._other_reader", lambda name: None)
+    monkeypatch.setattr("strapdown.link.ports.can_return", lambda name: real)
+    with Board() as board, open_port(board.port, 115200):
+        assert (termios.TIOCEXCL in asked) == real
 
 
 def test_ports_are_told_from_files(root):

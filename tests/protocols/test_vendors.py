@@ -169,8 +169,16 @@ def test_mavlink_asks_the_autopilot_for_the_rate_and_nothing_else(autopilot, mes
     requests = ardupilotmega.MAVLink(None).parse_buffer(decoder.request())
     first = requests[0]
     assert (first.target_system, first.command, first.param1, first.param2) == (7, 511, message, 4000)
-    kinds = ["COMMAND_LONG"] * 3 + ["REQUEST_DATA_STREAM"] * (autopilot == ARDUPILOT)
-    assert [request.get_type() for request in requests] == kinds
+    assert [request.get_type() for request in requests] == ["COMMAND_LONG"] * 3
+
+
+def test_mavlink_asks_for_less_when_it_is_denied():
+    decoder, pilot = MavlinkDecoder(), wire.Autopilot()
+    beat = pilot.heartbeat
+    decoder.feed(beat(1, ARDUPILOT, 0, 0, 0) + pilot.command_ack(511, 2) + beat(1, ARDUPILOT, 0, 0, 0))
+    decoder.feed(pilot.command_ack(511, 2))
+    requests = ardupilotmega.MAVLink(None).parse_buffer(decoder.request())
+    assert [request.param2 for request in requests] == [10_000, 25_000]  # µs; a 50 Hz loop allows the second
 
 
 def test_mavlink_names_the_imus_there_are():

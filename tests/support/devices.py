@@ -53,6 +53,9 @@ class Board:
         assert select.select([self._master], [], [], PATIENCE_S)[0], "nothing was written to the port"
         return os.read(self._master, 4096)
 
+    def has_mail(self):
+        return bool(select.select([self._master], [], [], 0)[0])
+
     @property
     def speed(self):
         """The host's baud, as a constant of termios."""

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from strapdown.errors import DeviceError, InputError
 from strapdown.estimator.settings import Settings
-from strapdown.link.ports import PORT_ERRORS, can_return, open_port, read_within
+from strapdown.link.ports import PORT_ERRORS, can_return, open_port, read_within, set_baud
 from strapdown.protocols.native import NativeFraming
 from strapdown.protocols.native_frames import (
     MAX_FRAME,
@@ -172,14 +172,14 @@ class Conversation:
         deadline = time.perf_counter() + self.timeout_s + _BOOT_S
         while time.perf_counter() < deadline:
             if (baud := self._bauds[len(calls) % len(self._bauds)]) != self._port.baudrate:
-                with contextlib.suppress(ValueError, *PORT_ERRORS):  # not every adapter has every rate
-                    self._port.baudrate = baud
+                with contextlib.suppress(*PORT_ERRORS):  # the write will tell of a lost port
+                    set_baud(self._port, baud)
             calls.add(sequence := self.next_sequence())
             self.write(FLUSH + bytes(Frame(Type.IDENTIFY, sequence)))
             for frame in self._frames(_CALL_EVERY_S):
                 info = Info.unpack(frame.payload) if frame.type == Type.INFO else None
                 if info and frame.sequence in calls and not info.just_started:
-                    self._bauds = (baud,)
+                    self._bauds = (self._port.baudrate,)
                     return info
         raise self._why_no_answer()
 

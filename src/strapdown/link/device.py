@@ -13,10 +13,12 @@ from strapdown.errors import DeviceError, InputError
 from strapdown.intake.options import InputOptions
 from strapdown.intake.steps import Intake
 from strapdown.intake.units import Quantity, parse_unit
-from strapdown.link.ports import can_return
+from strapdown.link.ports import can_return, product_of
 from strapdown.link.reader import Chunk, Link
-from strapdown.link.search import Search
+from strapdown.link.search import BAUDS, Search
 from strapdown.protocols.base import Decoder, Reading
+from strapdown.protocols.detection import named
+from strapdown.protocols.mavlink import MavlinkDecoder, host_heartbeat
 from strapdown.protocols.text import TextDecoder
 from strapdown.samples import Samples
 
@@ -67,6 +69,12 @@ def _check(options: InputOptions) -> None:
         Calibration.load(options.calibration)
 
 
+def _call(port: str, options: InputOptions) -> bytes:
+    """Return what to send to a silent device: nothing, unless it is known to be an autopilot."""
+    autopilot = named(options.protocol) is MavlinkDecoder if options.protocol else "PX4" in product_of(port)
+    return host_heartbeat() if autopilot else b""
+
+
 class Device:
     """An open port. Iterate over it, within a `with` statement, for blocks of `Samples`.
 
@@ -83,7 +91,15 @@ class Device:
         self._line, self._options, self._gather_s = line, options, gather_s
         _check(options)
         self._search = Search(port, line.baud, options)
-        self._link = Link(port, self._search.baud, line.reconnect_s)
+        call = _call(port, options)
+        try:
+            self._link = Link(port, self._search.baud, line.reconnect_s)
+        except InputError:
+            if line.baud or self._search.baud == BAUDS[0]:
+                raise
+            self._search.leave_out({self._search.baud})  # the adapter may lack the protocol's usual one
+            self._link = Link(port, BAUDS[0], line.reconnect_s)
+        self._link.call = call
         self._intake: Intake | None = None
         self._stopping = False
         self._end = self._lost_at = math.inf
@@ -138,6 +154,7 @@ class Device:
         longest = max(line.wait_s, min(2 * line.wait_s, line.duration_s or math.inf))
         start = time.monotonic()
         while not (found := search.look(link.take(_TICK_S), time.monotonic())):
+            search.leave_out(link.refused)
             link.baud = search.baud
             waited = time.monotonic() - start
             if self._stopping or link.ended or waited > (longest if search.hopeful else line.wait_s):

@@ -9,9 +9,11 @@ from typing import NamedTuple, Self
 import serial
 
 from strapdown.errors import InputError
-from strapdown.link.ports import PORT_ERRORS, can_return, open_port, read_within
+from strapdown.link.ports import PORT_ERRORS, can_return, open_port, read_within, set_baud
 
 _POLL_S = 0.05
+_FIRST_CALL_S, _CALL_EVERY_S, _SILENCE_S = 0.3, 1.0, 2.5
+_WRITE_S = 0.2
 _NEARLY_FULL = 2048  # half of the smallest buffer that a driver keeps
 _TAKE_SIZE = 1 << 15  # so that catching up after a stall takes no more memory than keeping up
 _CHUNK_COST = 128  # what a chunk takes in memory beside its bytes
@@ -41,7 +43,10 @@ class Link:
     def __init__(self, name: str, baud: int, reconnect_s: float = 0.0, capacity: int = 1 << 25) -> None:
         self.name = name
         self.baud = baud
-        """May be set; the port follows within a moment."""
+        """May be set; the port follows within a moment, or else that baud joins `refused`."""
+        self.refused: set[int] = set()
+        self.call = b""
+        """May be set, to bytes that are sent every second for as long as the device is silent."""
         self.pause_s = 0.0
         """May be set, to gather a fast device's bytes into fewer chunks."""
         self.connected = True
@@ -49,6 +54,8 @@ class Link:
         self.dropped_bytes = 0
         self._reconnect_s = reconnect_s if can_return(name) else 0.0
         self._capacity = capacity
+        self._working_baud = baud
+        self._call_at = time.monotonic() + _FIRST_CALL_S
         self._chunks: deque[Chunk] = deque()
         self._cost_put = self._cost_taken = 0  # each is written by one thread only
         self._outgoing: deque[bytes] = deque()
@@ -113,7 +120,7 @@ class Link:
         deadline = time.monotonic() + self._reconnect_s
         while time.monotonic() < deadline and not self._closing.wait(_POLL_S):
             with contextlib.suppress(InputError, *PORT_ERRORS):
-                port = open_port(self.name, self.baud)
+                port = open_port(self.name, self._working_baud)
                 self.reconnections += 1
                 self.connected = True
                 return port
@@ -130,15 +137,24 @@ class Link:
             self._receive(read_within(port, 0))
 
     def _do_errands(self, port: serial.Serial) -> None:
-        if port.baudrate != self.baud:
-            with contextlib.suppress(ValueError):  # not every adapter has every rate
-                port.baudrate = self.baud
+        if (baud := self.baud) != port.baudrate and baud not in self.refused:
+            if set_baud(port, baud):
+                self._working_baud = baud
+            else:
+                self.refused = self.refused | {baud}  # a new set, since another thread reads it
+        if self.call and time.monotonic() > self._call_at:
+            self._call_at = time.monotonic() + _CALL_EVERY_S
+            self.send(self.call)
         while self._outgoing:
-            port.write(self._outgoing.popleft())
+            if port.write_timeout is None and "://" not in self.name:
+                port.write_timeout = _WRITE_S  # a device that takes nothing must not stop the reading
+            with contextlib.suppress(serial.SerialTimeoutException):
+                port.write(self._outgoing.popleft())
 
     def _receive(self, data: bytes) -> None:
         if not data:
             return
+        self._call_at = time.monotonic() + _SILENCE_S
         overflowing = self._cost_put - self._cost_taken + len(data) > self._capacity
         if overflowing:
             self.dropped_bytes += len(data)

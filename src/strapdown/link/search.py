@@ -1,5 +1,6 @@
 """Finding a device's baud and protocol from what it sends, without losing any of it."""
 
+import re
 from collections import deque
 
 from strapdown._support.report import printable
@@ -16,7 +17,8 @@ BAUDS = (115200, 9600, 921600, 57600, 230400, 460800, 38400, 19200, 250000, 5000
 _FIRST_DWELL_S, _LATER_DWELL_S = 0.45, 2.2  # long enough for a few frames at 10 Hz, and for two heartbeats
 _LOOK_EVERY_S = 0.02
 _WINDOW, _MOST_KEPT = 1 << 13, 1 << 20
-_TEXT = bytes([9, 10, 13, 27, *range(32, 127)])
+_ENOUGH_TEXT = 100
+_NOT_TEXT = re.compile(r"[^\t\n\r\x1b -~°µμ²±]")
 
 
 class Search:
@@ -34,7 +36,7 @@ class Search:
         self._bauds = (baud,) if baud else tuple(dict.fromkeys(usual + BAUDS))
         self._tries = 0
         self._noisy_since: float | None = None
-        self._window = b""
+        self._window = self._late = b""
         self._kept = self._unseen = 0
         self._looked = 0.0
 
@@ -62,16 +64,25 @@ class Search:
             else "the device has sent nothing yet"
         )
 
+    def leave_out(self, refused: set[int]) -> None:
+        """Pass over bauds that the adapter lacks."""
+        if self.baud in refused and (left := tuple(baud for baud in self._bauds if baud not in refused)):
+            place = self._tries % len(self._bauds)
+            self._tries = self._tries // len(self._bauds) * len(left) + len(
+                set(self._bauds[:place]) - refused
+            )
+            self._bauds = left
+
     def look(self, chunks: list[Chunk], now: float) -> type[Decoder] | None:
         """Keep these chunks, and return the protocol's decoder once it is known."""
         self._keep(chunks)
         self._unseen += sum(len(chunk.data) for chunk in chunks)
         if not self._unseen or (now < self._looked + _LOOK_EVERY_S and self._unseen < _WINDOW):
             return None
-        self._unseen, self._looked = 0, now
+        unseen, self._unseen, self._looked = self._window[-self._unseen :], 0, now
         found = self._recognised()
         if found is None and self.chunks:
-            self._judge_baud(self.chunks[-1].arrival)
+            self._judge_baud(unseen, self.chunks[-1].arrival)
         return found
 
     def last_resort(self) -> type[Decoder] | None:
@@ -92,6 +103,7 @@ class Search:
             return DeviceError(
                 f"{self._port} is silent: nothing came in {waited_s:.1f} s; "
                 "check its power and wiring, or give a longer --wait if it is slow to start"
+                + ("" if self._named else "; a PX4 on USB may need --protocol mavlink")
             )
         wanted = f"no {self._named.title} frames" if self._named else "no known protocol"
         if self._named and (other := detect(self._window, self._options)):
@@ -125,15 +137,22 @@ class Search:
         return self._named if self._named.recognises(self._window, self._options) else None
 
     def _is_text(self) -> bool:
-        latest = self._window[-100:]
-        return bool(latest.strip()) and len(latest.translate(None, _TEXT)) <= len(latest) / 10
+        latest = self._window[-_ENOUGH_TEXT:]
+        return bool(latest.strip()) and _noise(latest) <= len(latest) / 10
 
-    def _judge_baud(self, arrival: float) -> None:
+    def _judge_baud(self, data: bytes, arrival: float) -> None:
+        """Move on if, a dwell after the first noise, what comes is noise still. A boot ROM's has ended."""
         dwell = _FIRST_DWELL_S if self._tries < len(self._bauds) else _LATER_DWELL_S
         if self._is_text():
-            self._noisy_since = None
+            self._noisy_since, self._late = None, b""
         elif self._noisy_since is None:
             self._noisy_since = arrival
         elif arrival - self._noisy_since >= dwell:
-            self._tries += 1
-            self._noisy_since = arrival
+            self._late = (self._late + data)[-_ENOUGH_TEXT:]
+            if _noise(self._late) > max(len(self._late) / 10, 1):
+                self._tries += 1
+                self._noisy_since, self._late = arrival, b""
+
+
+def _noise(data: bytes) -> int:
+    return len(_NOT_TEXT.findall(data.decode(errors="replace")))

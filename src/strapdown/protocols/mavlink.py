@@ -27,12 +27,13 @@ _MESSAGES = {
 _INSTANCES = {"SCALED_IMU2": 1, "SCALED_IMU3": 2}
 _ACCEL_NEW, _GYRO_NEW, _MAG_NEW, _RESET = 0o7, 0o70, 0o700, 1 << 31
 _ARDUPILOT, _NOT_AN_AUTOPILOT = 3, 8
-_SET_MESSAGE_INTERVAL, _RAW_SENSORS = 511, 1
+_SET_MESSAGE_INTERVAL, _ACCEPTED, _DENIED = 511, 0, 2
 _VERSION_2, _SIGNATURE_SIZE = 0xFD, 13
 _HEARTBEAT = re.compile(rb"\xfd\x09[\x00\x01]\x00...\x00\x00\x00|\xfe\x09...\x00", re.DOTALL)
 
 _DEFAULT_RATE_HZ = 100.0
 _MOST_REQUESTS = 3
+_LOWER_RATE = 0.4  # ArduPilot denies more than 0.8 of its loop's rate, which is 50 Hz in Plane and Rover
 _FRESH_ATTITUDE_MS = 25
 
 
@@ -72,6 +73,7 @@ class MavlinkDecoder(ChoosingDecoder):
         self._attitude: Any = None
         self._autopilot: int | None = None
         self._requests_left = _MOST_REQUESTS
+        self._rate = self._asked = self.options.rate or _DEFAULT_RATE_HZ
         self._outgoing = b""
         self._lost = False
         self._last_stamps: dict[Source, tuple[int, int]] = {}
@@ -138,8 +140,8 @@ class MavlinkDecoder(ChoosingDecoder):
         if name == "HEARTBEAT" and message.autopilot != _NOT_AN_AUTOPILOT:
             self._autopilot = message.autopilot
             self._ask_for_rate(message)
-        elif name == "COMMAND_ACK" and message.command == _SET_MESSAGE_INTERVAL and message.result == 0:
-            self._requests_left = min(self._requests_left, 0 if self.source else 1)
+        elif name == "COMMAND_ACK" and message.command == _SET_MESSAGE_INTERVAL:
+            self._take_answer(message.result)
         elif name == "ATTITUDE":
             self._attitude = message
         elif name in _MESSAGES:
@@ -191,27 +193,42 @@ class MavlinkDecoder(ChoosingDecoder):
         return math.degrees(known.yaw), math.degrees(known.pitch), math.degrees(known.roll)
 
     def _ask_for_rate(self, heartbeat: Any) -> None:
-        """Ask at a heartbeat, until it is granted. The autopilot forgets it when it restarts."""
+        """Ask at a heartbeat, until it is granted. The autopilot forgets it when it restarts.
+
+        REQUEST_DATA_STREAM must never be sent: ArduPilot's Plane and Rover store its rate in a parameter.
+        """
         if self._requests_left <= 0:
             return
         self._requests_left -= 1
         system, component = heartbeat.get_srcSystem(), heartbeat.get_srcComponent()
-        rate = self.options.rate or _DEFAULT_RATE_HZ
+        self._asked = self._rate
         name = self.source.name.split()[0] if self.source else self._name or self._likely_message()
         identifier = getattr(_dialect(), f"MAVLINK_MSG_ID_{name}")
-        interval = (_SET_MESSAGE_INTERVAL, 0, identifier, 1e6 / rate, 0, 0, 0, 0, 0)
-        messages = [self._parser.command_long_encode(system, component, *interval)]
-        if self._autopilot == _ARDUPILOT and self._requests_left == 0:  # before 4.0 it knows only this
-            stream = (_RAW_SENSORS, min(round(rate), 0xFFFF), 1)
-            messages.append(self._parser.request_data_stream_encode(system, component, *stream))
-        version_1 = heartbeat.get_msgbuf()[0] != _VERSION_2
-        for message in messages:
-            self._outgoing += message.pack(self._parser, force_mavlink1=version_1)
-            self._parser.seq = (self._parser.seq + 1) % 256
+        interval = (_SET_MESSAGE_INTERVAL, 0, identifier, 1e6 / self._rate, 0, 0, 0, 0, 0)
+        command = self._parser.command_long_encode(system, component, *interval)
+        self._outgoing += command.pack(self._parser, force_mavlink1=heartbeat.get_msgbuf()[0] != _VERSION_2)
+        self._parser.seq = (self._parser.seq + 1) % 256
+
+    def _take_answer(self, result: int) -> None:
+        if result == _ACCEPTED:
+            self._requests_left = min(self._requests_left, 0 if self.source else 1)
+        elif result == _DENIED:
+            self._rate = _LOWER_RATE * self._asked
 
     def _likely_message(self) -> str:
         others = {instance: name for name, instance in _INSTANCES.items()}
         return others.get(self._instance or 0, "RAW_IMU" if self._autopilot == _ARDUPILOT else "HIGHRES_IMU")
+
+
+def host_heartbeat() -> bytes:
+    """Return what PX4 1.13 and 1.14 wait for before they start MAVLink on USB.
+
+    It is no ground station's, by its type or by its system, so its end sets off no failsafe.
+    """
+    dialect = _dialect()
+    sender = dialect.MAVLink(None, srcSystem=254, srcComponent=191)
+    beat = sender.heartbeat_encode(dialect.MAV_TYPE_ONBOARD_CONTROLLER, _NOT_AN_AUTOPILOT, 0, 0, 0)
+    return bytes(beat.pack(sender, force_mavlink1=True))
 
 
 @cache
