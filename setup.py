@@ -17,6 +17,7 @@ FLAGS = [
     "-fno-wrapv",
     "-fvisibility=hidden",  # or no function of the core is inlined into another
 ]
+MSVC_FLAGS = ["/std:c11"]  # or it does not know `restrict`
 
 
 class BuildWithFirmware(build_py):
@@ -34,6 +35,6 @@ binding = Extension(
     include_dirs=[str(CORE), numpy.get_include()],
     depends=[str(path) for path in sorted(CORE.glob("*.[ch]"))],
     define_macros=[("NPY_NO_DEPRECATED_API", "NPY_2_0_API_VERSION")],
-    extra_compile_args=[] if sys.platform == "win32" else FLAGS,
+    extra_compile_args=MSVC_FLAGS if sys.platform == "win32" else FLAGS,
 )
 setup(ext_modules=cythonize([binding], build_dir="build"), cmdclass={"build_py": BuildWithFirmware})

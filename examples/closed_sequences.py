@@ -1,10 +1,14 @@
 """The Sun over Lisbon, and spherical polygons: a walk that comes home is rotations whose product is 1."""
 
+import sys
+
 import numpy as np
 from scipy.optimize import brentq
 from scipy.spatial.transform import Rotation
 
 from strapdown import Attitudes, maths
+
+sys.stdout.reconfigure(errors="replace")  # not every output has the degree sign
 
 LISBON_DEG, OBLIQUITY_DEG = 38.7, 23.5
 

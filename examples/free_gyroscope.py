@@ -1,5 +1,6 @@
 """A free gyroscope near gimbal lock: Euler angles against quaternions. Draws free_gyroscope.png."""
 
+import sys
 from functools import partial
 
 import numpy as np
@@ -7,6 +8,8 @@ from matplotlib.figure import Figure
 from scipy.spatial.transform import Rotation
 
 from strapdown import maths
+
+sys.stdout.reconfigure(errors="replace")  # not every output has the degree sign
 
 INERTIA = 2.0 * 0.075**2 * np.array([1 / 2, 1 / 4, 1 / 4])  # a disc of 2 kg and 75 mm radius
 TIME = np.linspace(0, 10, 4001)

@@ -1,10 +1,14 @@
 """A satellite: its ground track, and its attitude held in the orbit frame. Draws satellite.png."""
 
+import sys
+
 import numpy as np
 from matplotlib.figure import Figure
 from scipy.spatial.transform import Rotation
 
 from strapdown import estimate, maths, sim
+
+sys.stdout.reconfigure(errors="replace")  # not every output has the degree sign
 
 NODE_DEG, INCLINATION_DEG = 40, 55
 ORBIT = sim.Orbit(height_km=500, inclination_deg=INCLINATION_DEG, attitude_deg=(20, 10, -30))

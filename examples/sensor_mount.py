@@ -1,9 +1,13 @@
 """Homogeneous transforms: a box, a sensor on a mount, and what that sensor's accelerometer feels."""
 
+import sys
+
 import numpy as np
 from scipy.spatial.transform import RigidTransform, Rotation
 
 from strapdown import maths, sim
+
+sys.stdout.reconfigure(errors="replace")  # not every output has the degree sign
 
 
 def placed(origin, axis, angle_deg):

@@ -3,6 +3,7 @@
 The error is the largest entry of D − D_true, so it counts stretch as well as turn.
 """
 
+import sys
 from functools import partial
 
 import numpy as np
@@ -10,6 +11,8 @@ from matplotlib.figure import Figure
 from scipy.spatial.transform import Rotation
 
 from strapdown import estimate, maths, sim
+
+sys.stdout.reconfigure(errors="replace")  # not every output has the degree sign
 
 RATES_HZ = np.array([16, 32, 64, 128])
 CONE, TURN = np.radians(40), np.array([1.0, -2.0, 2.0])

@@ -108,20 +108,19 @@ class PseudoTerminal(Cable):
         self._master, slave = os.openpty()
         tty.setraw(slave)
         self._path = os.ttyname(slave)
-        os.close(slave)  # from now on the master shows a hang-up for as long as there is no reader
+        os.close(slave)  # from now on reading the master fails or ends for as long as there is no reader
         os.set_blocking(self._master, False)
-        self._events = select.poll()
-        self._events.register(self._master, select.POLLIN)
         if self._link:
             self._link.symlink_to(self._path)
 
     def has_reader(self) -> bool:
-        for master, events in self._events.poll(0):
-            if events & select.POLLHUP:
-                return False
-            with contextlib.suppress(OSError):
-                os.read(master, 1 << 16)
-        return True
+        """With none, a read fails on Linux and ends on macOS, whose `poll` does not work on terminals."""
+        try:
+            while self._master is not None and os.read(self._master, 1 << 16):
+                pass
+        except OSError as error:
+            return isinstance(error, BlockingIOError)
+        return False
 
     def write(self, data: memoryview) -> int:
         if self._master is not None and select.select([], [self._master], [], _POLL_S)[1]:
