@@ -4,6 +4,7 @@ pytest loads this in every project, so it stands outside `strapdown` and imports
 """
 
 import contextlib
+import sys
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
@@ -30,12 +31,14 @@ def hil(pytestconfig: pytest.Config) -> Iterator["Rig"]:
     if port and name:
         pytest.fail("give --hil-port or --hil-target, not both", pytrace=False)
 
+    from strapdown._support.spelling import ERRORS
     from strapdown.hil import Rig, target
 
     def prompt(text: str) -> None:
         capture = pytestconfig.pluginmanager.get_plugin("capturemanager")
         with capture.global_and_fixture_disabled() if capture else contextlib.nullcontext():
-            print(f"\n{text}", flush=True)
+            encoding = sys.stdout.encoding
+            print("\n" + text.encode(encoding, ERRORS).decode(encoding), flush=True)
 
     with (
         contextlib.nullcontext(port) if port else target(name) as device,

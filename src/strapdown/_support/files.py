@@ -1,59 +1,80 @@
-"""Writing files so that a failure never leaves half of one, nor harms an input."""
+"""Writing files so that a failure never leaves half of one."""
 
+import errno
+import io
 import os
 import secrets
+import select
 import sys
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import IO
+from typing import Any
 
 from strapdown.errors import InputError, StrapdownError
 
 AnyPath = str | os.PathLike[str]
 
 
-def check_outputs(outputs: Iterable[AnyPath | None], inputs: Iterable[AnyPath] = ()) -> None:
-    """Refuse, before any work, outputs that cannot be made or would land on an input or on each other."""
-    taken = [(Path(path), "an input") for path in inputs if str(path) != "-"]
-    for output in (Path(path) for path in outputs if path is not None and str(path) != "-"):
-        if output.is_dir():
-            raise InputError(f"cannot write {output}: it is a folder; name a file")
-        if not output.parent.is_dir():
-            raise InputError(f"cannot write {output}: there is no folder {output.parent}")
-        for other, role in taken:
-            if _same_file(output, other):
-                raise InputError(f"will not write over {output}: it is {role}; name another file")
-        taken.append((output, "another output"))
+def real_path(path: AnyPath) -> Path:
+    """Return the absolute path with its links followed. Unlike `Path.resolve`, it lets a loop of them be."""
+    return Path(os.path.realpath(path))
 
 
-def _same_file(one: Path, other: Path) -> bool:
-    if one.exists() and other.exists():
-        return one.samefile(other)
-    return one.resolve() == other.resolve()
+def is_stream(path: AnyPath) -> bool:
+    """Return whether this is standard output, a pipe or a device: something to write into, not to replace."""
+    return str(path) == "-" or (Path(path).exists() and not Path(path).is_file())
 
 
-def standard_output() -> IO[bytes]:
-    """Return a buffer of our own. Under `python -u`, Python's may write a part of a block and not say so."""
-    return open(sys.stdout.fileno(), "wb", closefd=False)
+def is_closed_pipe(error: BaseException | None) -> bool:
+    """Return whether a write failed because its reader has left. Windows calls that an invalid argument."""
+    if sys.platform == "win32" and isinstance(error, OSError) and error.errno == errno.EINVAL:
+        return error.filename is None
+    return isinstance(error, BrokenPipeError)
+
+
+class Unbuffered(io.FileIO):
+    """A file whose `write` writes all. Nothing is left for `close`, so that never waits for a pipe."""
+
+    def write(self, data: Any) -> int:
+        rest = whole = memoryview(data)
+        while rest:
+            if (count := super().write(rest)) is None:  # another program has made the pipe non-blocking
+                select.select([], [self], [])  # type: ignore[unreachable, unused-ignore]
+            rest = rest[count or 0 :]
+        return len(whole)
+
+
+def open_output(path: AnyPath) -> Unbuffered:
+    """Return a file to write to; "-" is standard output, which stays open."""
+    if str(path) == "-":
+        return Unbuffered(sys.stdout.fileno(), "w", closefd=False)
+    return Unbuffered(path, "w")
+
+
+def cannot_write(path: AnyPath, error: Exception) -> Exception:
+    """Return the error to raise for one that was met in writing a file."""
+    if isinstance(error, StrapdownError) or is_closed_pipe(error):
+        return error
+    name = "standard output" if str(path) == "-" else path
+    return InputError(f"cannot write {name}: {getattr(error, 'strerror', None) or error}")
 
 
 @contextmanager
 def replacing(path: AnyPath) -> Iterator[Path]:
-    """Yield a scratch path with the same suffix, which takes the place of `path` if all goes well."""
-    target = Path(path)
-    in_place = target.exists() and not target.is_file()  # a device or a pipe must not be replaced
-    if not in_place:
-        target = target.resolve()
-    scratch = target.with_name(f".{secrets.token_hex(4)}.part{Path(path).suffix}")
+    """Yield a scratch path with the same suffix, which takes the place of `path` if all goes well.
+
+    For a stream, yield the path itself.
+    """
+    target = None if is_stream(path) else real_path(path)
+    scratch = target and target.with_name(f".{secrets.token_hex(4)}.part{Path(path).suffix}")
     try:
-        yield target if in_place else scratch
-        if not in_place:
+        yield scratch or Path(path)
+        if scratch and target:
             scratch.replace(target)
-    except (StrapdownError, BrokenPipeError):
-        raise
     except OSError as error:
-        raise InputError(f"cannot write {path}: {error.strerror or error}") from error
+        raise cannot_write(path, error) from None
     finally:
-        if not in_place:
-            scratch.unlink(missing_ok=True)
+        if scratch:
+            with suppress(OSError):
+                scratch.unlink()

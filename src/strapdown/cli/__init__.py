@@ -1,19 +1,23 @@
 """The command line. Each command is one short module that parses, calls the library and prints."""
 
 import functools
-import os
 import sys
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from importlib import import_module
 from typing import Annotated, Any
 
 import typer
 
+from strapdown._support.files import is_closed_pipe
+from strapdown.cli import signals
 from strapdown.cli.flags import with_flag_groups
+from strapdown.cli.streams import abandon_output, standard_streams
 from strapdown.cli.terminal import print_error
 from strapdown.errors import DeviceError, StrapdownError
 
 COMMANDS = ("replay", "stream", "inspect", "simulate", "calibrate", "allan", "hil")
+_INTERRUPTED = 130
 
 
 def _show_version(wanted: bool) -> None:
@@ -39,8 +43,11 @@ def _quiet_when_the_pipe_closes(command: Callable[..., None]) -> Callable[..., N
     def guarded(**arguments: Any) -> None:
         try:
             command(**arguments)
-        except BrokenPipeError:
-            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or the last flush complains
+            sys.stdout.flush()
+        except OSError as error:
+            if not is_closed_pipe(error):
+                raise
+            abandon_output()
 
     return guarded
 
@@ -55,22 +62,42 @@ def _application() -> typer.Typer:
 
 
 def run(arguments: Sequence[str]) -> int:
-    """Run one command and return its exit status: 0 done, 1 failed test or lost device, 2 bad input."""
+    """Run one command and return its exit status.
+
+    That is 0 when done, 1 for a failed test or a lost device, 2 for bad input, and 128 plus the number of a
+    signal that cut the work short.
+    """
+    with signals.ending_on_signals():
+        status = _INTERRUPTED
+        with suppress(KeyboardInterrupt), standard_streams():
+            status = _run(arguments)
+        return 128 + signals.received() if status == _INTERRUPTED and signals.received() else status
+
+
+def _run(arguments: Sequence[str]) -> int:
     try:
         return _application()(list(arguments) or ["--help"], "strapdown", standalone_mode=False) or 0
     except typer.Abort:
-        return 130
+        return _INTERRUPTED
     except StrapdownError as error:
         print_error(str(error))
         return 1 if isinstance(error, DeviceError) else 2
     except OSError as error:
         print_error(f"{error.filename}: {error.strerror}" if error.filename else str(error))
-        return 2
+    except ModuleNotFoundError as error:
+        if error.name != "polars":
+            raise
+        print_error("this needs polars, which has no build for 32-bit ARM; use a 64-bit system")
+    except MemoryError:
+        print_error(f"{arguments[0]} ran out of memory; give it a shorter run, or more memory")
     except typer.TyperException as error:
         print_error(error.format_message())
-        return 2
+    return 2
 
 
 def main() -> None:
     """Run the command in `sys.argv` and exit."""
-    sys.exit(run(sys.argv[1:]))
+    status = run(sys.argv[1:])
+    if status > 128:
+        abandon_output()
+    sys.exit(status)

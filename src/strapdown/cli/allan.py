@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from strapdown._support.files import check_outputs
 from strapdown._support.report import Report
 from strapdown.cli.flags import InputFlags
 from strapdown.cli.terminal import print_report, print_rows
@@ -25,11 +24,12 @@ def allan(
 ) -> None:
     """Fit a sensor's noise figures to its Allan deviation."""
     from strapdown.logs import open_log
+    from strapdown.outputs.overwriting import check_outputs
     from strapdown.sensor.allan import allan_deviation
     from strapdown.views.allan import plot_allan
     from strapdown.views.style import check_plot_path
 
-    check_outputs([plot], [log])
+    check_outputs([plot], [log, inputs.get("calibration")])
     if plot:
         check_plot_path(plot)
     report = Report()

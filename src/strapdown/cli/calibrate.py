@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from strapdown._support.files import check_outputs
+from strapdown._support.files import open_output
 from strapdown._support.report import Report
 from strapdown.cli.flags import InputFlags
 from strapdown.cli.terminal import print_report, print_rows, print_warning
@@ -32,6 +32,7 @@ def calibrate(
 ) -> None:
     """Fit bias, scale, misalignment and iron, with no equipment."""
     from strapdown.logs import open_log
+    from strapdown.outputs.overwriting import check_outputs
     from strapdown.sensor.calibrate import procedure
     from strapdown.views.calibration import plot_calibration
     from strapdown.views.style import check_plot_path
@@ -45,7 +46,8 @@ def calibrate(
     recordings = [Samples.concatenate(open_log(log, options, report)) for log in logs]
     result = procedure.calibrate(*recordings, latitude_deg=latitude)
     if output == "-":
-        print(result.calibration.to_toml(), end="")
+        with open_output(output) as pipe:  # TOML is UTF-8, whatever the terminal is
+            pipe.write(result.calibration.to_toml().encode())
     else:
         result.calibration.save(output)
     if plot:

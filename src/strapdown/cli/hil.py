@@ -1,7 +1,6 @@
 """strapdown hil: test a device, or a build of the firmware, over its serial port."""
 
 import contextlib
-import signal
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -9,7 +8,6 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 from rich.text import Text
 
-from strapdown._support.files import check_outputs
 from strapdown._support.report import printable
 from strapdown.cli.flags import EstimatorFlags, InputFlags
 from strapdown.cli.terminal import console, print_rows
@@ -48,6 +46,7 @@ def hil(
     from strapdown.hil.plots import plot_results
     from strapdown.hil.rig import prepare, run_all
     from strapdown.hil.scenario import SENSOR_TESTS, load_test
+    from strapdown.outputs.overwriting import check_outputs
     from strapdown.views.style import check_plot_path
 
     if show:
@@ -56,15 +55,12 @@ def hil(
     if (port is None) == (target is None):
         raise InputError("give either --port PORT for a device, or --target host|qemu for the firmware")
     jobs = [prepare(name, pace, inputs | settings) for name in scenarios or SUITE]
-    check_outputs([junit, plot], [file for job in jobs for file in job.files])
+    check_outputs([junit, plot], [inputs.get("calibration"), *(file for job in jobs for file in job.files)])
     if plot:
         check_plot_path(plot)
 
     results = []
     with contextlib.ExitStack() as stack:
-        stack.callback(
-            signal.signal, signal.SIGTERM, signal.signal(signal.SIGTERM, signal.default_int_handler)
-        )
         port = port if target is None else stack.enter_context(targets.target(target))
         progress = stack.enter_context(_progress_bar())
         rig = stack.enter_context(

@@ -1,8 +1,6 @@
 """The run behind `strapdown stream`: its files, its displays and how it ends."""
 
-import signal
 import sys
-import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
@@ -10,18 +8,19 @@ from typing import Any
 
 import numpy as np
 
-from strapdown._support.files import check_outputs
+from strapdown._support.files import is_closed_pipe
 from strapdown._support.report import Report
 from strapdown.attitudes import Attitudes
+from strapdown.cli import signals
 from strapdown.cli.terminal import console, print_report, print_rows, print_warning
 from strapdown.errors import DeviceError, InputError
 from strapdown.estimator import Estimator
 from strapdown.intake.options import InputOptions
 from strapdown.link.device import Device, PortOptions
-from strapdown.outputs.attitude_table import check_frame
-from strapdown.outputs.live import attitude_file, recording_file
+from strapdown.outputs.attitude_table import check_frame, check_suffix
+from strapdown.outputs.live import LiveFile, LiveRecording, LiveTable
+from strapdown.outputs.overwriting import check_outputs
 from strapdown.outputs.summary import Summary
-from strapdown.samples import Samples
 from strapdown.status import Status
 from strapdown.views.window import Window, check_display
 
@@ -48,46 +47,57 @@ def run_live(
         output = "-"
     estimator = Estimator(**settings)
     _check(port, options, output, record, frame, view)
-    report, summary, lost = Report(), Summary(), None
+    report, summary = Report(), Summary()
     piped = "-" in (output, record)
+    table = LiveTable(output, report, signals.received, frame) if output else None
+    recording = LiveRecording(record, report, signals.received) if record else None
+    files: list[LiveFile[Any]] = [file for file in (table, recording) if file]
+    failure: Exception | None = None
     with ExitStack() as stack:
         device = stack.enter_context(Device(port, line, options, report, gather_s=0 if piped else _GATHER_S))
-        stack.enter_context(_ending_on_signals(device.stop))
+        stack.enter_context(signals.ending_on_signals(device.stop))
         window = stack.enter_context(Window(port)) if view else None
-        table = stack.enter_context(attitude_file(output, frame)) if output else None
-        recording = stack.enter_context(recording_file(record, report)) if record else None
         monitor = stack.enter_context(_monitor(device, summary, panel=console().is_terminal and not piped))
-
-        def put_out(samples: Samples) -> Attitudes:
-            attitudes = estimator.process(samples)
-            try:
-                if table and attitudes:
-                    table.write(attitudes)
-            finally:
-                if recording:
-                    recording.write(samples.replace(settings={**samples.settings, **settings}))
-            summary.add(samples, attitudes)
-            return attitudes
-
+        for file in files:  # last in, so they are closed before a paused terminal can hold anything up
+            stack.enter_context(file)
         try:
             for samples in device.ticks():
-                attitudes = put_out(samples) if samples else None
-                if window and attitudes:
-                    window.show(attitudes)
-                if window and window.closed:
-                    device.stop()
+                attitudes = None
+                if samples:
+                    if recording:
+                        recording.write(samples.replace(settings={**samples.settings, **settings}))
+                    try:
+                        attitudes = None if failure else estimator.process(samples)
+                    except InputError as refusal:
+                        failure = refusal
+                    if table and attitudes:
+                        table.write(attitudes)
+                    if window and attitudes:
+                        window.show(attitudes)
+                    if attitudes is not None:
+                        summary.add(samples, attitudes)
+                if failure or any(file.failure for file in files) or (window and window.closed):
+                    device.stop()  # what has been received still goes to the other outputs
                 monitor.update(attitudes)
         except DeviceError as error:
-            lost = error
-    report.warnings += summary.doubts()
-    if summary.samples:
+            failure = failure or error
+
+    for file in files:
+        if file.failure and not is_closed_pipe(file.failure):
+            raise file.failure
+    if table and table.fell_behind:
+        report.warn(table.loss)
+    if recording and recording.fell_behind:
+        failure = InputError(recording.loss)
+    had_enough = files and all(file.failure and not file.fell_behind for file in files)  # as `head` has
+    if summary.samples and not had_enough:
+        report.warnings = [text for text in report.warnings + summary.doubts() if text not in monitor.said]
         print_rows([("device", f"{port} ({report.format})"), *summary.rows()])
-        report.warnings = [warning for warning in report.warnings if warning not in monitor.said]
         print_report(report)
-        if written := [path for path in (output, record) if path not in (None, "-")]:
-            print_rows([("wrote", ", ".join(map(str, written)))])
-    if lost:
-        raise lost
+        if written := [file.path for file in files if file.path != "-"]:
+            print_rows([("wrote", ", ".join(written))])
+    if failure:
+        raise failure
 
 
 def _check(
@@ -95,35 +105,13 @@ def _check(
 ) -> None:
     """Refuse what cannot work before the port is opened, which resets many boards."""
     check_frame(frame)
-    check_outputs([output, record], [port, *filter(None, [options.calibration])])
+    check_suffix(output, parquet=True)
+    check_suffix(record)
     if output == record == "-":
         raise InputError("-o and --record cannot both go to standard output")
+    check_outputs([output], [port, options.calibration], recording=record)
     if view:
         check_display()
-
-
-@contextmanager
-def _ending_on_signals(stop: Callable[[], None]) -> Iterator[None]:
-    """Let Ctrl-C, SIGTERM and a closed terminal end the run in good order. A second signal interrupts it."""
-    names = ("SIGINT", "SIGTERM", "SIGHUP") if threading.current_thread() is threading.main_thread() else ()
-    numbers = [getattr(signal, name) for name in names if hasattr(signal, name)]
-    before = {number: signal.getsignal(number) for number in numbers}
-    first: list[float] = []
-
-    def handle(*_: object) -> None:
-        first.append(time.monotonic())
-        if first[-1] - first[0] > _REFRESH_S:  # `timeout` and the like send one signal twice over
-            raise KeyboardInterrupt
-        stop()
-
-    for number, handler in before.items():
-        if handler is not signal.SIG_IGN or number == signal.SIGINT:  # as under nohup
-            signal.signal(number, handle)
-    try:
-        yield
-    finally:
-        for number, handler in before.items():
-            signal.signal(number, handler)
 
 
 class _Monitor:

@@ -27,7 +27,7 @@ def replay(
     output: Annotated[
         str | None,
         typer.Option(
-            "-o", "--output", metavar="FILE", help="CSV, .parquet or -; for several logs, a folder."
+            "-o", "--output", metavar="FILE", help="CSV, .csv.gz, .parquet or -; for several logs, a folder."
         ),
     ] = None,
     plot: Annotated[
@@ -36,7 +36,9 @@ def replay(
     smooth: Annotated[bool, typer.Option("--smooth", help="Add a backward pass over the whole log.")] = False,
     frame: Annotated[str, typer.Option(metavar="NAME", help="ned, or enu for ROS's FLU to ENU.")] = "ned",
     view: Annotated[bool, typer.Option("--view", help="Play the log in an attitude indicator.")] = False,
-    jobs: Annotated[int, typer.Option(min=1, metavar="N", help="Logs to replay at once.")] = 1,
+    jobs: Annotated[
+        int, typer.Option(min=1, metavar="N", help="Logs to replay at once, up to one a core.")
+    ] = 1,
     parquet: Annotated[
         bool, typer.Option("--parquet", help="Fill the folder with Parquet, not CSV.")
     ] = False,
@@ -103,14 +105,11 @@ def _progress_bar(name: str) -> Iterator[Any]:
 
 
 def _replay_many(logs: list[str], folder: str | None, jobs: int, keywords: dict[str, Any]) -> None:
-    from concurrent.futures import ProcessPoolExecutor
-    from multiprocessing import get_context
-
+    from strapdown.cli.workers import Workers
     from strapdown.runs.replay import replay_many
 
     with ExitStack() as stack:
-        # Spawned, because a forked child would inherit polars' locks without its threads.
-        pool = stack.enter_context(ProcessPoolExecutor(jobs, get_context("spawn"))) if jobs > 1 else None
+        pool = stack.enter_context(Workers(min(jobs, len(logs)))) if jobs > 1 else None
         stack.enter_context(console().status(f"replaying {len(logs)} logs"))
         results = replay_many(logs, folder, executor=pool, **keywords)
     for result in results:

@@ -1,7 +1,6 @@
 """strapdown simulate: write a scenario as a recording, or serve it as a virtual IMU."""
 
 import contextlib
-import signal
 import sys
 from collections.abc import Iterator
 from dataclasses import replace
@@ -10,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from strapdown._support.files import check_outputs, replacing
+from strapdown._support.files import replacing
 from strapdown.cli.terminal import print_rows
 from strapdown.errors import InputError
 
@@ -79,6 +78,8 @@ def simulate(
     unplugged: Annotated[float | None, _serving("--unplugged", "S", "For how long (default 1).")] = None,
 ) -> None:
     """Make IMU data with known truth: a recording, or a virtual device on a port."""
+    from strapdown.outputs.attitude_table import check_suffix
+    from strapdown.outputs.overwriting import check_outputs
     from strapdown.sim.scenario import load_scenario, scenario_names, scenario_path
 
     if scenario is None:
@@ -98,7 +99,8 @@ def simulate(
         raise InputError("the flags of the virtual IMU need --serve")
     if not (serve or output) and sys.stdout.isatty():
         raise InputError("say where the samples go: -o FILE, or --serve")
-    check_outputs([output], [scenario_path(scenario)])
+    check_suffix(output)
+    check_outputs([output], [scenario_path(scenario)], simulated=True)
 
     plan = load_scenario(scenario)
     with _naming_flags():
@@ -133,10 +135,9 @@ def _describe(name: str, plan: "Scenario", samples: "Samples") -> str:
 
 
 def _write(samples: "Samples", description: str, output: Path) -> None:
-    from strapdown.outputs.recording import RecordingWriter
+    from strapdown.outputs.recording import SIMULATED, RecordingWriter
 
-    place = contextlib.nullcontext(output) if str(output) == "-" else replacing(output)
-    with place as path, RecordingWriter(path, comment=f"simulated, not measured: {description}") as writer:
+    with replacing(output) as path, RecordingWriter(path, comment=f"{SIMULATED}: {description}") as writer:
         writer.write(samples)
     print_rows([("simulated", description), ("wrote", str(output))])
 
@@ -146,15 +147,11 @@ def _serve(samples: "Samples", description: str, device: dict[str, Any], faults:
 
     with _naming_flags():
         imu = VirtualImu(samples, **device, faults=LinkFaults(**faults))
-    before = signal.signal(signal.SIGTERM, signal.default_int_handler)  # either way, tidy up and exit with 0
-    try:
-        with contextlib.suppress(KeyboardInterrupt), imu:
-            print(imu.port, flush=True)
-            print_rows([("simulated", description), ("read it", f"strapdown stream {imu.port}")])
-            while not imu.wait(0.5):  # on Windows, Ctrl-C does not end an endless wait
-                pass
-    finally:
-        signal.signal(signal.SIGTERM, before)
+    with contextlib.suppress(KeyboardInterrupt), imu:  # a signal is the usual end, and no failure
+        print(imu.port, flush=True)
+        print_rows([("simulated", description), ("read it", f"strapdown stream {imu.port}")])
+        while not imu.wait(0.5):  # on Windows, Ctrl-C does not end an endless wait
+            pass
     spoiled = imu.sent - imu.intact[: imu.sent].sum()
     print_rows(
         [("sent", f"{imu.sent:,} samples, {spoiled:,} spoiled, at worst {imu.worst_lag_s:.3f} s late")]

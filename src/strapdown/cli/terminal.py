@@ -8,9 +8,14 @@ from rich.text import Text
 from strapdown._support.report import Report, printable
 
 
+class _Console(Console):
+    def on_broken_pipe(self) -> None:
+        raise BrokenPipeError  # rich would exit with 1
+
+
 def console(*, stdout: bool = False) -> Console:
     """Return a console, on standard error unless told, that prints text as it is."""
-    return Console(stderr=not stdout, markup=False, emoji=False, highlight=False, soft_wrap=True)
+    return _Console(stderr=not stdout, markup=False, emoji=False, highlight=False, soft_wrap=True)
 
 
 def _print_labelled(label: str, style: str, text: str, stdout: bool = False) -> None:

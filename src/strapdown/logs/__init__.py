@@ -7,7 +7,7 @@ folder), and `read(path, options, report)`, which yields `Readings`.
 import shutil
 import sys
 import warnings
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from contextlib import ExitStack, nullcontext
 from importlib import import_module
 from pathlib import Path
@@ -50,7 +50,7 @@ def read(path: AnyPath, **options: Any) -> Samples:
     return samples
 
 
-def open_log(path: AnyPath, options: InputOptions, report: Report) -> Iterator[Samples]:
+def open_log(path: AnyPath, options: InputOptions, report: Report) -> Generator[Samples, None, None]:
     """Yield a log block by block, none of them empty. The report is complete after the last."""
     label, pace, rows = _label(path), Pace(), 0
     with ExitStack() as stack:

@@ -1,17 +1,19 @@
 """Attitudes as a table: CSV or Parquet, written block by block."""
 
+import gzip
 import io
 import tempfile
-from collections.abc import Iterator
+from collections import deque
+from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
-from typing import IO, TYPE_CHECKING, Any, Protocol
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
-from strapdown._support.files import AnyPath, replacing, standard_output
+from strapdown._support.files import AnyPath, Unbuffered, is_closed_pipe, is_stream, open_output, replacing
 from strapdown.attitudes import Attitudes
 from strapdown.errors import InputError, suggest
 
@@ -19,7 +21,26 @@ if TYPE_CHECKING:
     import polars as pl
 
 FRAMES = ("ned", "enu")
-PARQUET_SUFFIXES = (".parquet", ".pq")
+_PARQUET_SUFFIXES = (".parquet", ".pq")
+_OTHER_FORMATS = (
+    ".bz2 .xz .zst .zip .xlsx .xls .ods .mat .h5 .hdf5 .npy .npz .json .jsonl .feather .mcap .bag"
+)
+_CSV_ROWS, _CSV_AHEAD = 1 << 15, 2
+
+
+def is_parquet(path: AnyPath) -> bool:
+    """Return whether a name asks for Parquet."""
+    return Path(path).suffix.lower() in _PARQUET_SUFFIXES
+
+
+def check_suffix(path: AnyPath | None, *, parquet: bool = False, packed: bool = False) -> None:
+    """Refuse a name that promises another format than CSV, or than those that are allowed here."""
+    suffix = Path(path or "").suffix.lower()
+    allowed = {".csv": True, ".csv.gz": packed, ".parquet": parquet}
+    wrong = [*_OTHER_FORMATS.split(), *[".gz"] * (not packed), *_PARQUET_SUFFIXES * (not parquet)]
+    if suffix in wrong:
+        endings = " or ".join(ending for ending, offered in allowed.items() if offered)
+        raise InputError(f"cannot write {path} as {suffix}: end its name in {endings}")
 
 
 def check_frame(frame: str) -> None:
@@ -60,8 +81,7 @@ def attitude_columns(attitudes: Attitudes, frame: str = "ned") -> dict[str, NDAr
     return columns
 
 
-class _Sink(Protocol):
-    def __call__(self, table: "pl.DataFrame", first: bool) -> None: ...
+_Sink: TypeAlias = Callable[["pl.DataFrame", bool], None]
 
 
 class AttitudeWriter:
@@ -85,56 +105,62 @@ class AttitudeWriter:
 
 
 @contextmanager
-def attitude_writer(path: AnyPath, frame: str = "ned") -> Iterator[AttitudeWriter]:
-    """Write Parquet or CSV, by the suffix; "-" is standard output. A file appears only once it is whole."""
+def attitude_writer(
+    path: AnyPath, frame: str = "ned", *, outlast_reader: bool = False
+) -> Iterator[AttitudeWriter]:
+    """Write Parquet, CSV or gzipped CSV, by the suffix; "-" is standard output.
+
+    A file appears only once it is whole. With `outlast_reader`, a pipe that closes is no error.
+    """
     check_frame(frame)
-    if str(path) == "-":
-        with standard_output() as pipe, _behind(_csv_sink(pipe)) as sink:
-            yield AttitudeWriter(sink, frame)
-        return
-    with replacing(path) as scratch:
-        if Path(path).suffix.lower() in PARQUET_SUFFIXES:
-            with _parquet_sink(scratch) as sink:
-                yield AttitudeWriter(sink, frame)
+    with replacing(path) as scratch, open_output(path if is_stream(path) else scratch) as file:
+        if is_parquet(path):
+            opened = _parquet_sink(file, None if is_stream(path) else scratch.parent)
         else:
-            with scratch.open("wb") as file, _behind(_csv_sink(file)) as sink:
-                yield AttitudeWriter(sink, frame)
+            opened = _csv_sink(file, packed=Path(path).suffix.lower() == ".gz", outlast_reader=outlast_reader)
+        with opened as sink:
+            yield AttitudeWriter(sink, frame)
 
 
 @contextmanager
-def _behind(sink: _Sink) -> Iterator[_Sink]:
-    """Write each block in a thread while the next is being made. Its error is raised a block late."""
-    pending: list[Future[None]] = []
+def _csv_sink(file: Unbuffered, packed: bool, outlast_reader: bool) -> Iterator[_Sink]:
+    """A thread spells each block while the next is being made.
+
+    The caller's thread writes it: there a signal ends the wait for a stalled pipe, and a full disk or a
+    closed pipe is the usual OSError.
+    """
+    pending: deque[Future[bytes]] = deque()
+
+    def spell(table: "pl.DataFrame", first: bool) -> bytes:
+        table.write_csv(text := io.BytesIO(), include_header=first)
+        return gzip.compress(text.getbuffer(), 1, mtime=0) if packed else text.getvalue()
+
+    def send(keep: int) -> None:
+        while len(pending) > keep:
+            try:
+                file.write(pending.popleft().result())
+            except OSError as error:
+                if not (outlast_reader and is_closed_pipe(error)):
+                    raise
+
     with ThreadPoolExecutor(1) as thread:
 
         def write(table: "pl.DataFrame", first: bool) -> None:
-            if pending:
-                pending.pop().result()
-            pending.append(thread.submit(sink, table, first))
+            for start in range(0, len(table), _CSV_ROWS):
+                pending.append(thread.submit(spell, table.slice(start, _CSV_ROWS), first and not start))
+                send(keep=_CSV_AHEAD)
 
         yield write
-        if pending:
-            pending.pop().result()
-
-
-def _csv_sink(file: IO[bytes]) -> _Sink:
-    def write(table: "pl.DataFrame", first: bool) -> None:
-        # Through Python's own write, so that a full disk or a closed pipe is the usual OSError.
-        for start in range(0, len(table), 32768):
-            text = io.BytesIO()
-            table.slice(start, 32768).write_csv(text, include_header=first and start == 0)
-            file.write(text.getbuffer())
-        file.flush()
-
-    return write
+        send(keep=0)
 
 
 @contextmanager
-def _parquet_sink(path: Path) -> Iterator[_Sink]:
+def _parquet_sink(file: Unbuffered, beside: Path | None) -> Iterator[_Sink]:
     """Polars cannot append to Parquet, so blocks wait on disk and are then streamed into one file."""
     import polars as pl
 
-    with tempfile.TemporaryDirectory(dir=path.parent, prefix=".") as folder:
+    usable = beside is not None and str(beside).isprintable()  # polars takes no name that is not UTF-8
+    with tempfile.TemporaryDirectory(dir=beside if usable else None, prefix=".") as folder:
         parts: list[Path] = []
 
         def write(table: "pl.DataFrame", first: bool) -> None:
@@ -143,6 +169,6 @@ def _parquet_sink(path: Path) -> Iterator[_Sink]:
 
         try:
             yield write
-            pl.scan_ipc(parts, glob=False).sink_parquet(path)
+            pl.scan_ipc(parts, glob=False).sink_parquet(file)
         except pl.exceptions.PolarsError as error:
             raise OSError(str(error)) from error

@@ -1,34 +1,42 @@
-"""The files of a live run, written so that whatever ends the run leaves them usable."""
+"""The files of a live run. None waits for another, and whatever ends the run leaves them usable."""
 
 import re
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager
-from pathlib import Path
-from typing import Generic, Self, TypeAlias, TypeVar
+from typing import Generic, Self, TypeVar
 
-from strapdown._support.files import standard_output
+from strapdown._support.files import cannot_write, is_stream, open_output
 from strapdown._support.report import Report
 from strapdown.attitudes import Attitudes
-from strapdown.errors import InputError, StrapdownError
-from strapdown.outputs.attitude_table import PARQUET_SUFFIXES, attitude_columns, attitude_writer
+from strapdown.errors import StrapdownError
+from strapdown.outputs.attitude_table import attitude_columns, attitude_writer, is_parquet
+from strapdown.outputs.outlet import Outlet
+from strapdown.outputs.overwriting import set_aside
 from strapdown.outputs.recording import RecordingWriter
 from strapdown.samples import Samples
 
 _Block = TypeVar("_Block", Samples, Attitudes)
-_Opener: TypeAlias = Callable[[], AbstractContextManager[Callable[[_Block], None]]]
 
 _SMALL = re.compile(r"(\d)(?:\.(\d+))?e-05")
 _PARQUET_BLOCKS = 500
 
 
-class LiveFile(Generic[_Block]):
-    """A file that is made only when its first block comes, and is closed in good order after any error."""
+class LiveFile(ABC, Generic[_Block]):
+    """A file that is made only when its first block comes. It raises nothing: ask it for its `failure`.
 
-    def __init__(self, path: str, opener: _Opener[_Block]) -> None:
-        self._path = path
-        self._opener: _Opener[_Block] = opener
+    At the end of its `with` block it waits for a slow reader, unless `hurried` returns true.
+    """
+
+    def __init__(self, path: str, report: Report, hurried: Callable[[], object]) -> None:
+        self.path = path
+        self.name = "standard output" if path == "-" else path
+        self._report, self._hurried = report, hurried
         self._stack = ExitStack()
         self._write: Callable[[_Block], None] | None = None
+        self._outlet: Outlet | None = None
+        self._error: Exception | None = None
+        self._rows = 0
 
     def __enter__(self) -> Self:
         return self
@@ -36,54 +44,88 @@ class LiveFile(Generic[_Block]):
     def __exit__(self, *_: object) -> None:
         try:
             self._stack.close()
-        except OSError as error:
-            raise self._explained(error) from None
+        except (OSError, StrapdownError) as error:
+            self._error = self._error or error
+
+    @property
+    def failure(self) -> Exception | None:
+        """Why nothing more can be written."""
+        error = self._error or (self._outlet.error if self._outlet else None)
+        return error and cannot_write(self.path, error)
+
+    @property
+    def fell_behind(self) -> bool:
+        """Whether rows were lost because the reader was too slow, and not merely because it left."""
+        return bool(
+            self._outlet and self._outlet.unsent and (self._outlet.overflowed or self._outlet.stalled)
+        )
+
+    @property
+    def loss(self) -> str:
+        """Once it is closed, how many rows did not arrive, in the user's words."""
+        lost = min(self._outlet.unsent if self._outlet else 0, self._rows)  # the header has lines too
+        return f"{self.name} did not keep up: {lost:,} of {self._rows:,} rows were dropped"
 
     def write(self, block: _Block) -> None:
         """Add a block."""
+        if self._error:
+            return
         try:
-            self._write = self._write or self._stack.enter_context(self._opener())
+            self._write = self._write or self._stack.enter_context(self._writer())
             self._write(block)
-        except OSError as error:
-            raise self._explained(error) from None
+        except (OSError, StrapdownError) as error:
+            self._error = error
+        self._rows += len(block)
+        if self._outlet and self._outlet.overflowed:
+            self._report.warn(f"{self.name} is so far behind that rows for it are being dropped")
 
-    def _explained(self, error: OSError) -> Exception:
-        if isinstance(error, BrokenPipeError | StrapdownError):
-            return error
-        return InputError(f"cannot write {self._path}: {error.strerror or error}")
+    def _open_outlet(self) -> Outlet:
+        self._outlet = Outlet(lambda: open_output(self.path), self._hurried)
+        return self._outlet
+
+    @abstractmethod
+    def _writer(self) -> AbstractContextManager[Callable[[_Block], None]]: ...
 
 
-def recording_file(path: str, report: Report) -> LiveFile[Samples]:
-    """Return a recording, whose header tells how the device was understood by the time of the first block."""
+class LiveRecording(LiveFile[Samples]):
+    """A recording, whose header tells how the device was understood by the time of the first block."""
 
     @contextmanager
-    def opener() -> Iterator[Callable[[Samples], None]]:
-        with RecordingWriter(path, comment="\n".join([report.format, *report.notes])) as writer:
+    def _writer(self) -> Iterator[Callable[[Samples], None]]:
+        pipe = self._open_outlet() if is_stream(self.path) else None
+        if pipe is None and (kept := set_aside(self.path)):
+            self._report.warn(f"{self.path} already held data, which are kept as {kept.name}")
+        comment = "\n".join([self._report.format, *self._report.notes])
+        with RecordingWriter(self.path, comment=comment, pipe=pipe) as writer:
             yield writer.write
 
-    return LiveFile(path, opener)
 
+class LiveTable(LiveFile[Attitudes]):
+    """A table of attitudes: CSV, sent on block by block, or Parquet, which appears at the end."""
 
-def attitude_file(path: str, frame: str) -> LiveFile[Attitudes]:
-    """Return a table of attitudes: CSV, flushed at every block, or Parquet, which appears at the end."""
-    opener = _parquet if Path(path).suffix.lower() in PARQUET_SUFFIXES else _csv
-    return LiveFile(path, lambda: opener(path, frame))
+    def __init__(self, path: str, report: Report, hurried: Callable[[], object], frame: str) -> None:
+        super().__init__(path, report, hurried)
+        self._frame = frame
+
+    def _writer(self) -> AbstractContextManager[Callable[[Attitudes], None]]:
+        if is_parquet(self.path):
+            return _parquet(self.path, self._frame)
+        return _csv(self._open_outlet(), self._frame)
 
 
 @contextmanager
-def _csv(path: str, frame: str) -> Iterator[Callable[[Attitudes], None]]:
-    with standard_output() if path == "-" else Path(path).open("wb") as file:
-        names: list[str] = []
+def _csv(outlet: Outlet, frame: str) -> Iterator[Callable[[Attitudes], None]]:
+    names: list[str] = []
 
-        def write(attitudes: Attitudes) -> None:
-            columns = attitude_columns(attitudes, frame)
-            header = "" if names else ",".join(columns) + "\n"
-            names[:] = names or columns
-            rows = zip(*[columns[name].tolist() for name in names], strict=True)
-            text = "".join([",".join(map(repr, row)) + "\n" for row in rows])
-            file.write((header + _as_replay_spells(text)).encode())
-            file.flush()
+    def write(attitudes: Attitudes) -> None:
+        columns = attitude_columns(attitudes, frame)
+        header = "" if names else ",".join(columns) + "\n"
+        names[:] = names or columns
+        rows = zip(*[columns[name].tolist() for name in names], strict=True)
+        text = "".join([",".join(map(repr, row)) + "\n" for row in rows])
+        outlet.write((header + _as_replay_spells(text)).encode())
 
+    with outlet:
         yield write
 
 

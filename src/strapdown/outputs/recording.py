@@ -2,19 +2,23 @@
 
 import io
 import json
+from importlib.util import find_spec
 from pathlib import Path
 from types import TracebackType
-from typing import IO, Self
+from typing import Self
 
 import numpy as np
 
-from strapdown._support.files import AnyPath, replacing, standard_output
+from strapdown._support.files import AnyPath, Unbuffered, cannot_write, open_output, replacing
 from strapdown._support.report import printable
 from strapdown.errors import InputError
 from strapdown.samples import Samples
 
 VERSION = 1
 TITLE = "strapdown recording, version"
+SIMULATED = "simulated, not measured"
+"""How the comment of a simulation starts."""
+_MOST_ROWS = 1 << 15  # turned into text at a time
 _POLARS_ROWS = 5000  # a shorter block is written without polars, which a live stream then never loads
 
 
@@ -41,18 +45,19 @@ class RecordingWriter:
 
     Every block reaches the operating system before `write` returns, so a killed process leaves a recording
     that replays. The first block gives the header. If a later one brings a new sensor, the file is
-    rewritten once with the columns it needs. `comment` is free text for the header.
+    rewritten once with the columns it needs. `comment` is free text for the header. `pipe` stands in
+    for a path that is no file.
     """
 
-    def __init__(self, path: AnyPath, *, comment: str = "") -> None:
+    def __init__(self, path: AnyPath, *, comment: str = "", pipe: io.RawIOBase | None = None) -> None:
         self._path = None if str(path) == "-" else Path(path)
         self._comment = comment
         self._present: list[str] = []
         self._kind = ""
         try:
-            self._file: IO[bytes] = standard_output() if self._path is None else self._path.open("wb")
+            self._file: io.RawIOBase = pipe or open_output(path)
         except OSError as error:
-            raise InputError(f"cannot write {path}: {error.strerror}") from None
+            raise cannot_write(path, error) from None
 
     def write(self, samples: Samples) -> None:
         """Append a block."""
@@ -69,8 +74,9 @@ class RecordingWriter:
         elif new:
             self._widen({name: fields[name] for name in new})
         self._present += new
-        self._write_rows([column for name in self._present for column in _columns(samples, name)])
-        self._file.flush()
+        columns = [column for name in self._present for column in _columns(samples, name)]
+        for start in range(0, len(samples), _MOST_ROWS):
+            self._write_rows([column[start : start + _MOST_ROWS] for column in columns])
 
     def close(self) -> None:
         """Close the file."""
@@ -95,7 +101,7 @@ class RecordingWriter:
         return "".join(f"# {line}\n" for line in lines)
 
     def _write_rows(self, columns: list[np.ndarray]) -> None:
-        if len(columns[0]) < _POLARS_ROWS:
+        if len(columns[0]) < _POLARS_ROWS or not find_spec("polars"):
             rows = zip(*(map(repr, column.tolist()) for column in columns), strict=True)
             self._file.write("".join(",".join(row) + "\n" for row in rows).encode())
         else:
@@ -122,7 +128,7 @@ class RecordingWriter:
                 else:
                     wider.write(line[:-1] + f"{ending}\n".encode())
                     ending = filler
-        self._file = self._path.open("ab")
+        self._file = Unbuffered(self._path, "a")
 
 
 def _columns(samples: Samples, name: str) -> list[np.ndarray]:

@@ -3,12 +3,12 @@
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import Executor
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from strapdown._support.files import AnyPath, check_outputs
+from strapdown._support.files import AnyPath, real_path
 from strapdown._support.report import Report
 from strapdown.attitudes import Attitudes
 from strapdown.errors import InputError, StrapdownError, sort_keywords
@@ -17,7 +17,8 @@ from strapdown.estimator.settings import Settings
 from strapdown.estimator.smoothing import smooth_blocks
 from strapdown.intake.options import InputOptions
 from strapdown.logs import open_log
-from strapdown.outputs.attitude_table import attitude_writer, check_frame
+from strapdown.outputs.attitude_table import attitude_writer, check_frame, check_suffix
+from strapdown.outputs.overwriting import check_outputs
 from strapdown.outputs.summary import Summary
 from strapdown.samples import Samples
 from strapdown.views.style import check_plot_path
@@ -60,13 +61,17 @@ def replay_log(
     """Replay one log block by block. The table and the plot appear only if all of it goes well."""
     options, settings = _checked_keywords(keywords)
     check_frame(frame)
-    check_outputs([output, plot], [log, *filter(None, [options.calibration])])
+    check_suffix(output, parquet=True, packed=True)
     if plot is not None:
         check_plot_path(plot)
+    check_outputs([output, plot], [log, options.calibration])
     summary, trace = Summary(), Trace()
     with ExitStack() as stack:
-        writer = None if output is None else stack.enter_context(attitude_writer(output, frame))
-        for samples, attitudes in _estimated(open_log(log, options, report), settings):
+        writer = None
+        if output is not None:
+            writer = stack.enter_context(attitude_writer(output, frame, outlast_reader=plot is not None))
+        blocks = stack.enter_context(closing(open_log(log, options, report)))
+        for samples, attitudes in _estimated(blocks, settings):
             errors = summary.add(samples, attitudes)
             if writer:
                 writer.write(attitudes)
@@ -125,12 +130,12 @@ def replay_many(
     if isinstance(logs, str | Path):
         raise TypeError("logs must be a list of paths, not one path")
     paths = [Path(log) for log in logs]
-    _checked_keywords(keywords)
+    options, _ = _checked_keywords(keywords)
     check_frame(frame)
     names = _output_names(paths)
     tables = _in_folder(folder, names, ".attitude.parquet" if parquet else ".attitude.csv")
     pictures = _in_folder(plots, names, ".attitude.png")
-    check_outputs(tables + pictures, paths)
+    check_outputs(tables + pictures, [*paths, options.calibration])
 
     jobs = [(*job, frame, keywords) for job in zip(paths, tables, pictures, strict=True)]
     if executor is None:
@@ -156,6 +161,8 @@ def _attempt(
         summary = replay_log(log, keywords, report, output=output, plot=plot, frame=frame)
     except (StrapdownError, OSError) as error:
         return Replayed(log, error=str(error), _report=report)
+    except MemoryError:
+        return Replayed(log, error="its replay ran out of memory", _report=report)
     except Exception as error:  # one log that trips a reader must not cost all the others
         return Replayed(log, error=f"unexpected {error!r}", _report=report)
     return Replayed(log, output, _report=report, _summary=summary)
@@ -163,7 +170,7 @@ def _attempt(
 
 def _output_names(logs: list[Path]) -> list[str]:
     """Name outputs after their logs, with the folder's name and then a number where they would clash."""
-    whole = [log.resolve() for log in logs]
+    whole = [real_path(log) for log in logs]
     names = [Path(log.name.removesuffix(".gz")).stem for log in whole]
     names = _where_clashing(
         names, [f"{log.parent.name}-{name}" for log, name in zip(whole, names, strict=True)]

@@ -1,5 +1,6 @@
 """The look that all plots share, and how one is saved."""
 
+import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -14,6 +15,7 @@ if TYPE_CHECKING:
 # Told apart with any colour vision (Okabe and Ito's palette).
 BLUE, ORANGE, GREEN, RED, GREY = "#0072B2", "#E69F00", "#009E73", "#D55E00", "#808080"
 _SUFFIXES = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
+_WIDER_FONTS = ("Noto Sans CJK JP", "Hiragino Sans", "Arial Unicode MS", "Microsoft YaHei", "Malgun Gothic")
 
 
 def check_plot_path(path: AnyPath) -> None:
@@ -32,9 +34,11 @@ def new_figure(
 ) -> "tuple[Figure, list[Axes]]":
     """Return a figure and its panels, row by row. The title is shown as it is, never as mathematics."""
     from matplotlib.figure import Figure
+    from matplotlib.font_manager import get_font_names
 
     figure = Figure(figsize=size or (10, 1 + 1.9 * rows), layout="constrained")
-    figure.suptitle(printable(title, 110), parse_math=False)
+    fonts = ["sans-serif", *(name for name in get_font_names() if name in _WIDER_FONTS)]
+    figure.suptitle(printable(title, 110), parse_math=False, family=fonts)
     panels = list(figure.subplots(rows, columns, sharex=share_x, squeeze=False).flat)
     for panel in panels:
         panel.set_prop_cycle(color=[BLUE, ORANGE, GREEN, RED, GREY])
@@ -46,5 +50,8 @@ def new_figure(
 def save_figure(figure: "Figure", path: AnyPath) -> None:
     """Write a figure in the format that its suffix names. The file appears only once it is whole."""
     check_plot_path(path)
-    with replacing(path) as scratch:
+    with replacing(path) as scratch, warnings.catch_warnings():
+        warnings.filterwarnings(
+            "ignore", "Glyph .* missing|Matplotlib currently does not support"
+        )  # in a title
         figure.savefig(scratch, dpi=110)
