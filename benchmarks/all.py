@@ -4,7 +4,18 @@ import subprocess
 import sys
 from pathlib import Path
 
-NAMES = ("accuracy", "speed", "replay", "read", "stream", "footprint", "simulator", "allan")
+NAMES = (
+    "accuracy",
+    "speed",
+    "checks",
+    "replay",
+    "memory",
+    "read",
+    "stream",
+    "footprint",
+    "simulator",
+    "allan",
+)
 
 if __name__ == "__main__":
     missed = []

@@ -4,6 +4,7 @@ from strapdown.attitudes import Attitudes
 from strapdown.errors import DeviceError, InputError, InputWarning, StrapdownError
 from strapdown.estimator import Estimator, estimate
 from strapdown.estimator.settings import Settings
+from strapdown.intake.arrays import read_arrays
 from strapdown.logs import read
 from strapdown.runs.replay import Replayed, replay_many
 from strapdown.runs.stream import stream
@@ -23,6 +24,7 @@ __all__ = [
     "StrapdownError",
     "estimate",
     "read",
+    "read_arrays",
     "replay_many",
     "stream",
 ]

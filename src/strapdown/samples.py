@@ -1,5 +1,6 @@
 """Samples: what every source yields."""
 
+import warnings
 from collections.abc import Iterable, Mapping
 from typing import Any, Literal, Self, TypeAlias, get_args
 
@@ -8,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from strapdown._support.arrays import Bools, Flags, Floats, Rows, as_flags, as_floats, optional_floats
 from strapdown.attitudes import Attitudes
-from strapdown.errors import InputError, suggest
+from strapdown.errors import InputError, InputWarning, suggest
 
 GyroKind: TypeAlias = Literal["mean", "instant", "increment"]
 GYRO_KINDS: tuple[GyroKind, ...] = get_args(GyroKind)
@@ -17,9 +18,17 @@ VECTORS = ("gyro", "accel", "mag", "velocity", "frame_rate")
 _PER_ROW = ("time", *VECTORS, "flags", "reference", "scored")
 
 
+class Unstated(tuple[str, str, str]):
+    """The mounting of samples whose maker has said nothing of their axes."""
+
+
+_UNSTATED = Unstated(("FRD", "FRD", "FRD"))
+
+
 class Samples:
     """A block of n sensor readings, in SI units and body axes (x forward, y right, z down).
 
+    For arrays in other units or axes, or with no time, use `read_arrays`.
     A sensor that is absent is None. A slower sensor has NaN rows where it has no reading.
 
     Parameters
@@ -67,7 +76,7 @@ class Samples:
         reference: Attitudes | None = None,
         scored: ArrayLike | None = None,
         settings: Mapping[str, Any] | None = None,
-        mounting: tuple[str, str, str] = ("FRD", "FRD", "FRD"),
+        mounting: tuple[str, str, str] = _UNSTATED,
     ) -> None:
         self.time: Floats = as_floats("time", time)
         if self.time.ndim != 1:
@@ -91,7 +100,7 @@ class Samples:
         self.reference = reference
         self.scored: Bools | None = None if scored is None else as_floats("scored", scored, (n,)) != 0
         self.settings: Mapping[str, Any] = dict(settings or {})
-        self.mounting = mounting
+        self.mounting = mounting if isinstance(mounting, tuple) else _three_mountings(mounting)
 
     def __len__(self) -> int:
         return len(self.time)
@@ -139,3 +148,25 @@ class Samples:
         if name in VECTORS:
             return np.full((len(self), 3), np.nan)
         return np.full(len(self), name == "scored")
+
+
+def _three_mountings(given: Any) -> tuple[str, str, str]:
+    if not isinstance(given, str):
+        gyro, accel, mag = given or _UNSTATED
+        return gyro, accel, mag
+    if given.strip().upper() != "FRD":
+        warnings.warn(
+            f"mounting={given!r} turns nothing: it only records what the readings have been turned from. "
+            f"To turn them, use read_arrays(..., axes={given!r})",
+            InputWarning,
+            stacklevel=3,
+        )
+    return given, given, given
+
+
+def gyro_rates(samples: Samples) -> Floats:
+    """Return (n, 3) in rad/s whatever the kind of sample; NaN for an increment with no interval."""
+    if samples.gyro_kind != "increment":
+        return samples.gyro
+    step = np.diff(samples.time, prepend=np.nan)
+    return samples.gyro / np.where(step > 0, step, np.nan)[:, np.newaxis]

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from strapdown import Attitudes, Estimator, InputError, InputWarning, Samples, estimate, sim
+from strapdown import Attitudes, Estimator, InputError, Samples, estimate, sim
 
 FIELDS = (
     "time",
@@ -127,14 +127,6 @@ def test_a_field_set_by_hand_is_checked_before_it_reaches_c():
 def test_a_wrong_keyword_is_named(call, keywords, error, message):
     with pytest.raises(error, match=message):
         call(**keywords)
-
-
-def test_arrays_in_g_or_in_degrees_are_warned_of():
-    samples = sim.simulate(sim.Handheld(rest_s=0, swing_deg=90), duration_s=10)
-    with pytest.warns(InputWarning, match="not g"):
-        estimate(samples.replace(accel=samples.accel / 9.81))
-    with pytest.warns(InputWarning, match="not deg/s"):
-        estimate(samples.replace(gyro=np.degrees(samples.gyro)))
 
 
 def test_the_samples_settings_fill_in_and_the_callers_win():

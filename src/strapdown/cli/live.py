@@ -14,7 +14,7 @@ from strapdown.attitudes import Attitudes
 from strapdown.cli import signals
 from strapdown.cli.terminal import console, print_report, print_rows, print_warning
 from strapdown.errors import DeviceError, InputError
-from strapdown.estimator import Estimator
+from strapdown.estimator.estimator import QuietEstimator
 from strapdown.intake.options import InputOptions
 from strapdown.link.device import Device, PortOptions
 from strapdown.outputs.attitude_table import check_frame, check_suffix
@@ -45,7 +45,7 @@ def run_live(
     """Stream until the duration is over, the user ends it or the device is lost, and print a summary."""
     if output is None and record != "-" and not sys.stdout.isatty():
         output = "-"
-    estimator = Estimator(**settings)
+    estimator = QuietEstimator(**settings)
     _check(port, options, output, record, frame, view)
     report, summary = Report(), Summary()
     piped = "-" in (output, record)

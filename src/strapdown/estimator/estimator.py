@@ -1,6 +1,7 @@
 """Samples in, attitudes out: `Estimator`, for samples as they come."""
 
 import math
+import warnings
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -9,7 +10,8 @@ from numpy.typing import ArrayLike
 from strapdown._support.arrays import as_floats
 from strapdown.attitudes import Attitudes
 from strapdown.core import binding
-from strapdown.errors import InputError
+from strapdown.errors import InputError, InputWarning
+from strapdown.estimator.checks.watch import Watch
 from strapdown.estimator.settings import Settings, core_settings
 from strapdown.samples import VECTORS, Samples
 from strapdown.status import Status
@@ -30,7 +32,11 @@ class Estimator(binding.Core):
 
     The keywords are the fields of `Settings`. Those left out are taken from the first block's
     `Samples.settings`, if it has them. How samples are cut into blocks never changes a bit of the result.
+    A unit, clock or axes that look mistaken are an `InputWarning`, once.
     """
+
+    _recent: Watch | None
+    _watched = True
 
     def __init__(self, **settings: Any) -> None:
         self._given = settings
@@ -52,11 +58,14 @@ class Estimator(binding.Core):
             if not len(samples):
                 return Attitudes(samples.time, np.empty((0, 4)))
             self._begin(settings_for(samples, self._given | {"smooth": False}))
+            self._recent = Watch(self._settings, samples) if self._watched else None
         elif len(samples) and samples.gyro_kind != self._settings.gyro_kind:
             raise InputError(f"gyro samples changed from {self._settings.gyro_kind} to {samples.gyro_kind}")
         attitudes = self._gyrocompass(self._rest, samples) if self._rest else Attitudes(**self._run(samples))
         if self._settings.attitude_every > 1 and len(attitudes):
             self._latest = attitudes[-1]
+        for mistake in self._recent.add(samples) if self._recent else ():
+            warnings.warn(mistake, InputWarning, stacklevel=2)
         return attitudes
 
     def _begin(self, settings: Settings) -> None:
@@ -86,6 +95,12 @@ class Estimator(binding.Core):
         }
         attitudes = self.process(Samples([time], **rows, gyro_kind=self._settings.gyro_kind))
         return attitudes[0] if len(attitudes) else self._latest
+
+
+class QuietEstimator(Estimator):
+    """For samples that have been judged already, as those of a log or a port are by the intake."""
+
+    _watched = False
 
 
 class Rest:
@@ -121,7 +136,7 @@ class Rest:
                 f"the samples end within the {self._settings.gyrocompass_s:g} s of --gyrocompass"
             )
         samples = Samples.concatenate(self._blocks).replace(settings=None, frame_rate=None)
-        turned = Estimator(gyro_only=True, initial_deg=(0, 0, 0)).process(samples)
+        turned = QuietEstimator(gyro_only=True, initial_deg=(0, 0, 0)).process(samples)
         return find_north(samples, turned, self._settings)
 
 

@@ -12,7 +12,7 @@ from strapdown._support.files import AnyPath, real_path
 from strapdown._support.report import Report
 from strapdown.attitudes import Attitudes
 from strapdown.errors import InputError, StrapdownError, sort_keywords
-from strapdown.estimator.estimator import Estimator, check_finished
+from strapdown.estimator.estimator import QuietEstimator, check_finished
 from strapdown.estimator.settings import Settings
 from strapdown.estimator.smoothing import smooth_blocks
 from strapdown.intake.options import InputOptions
@@ -96,7 +96,7 @@ def _estimated(blocks: Iterable[Samples], settings: dict[str, Any]) -> Iterator[
     if settings.get("smooth"):
         yield from smooth_blocks(blocks, **settings)
         return
-    estimator = Estimator(**settings)
+    estimator = QuietEstimator(**settings)
     for samples in blocks:
         yield samples, estimator.process(samples)
     check_finished(estimator)

@@ -9,7 +9,7 @@ from strapdown._support.files import AnyPath
 from strapdown._support.report import Report
 from strapdown.attitudes import Attitudes
 from strapdown.errors import InputWarning, sort_keywords
-from strapdown.estimator import Estimator
+from strapdown.estimator.estimator import QuietEstimator
 from strapdown.estimator.settings import Settings
 from strapdown.intake.options import InputOptions
 from strapdown.link.device import Device, PortOptions
@@ -34,13 +34,13 @@ def stream(port: AnyPath, **keywords: Any) -> Generator[Attitudes, None, None]:
     silent or lost, the latter after yielding all that it sent.
     """
     line, options, settings = sort_keywords(keywords, PortOptions, InputOptions, Settings)
-    blocks = _run(os.fspath(port), PortOptions(**line), InputOptions(**options), Estimator(**settings))
+    blocks = _run(os.fspath(port), PortOptions(**line), InputOptions(**options), QuietEstimator(**settings))
     next(blocks)  # opens the port now, and from here on closing the generator closes it
     return cast("Generator[Attitudes, None, None]", blocks)
 
 
 def _run(
-    port: str, line: PortOptions, options: InputOptions, estimator: Estimator
+    port: str, line: PortOptions, options: InputOptions, estimator: QuietEstimator
 ) -> Iterator[Attitudes | None]:
     report = Report()
     warned: list[str] = []

@@ -10,11 +10,12 @@ from typing import NamedTuple
 import numpy as np
 
 from strapdown._support.arrays import Floats
+from strapdown._support.series import usual_step, whole
 from strapdown.errors import InputError
 from strapdown.estimator.grades import Datasheet
 from strapdown.maths.earth import STANDARD_GRAVITY
-from strapdown.samples import Samples
-from strapdown.sensor.rests import find_rests, gyro_rates, usual_step, whole
+from strapdown.samples import Samples, gyro_rates
+from strapdown.sensor.rests import find_rests
 
 FEWEST_SAMPLES = 100
 FLOOR = np.sqrt(2 * np.log(2) / np.pi)

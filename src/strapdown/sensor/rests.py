@@ -5,10 +5,9 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from strapdown._support.arrays import Bools, Floats
-from strapdown.samples import Samples
+from strapdown._support.series import bin_means, usual_step
+from strapdown.samples import Samples, gyro_rates
 
-_ABSURD = 1e20
-_ENOUGH_STEPS = 200_000
 _BIN_S = 0.1  # readings are averaged first, so that neither the rate nor vibration matters
 _WINDOW_BINS = 7
 _FAIR_BINS = 30
@@ -19,28 +18,6 @@ _ACCEL_SPREAD = 0.006  # of its own size, so in any unit
 _LARGEST_BIAS = np.radians(20)
 _LARGEST_VIBRATION = np.radians(10)
 _BIAS_CHANGE = np.radians(0.5)
-
-
-def gyro_rates(samples: Samples) -> Floats:
-    """Return (n, 3) in rad/s whatever the kind of sample; NaN for an increment with no interval."""
-    if samples.gyro_kind != "increment":
-        return samples.gyro
-    step = np.diff(samples.time, prepend=np.nan)
-    return samples.gyro / np.where(step > 0, step, np.nan)[:, np.newaxis]
-
-
-def usual_step(time: Floats) -> float:
-    """Return the median of the forward steps in s, or NaN if the time never moves on."""
-    steps = np.diff(time[max(len(time) - _ENOUGH_STEPS, 0) // 2 :][:_ENOUGH_STEPS])
-    forward = steps[steps > 0]
-    return float(np.median(forward)) if len(forward) else np.nan
-
-
-def whole(vectors: Floats) -> Bools:
-    """Return (n,): the rows of (n, 3) that hold a reading."""
-    size = np.abs(vectors) < _ABSURD
-    finite: Bools = size[:, 0] & size[:, 1] & size[:, 2]
-    return finite
 
 
 def find_rests(samples: Samples, leeway: float = 2.0) -> list[slice]:
@@ -75,19 +52,6 @@ def find_rests(samples: Samples, leeway: float = 2.0) -> list[slice]:
         slice(int(start) * size, len(samples) if stop == count else int(stop) * size)
         for start, stop in edges[_at_the_bias(levels, edges[:, 1] - edges[:, 0])]
     ]
-
-
-def bin_means(vectors: Floats, size: int, count: int) -> Floats:
-    """Return the mean of each run of `size` rows; a run with no reading is filled from its neighbours."""
-    rows = vectors[: count * size]
-    present = whole(rows)
-    if not present.all():
-        rows = np.where(present[:, np.newaxis], rows, 0)
-    readings = present.reshape(count, size).sum(axis=1)
-    means: Floats = np.einsum("ijk->ik", rows.reshape(count, size, 3)) / np.maximum(readings, 1)[:, None]
-    if 0 < len(known := np.flatnonzero(readings)) < count:
-        means = np.column_stack([np.interp(np.arange(count), known, axis[known]) for axis in means.T])
-    return means
 
 
 def _spread(means: Floats) -> Floats:

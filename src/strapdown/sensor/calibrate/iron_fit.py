@@ -9,11 +9,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from strapdown._support.arrays import Floats
+from strapdown.estimator.checks.cross_check import FieldFit
+from strapdown.estimator.checks.turns import Turns
 from strapdown.maths.vectors import cross, cross_matrix
 from strapdown.sensor.calibrate.inertial_fit import symmetric
 from strapdown.sensor.calibrate.least_squares import Solution, fit_determined
-from strapdown.sensor.inspect.cross_check import FieldFit
-from strapdown.sensor.turns import Turns
 
 HARD, SOFT, ALIGNMENT = slice(0, 3), slice(3, 8), slice(8, 11)
 _LATENCY, _STRENGTH = 11, 12  # fitted so that they do not pass for iron, and then dropped

@@ -8,6 +8,7 @@ import numpy as np
 
 from strapdown._support.arrays import Bools, Floats
 from strapdown.errors import InputError
+from strapdown.estimator.checks.turns import find_turns
 from strapdown.estimator.settings import Settings
 from strapdown.intake.calibration import Calibration, Correction
 from strapdown.intake.mounting import mounting_matrix
@@ -17,7 +18,6 @@ from strapdown.sensor.calibrate import inertial_fit as inertial
 from strapdown.sensor.calibrate import iron_fit as iron
 from strapdown.sensor.calibrate.least_squares import Solution
 from strapdown.sensor.inspect.findings import gross_faults
-from strapdown.sensor.turns import find_turns
 
 _FACE = np.cos(np.radians(40))  # how near to upright an axis must come
 _CELLS = 60

@@ -5,11 +5,11 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from strapdown._support.arrays import Floats
+from strapdown._support.series import usual_step, whole
 from strapdown.estimator.whole_log import estimate_quietly
 from strapdown.maths.earth import STANDARD_GRAVITY
-from strapdown.samples import Samples
+from strapdown.samples import Samples, gyro_rates
 from strapdown.sensor.allan import DEG_RT_H, MICRO_G, allan_variance, mean_step
-from strapdown.sensor.rests import gyro_rates, usual_step, whole
 from strapdown.status import Status
 
 _NOISE_TAU_S = 0.1  # long enough for a sensor's filter to be done, and too short for its bias to move

@@ -7,16 +7,23 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from strapdown._support.arrays import Floats
+from strapdown._support.series import whole
 from strapdown.errors import InputError
-from strapdown.intake.mounting import mounting_matrix
+from strapdown.estimator.checks.cross_check import (
+    DEGREES,
+    FieldFit,
+    Mend,
+    follows_gravity,
+    gyro_mend,
+    remounted,
+)
+from strapdown.estimator.checks.turns import Turns, find_turns
 from strapdown.intake.unit_evidence import Evidence
 from strapdown.intake.units import Quantity, parse_unit
 from strapdown.maths.earth import STANDARD_GRAVITY
-from strapdown.samples import Samples
-from strapdown.sensor.inspect.cross_check import DEGREES, FieldFit, Mend, follows_gravity, gyro_mend
+from strapdown.samples import Samples, gyro_rates
 from strapdown.sensor.inspect.description import describe, rest_rows
-from strapdown.sensor.rests import find_rests, gyro_rates, whole
-from strapdown.sensor.turns import Turns, find_turns
+from strapdown.sensor.rests import find_rests
 
 _USUAL_UNITS = {
     ("gyro", False): ("deg/s", "rad/s", "mdeg/s"),
@@ -162,7 +169,7 @@ class _Examiner:
                 f"the gyro turns {pace} for the other sensors", {"gyro_unit": unit}, remark, mend.factor
             )
         if mend.swaps:
-            axes = _remounted(samples.mounting[0], mend.swap)
+            axes = remounted(samples.mounting[0], mend.swap)
             what = "the gyro's axes are swapped or flipped against the accelerometer's"
             yield Finding(what, {"gyro_axes": axes}, _doubt(mend))
         self._mend(gyro=factor * samples.gyro @ mend.swap.T)
@@ -189,7 +196,7 @@ class _Examiner:
     def _mag_axes(self) -> Iterator[Finding]:
         if self.samples.mag is None or not (mend := self._field and self._field.mend()):
             return
-        north, south = (_remounted(self.samples.mounting[2], sign * mend.swap) for sign in (1, -1))
+        north, south = (remounted(self.samples.mounting[2], sign * mend.swap) for sign in (1, -1))
         remark = f"south of the magnetic equator, where the field points upward, {south}"
         what = "the magnetometer has other axes than the gyro"
         if not (self._turns and follows_gravity(self._turns)):
@@ -240,12 +247,6 @@ def _dead_axes(samples: Samples) -> Iterator[Finding]:
 
 def _doubt(mend: Mend) -> str:
     return "" if mend.sure else "other axes fit too, so check with a recording that turns every way"
-
-
-def _remounted(axes: str, swap: Floats) -> str:
-    """Return the letters of the mounting that is this one followed by a swap."""
-    columns = (swap @ mounting_matrix(axes, mirrored=True)).T
-    return "".join(("FRD" if column.sum() > 0 else "BLU")[np.abs(column).argmax()] for column in columns)
 
 
 def _rescaled(quantity: Quantity, text: str, factor: float) -> str:

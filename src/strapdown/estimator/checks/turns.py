@@ -11,10 +11,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from strapdown._support.arrays import Floats
+from strapdown._support.series import bin_means, usual_step, whole
 from strapdown.core import binding
-from strapdown.estimator.whole_log import estimate_quietly
-from strapdown.samples import Samples
-from strapdown.sensor.rests import bin_means, gyro_rates, usual_step, whole
+from strapdown.estimator.settings import Settings, core_settings
+from strapdown.samples import Samples, gyro_rates
 
 _LENGTH_S = 2.0
 _STEP_S = 0.01
@@ -22,6 +22,17 @@ _FEWEST_ROWS = 16  # below 8 Hz the gyro does not follow a hand
 _LONGEST_GAP_S = 0.2
 _MOST = 80
 _POINTS = 10
+_GYRO_ALONE = core_settings(
+    Settings(gyro_only=True, rest_detection=False, slow_rate_hz=1, gyro_kind="instant")
+)
+
+
+def integrate(steps: Floats, rates: Floats) -> Floats:
+    """Return (n, 4): how far (n, 3) rates, each so many seconds after the last, have turned the body."""
+    core = binding.Core()
+    core._start(_GYRO_ALONE, binding.Row)
+    quaternions: Floats = core._run(Samples(steps.cumsum(), rates, gyro_kind="instant"))["quaternion"]
+    return quaternions
 
 
 @dataclass(frozen=True)
@@ -47,10 +58,7 @@ class Turns:
     @cached_property
     def quaternions(self) -> Floats:
         """(p, k, 4): from the body to a frame that stands still during each excerpt."""
-        samples = Samples(np.cumsum(self.step), self.rate.reshape(-1, 3), gyro_kind="instant")
-        return estimate_quietly(samples, gyro_only=True, rest_detection=False).quaternion.reshape(
-            len(self), -1, 4
-        )
+        return integrate(self.step.ravel(), self.rate.reshape(-1, 3)).reshape(len(self), -1, 4)
 
     def points(self) -> tuple[NDArray[np.intp], Floats]:
         """Return a few rows of each excerpt, enough for a slow sensor, and their (p, rows, 3, 3) DCMs."""

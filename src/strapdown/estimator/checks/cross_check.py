@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from strapdown._support.arrays import Floats
+from strapdown.estimator.checks.turns import Turns
 from strapdown.intake.mounting import MOUNTINGS, mounting_matrix
 from strapdown.maths.quaternion import rotate
-from strapdown.sensor.turns import Turns
 
 DEGREES = 180 / np.pi
 _SWAPS = sorted(
@@ -116,6 +116,12 @@ def _best(turns: Turns, trials: list[tuple[Floats, float]], misfit: Callable[[Tu
         return None
     (swap, factor), *rivals = (finals[index] for index in _tied(misfits))
     return Mend(swap, factor, sure=all(np.array_equal(rival, swap) for rival, _ in rivals))
+
+
+def remounted(axes: str, swap: Floats) -> str:
+    """Return the letters of the mounting that is this one followed by a swap."""
+    columns = (swap @ mounting_matrix(axes, mirrored=True)).T
+    return "".join(("FRD" if column.sum() > 0 else "BLU")[np.abs(column).argmax()] for column in columns)
 
 
 def _tied(misfits: Sequence[float]) -> list[int]:

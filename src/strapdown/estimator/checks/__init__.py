@@ -1,0 +1,1 @@
+"""Whether readings are what they are said to be: the mistakes that everyone makes with arrays."""

@@ -1,0 +1,97 @@
+"""A caller's arrays, taken in as a log's columns are."""
+
+import re
+import warnings
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from strapdown._support.arrays import as_floats
+from strapdown._support.report import Report
+from strapdown._support.series import usual_step
+from strapdown.errors import InputError, InputWarning
+from strapdown.intake.options import InputOptions
+from strapdown.intake.readings import Block, Claim, Claims, Readings
+from strapdown.intake.steps import take_in
+from strapdown.samples import Samples
+
+_FOR_FILES = ("columns", "imu", "protocol")
+_LONGEST_STEP_S = 0.11  # up to which stamps are plainly in seconds
+_FLAG = re.compile(r"--((?:\w+-)?(?:axes|unit|kind)|rate|calibration)\b")
+
+
+def read_arrays(
+    gyro: ArrayLike,
+    accel: ArrayLike | None = None,
+    mag: ArrayLike | None = None,
+    *,
+    time: ArrayLike | None = None,
+    **options: Any,
+) -> Samples:
+    """Return readings in a sensor's own units and axes as `Samples`, row for row, as `read` does for a log.
+
+    What is not stated is inferred, with an `InputWarning`, or else refused. The arrays are not changed.
+
+    Parameters
+    ----------
+    gyro, accel, mag : (n, 3)
+        A slower sensor has NaN rows where it has no reading.
+    time : (n,), optional
+        Numbers in `time_unit`, or numpy's datetimes. Wraps are mended and bursts spread.
+    options
+        `rate` in Hz, in place of `time`; `axes`, `gyro_axes` and `mag_axes`, such as "FLU"; `gyro_unit`,
+        `accel_unit` and `time_unit`, such as "deg/s", "g" and "ms"; `gyro_kind`; `calibration`.
+    """
+    if unused := [name for name in _FOR_FILES if name in options]:
+        raise TypeError(f"{unused[0]!r} is a keyword of read; arrays have no use for it")
+    report = Report()
+    try:
+        chosen = InputOptions.from_keywords(options)
+        readings = _readings({"gyro": gyro, "accel": accel, "mag": mag}, time, chosen)
+        samples = Samples.concatenate(take_in([readings], chosen, report))
+    except InputError as error:
+        raise InputError(_in_keywords(str(error))) from None
+    for text in report.doubts():
+        warnings.warn(_in_keywords(text), InputWarning, stacklevel=2)
+    return samples
+
+
+def _readings(
+    sensors: dict[str, ArrayLike | None], time: ArrayLike | None, options: InputOptions
+) -> Readings:
+    if (shape := as_floats("gyro", () if sensors["gyro"] is None else sensors["gyro"]).shape)[1:] != (
+        3,
+    ) or not shape[0]:
+        hint = "; transpose it" if shape[:1] == (3,) and len(shape) == 2 else ""
+        raise InputError(f"gyro must have shape (n, 3) and a row at least, not {shape}{hint}")
+    block: Block = {name: as_floats(name, rows, shape) for name, rows in sensors.items() if rows is not None}
+    clock = Claim()
+    if options.rate is not None:
+        block["row"] = np.arange(shape[0])
+    elif time is None:
+        raise InputError("give time=, or the sample rate in Hz as rate=")
+    else:
+        block["time"], clock = _stamps(np.asarray(time), shape[0])
+    unknown = Claim()
+    claims = Claims(
+        gyro_unit=unknown, accel_unit=unknown, time_unit=clock, stamped="on arrival", axes=None, doubtful=True
+    )
+    return Readings(block, claims)
+
+
+def _stamps(time: NDArray[Any], count: int) -> tuple[NDArray[Any], Claim]:
+    """Return the stamps, whole if they are so that no digit is lost, and their unit if it is plain."""
+    if time.dtype.kind in "mM":
+        ticks = time.astype(f"{time.dtype.kind}8[ns]").view(np.int64)
+        return _stamps(ticks, count)[0], Claim("ns", "from its type", binding=True)
+    numbers = as_floats("time", time, (count,))
+    if time.dtype.kind in "iu":
+        return time.astype(np.int64), Claim()
+    return numbers.copy(), Claim("s", "as its steps show") if usual_step(
+        numbers
+    ) < _LONGEST_STEP_S else Claim()
+
+
+def _in_keywords(text: str) -> str:
+    return _FLAG.sub(lambda flag: flag[1].replace("-", "_"), text)
