@@ -226,6 +226,9 @@ class Attitudes:
             span = f" from {self.time[0]:g} s to {self.time[-1]:g} s" if len(self) else ""
             return f"<Attitudes: {len(self)}{span}>"
         return (
-            f"<Attitude at {self.time:g} s: heading {self.heading_deg:.2f}, "
-            f"elevation {self.elevation_deg:.2f}, bank {self.bank_deg:.2f} deg>"
+            f"<Attitude at {self.time:g} s: heading {self.heading_deg:.2f}°, "
+            f"elevation {self.elevation_deg:.2f}°, bank {self.bank_deg:.2f}°>"
         )
+
+    def __str__(self) -> str:
+        return repr(self).replace("°", " deg")  # so that it can be printed in any encoding

@@ -35,7 +35,7 @@ def test_every_output_is_spelled_in_what_the_encoding_has(monkeypatch, encoding)
     text = screen.buffer.getvalue().decode(encoding)
     assert "deg/sqrt(h)" in text
     assert text.count("\\") == text.count("\\u9759") > 0
-    assert repr(Attitudes(0.0, [1, 0, 0, 0])).isascii()
+    assert str(Attitudes(0.0, [1, 0, 0, 0])).isascii()
 
 
 @pytest.mark.parametrize(

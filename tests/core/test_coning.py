@@ -7,6 +7,8 @@ from support.errors import rms, rotation
 
 from strapdown import Samples, estimate
 
+pytestmark = pytest.mark.filterwarnings("ignore:the stamps come in bursts")
+
 KINDS = ["instant", "mean", "increment"]
 
 

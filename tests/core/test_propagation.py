@@ -49,6 +49,7 @@ def test_the_loops_rates_do_not_change_the_answer(propagator, every, slow_hz):
 
 
 @pytest.mark.parametrize("rate_hz", [0.5, 2, 20])
+@pytest.mark.filterwarnings("ignore:the samples are 2 s apart")
 def test_large_steps_are_exact_too(rate_hz):
     attitudes = estimate(constant_rates(300, rate_hz), initial_deg=START, propagator="both")
     assert np.abs(attitudes.dcm - two_frames(attitudes.time).as_matrix()).max() < 1e-12
