@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from strapdown._support.memory import fitting_in_memory
 from strapdown._support.report import Report
 from strapdown.cli.flags import InputFlags
 from strapdown.cli.terminal import print_report, print_rows
@@ -15,6 +16,8 @@ from strapdown.samples import Samples
 
 if TYPE_CHECKING:
     from strapdown.sensor.allan import AllanResult, Term
+
+_ROW_BYTES = 150  # at the peak
 
 
 def allan(
@@ -33,7 +36,9 @@ def allan(
     if plot:
         check_plot_path(plot)
     report = Report()
-    blocks = open_log(log, InputOptions(**inputs), report)
+    blocks = fitting_in_memory(
+        open_log(log, InputOptions(**inputs), report), report, _ROW_BYTES, f"{log}: the Allan deviation"
+    )
     inertial = (Samples(block.time, block.gyro, block.accel, gyro_kind=block.gyro_kind) for block in blocks)
     result = allan_deviation(Samples.concatenate(inertial))
     if plot:

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from strapdown._support.files import open_output
+from strapdown._support.memory import fitting_in_memory
 from strapdown._support.report import Report
 from strapdown.cli.flags import InputFlags
 from strapdown.cli.terminal import print_report, print_rows, print_warning
@@ -18,6 +19,7 @@ from strapdown.samples import Samples
 if TYPE_CHECKING:
     from strapdown.sensor.calibrate.procedure import CalibrationResult
 
+_ROW_BYTES = 300  # at the peak
 _RESIDUALS = {"gravity": "at {} rests", "turns": "over {} turns", "field": "in the strength of {} readings"}
 
 
@@ -43,7 +45,12 @@ def calibrate(
     if plot:
         check_plot_path(plot)
     options, report = InputOptions(**inputs), Report()
-    recordings = [Samples.concatenate(open_log(log, options, report)) for log in logs]
+    recordings = [
+        Samples.concatenate(
+            fitting_in_memory(open_log(log, options, report), report, _ROW_BYTES, f"{log}: a calibration")
+        )
+        for log in logs
+    ]
     result = procedure.calibrate(*recordings, latitude_deg=latitude)
     if output == "-":
         with open_output(output) as pipe:  # TOML is UTF-8, whatever the terminal is

@@ -2,7 +2,9 @@
 
 import shutil
 import sys
-from contextlib import ExitStack, suppress
+from collections.abc import Iterator
+from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Annotated
@@ -11,6 +13,7 @@ import typer
 
 from strapdown._support.report import Report, printable
 from strapdown.cli.flags import InputFlags
+from strapdown.cli.signals import ending_on_signals, received
 from strapdown.cli.terminal import console, print_rows
 from strapdown.errors import DeviceError, InputError
 from strapdown.intake.options import InputOptions
@@ -31,11 +34,7 @@ def inspect(
     options, listener = InputOptions(**inputs), _Listener(source, baud, duration)
     with ExitStack() as stack:
         path = _spooled(stack) if source == "-" else source
-
-        def read(options: InputOptions, report: Report) -> Samples:
-            return Samples.concatenate(open_log(path, options, report))
-
-        inspection = inspect_source(listener.read if is_port(source) else read, options)
+        inspection = inspect_source(listener.read if is_port(source) else partial(open_log, path), options)
     rows = [(label, line) for label, text in inspection.facts.items() for line in text.split("\n")]
     rows += [("looks wrong", str(finding)) for finding in inspection.findings]
     print_rows(rows if inspection.findings else [*rows, ("verdict", "no fault found")], stdout=True)
@@ -58,20 +57,26 @@ class _Listener:
         self._port, self._baud, self._duration_s = port, baud, duration_s
         self.lost: DeviceError | None = None
 
-    def read(self, options: InputOptions, report: Report) -> Samples:
+    def read(self, options: InputOptions, report: Report) -> Iterator[Samples]:
         from strapdown.link.device import Device, PortOptions
 
+        if received():  # during an earlier try
+            raise KeyboardInterrupt
         line = PortOptions(baud=self._baud, duration_s=self._duration_s, reconnect_s=0)
-        blocks: list[Samples] = []
-        with Device(self._port, line, options, report, gather_s=0.02) as device, suppress(KeyboardInterrupt):
+        heard = False
+        with (
+            Device(self._port, line, options, report, gather_s=0.02) as device,
+            ending_on_signals(device.stop),
+        ):
             console().print(
                 f"listening to {printable(self._port)} for {self._duration_s:g} s: "
                 "leave the sensor still for 3 s, then turn it every way"
             )
             try:
-                blocks.extend(device)
+                for samples in device:
+                    heard = True
+                    yield samples
             except DeviceError as error:
                 self.lost = error
-        if not blocks:
+        if not heard:
             raise self.lost or InputError("no samples came")
-        return Samples.concatenate(blocks)

@@ -5,10 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from strapdown._support.memory import fitting_in_memory
 from strapdown._support.report import Report
 from strapdown.samples import VECTORS, Samples
 
 _ARRAYS = ("time", *VECTORS)
+_ROW_BYTES = 80
 _MOST_ROWS = 1 << 24  # room that is asked for on a guess
 
 
@@ -21,7 +23,9 @@ def gather(blocks: Iterable[Samples], report: Report) -> Samples:
     room: dict[str, Any] = {}
     parts: list[Samples] = []
     rows = 0
-    for block in blocks:
+    for block in fitting_in_memory(
+        blocks, report, _ROW_BYTES, "a log", "replay_many takes it block by block"
+    ):
         arrays = {name: values for name in _ARRAYS if (values := getattr(block, name)) is not None}
         if not parts and report.progress and report.progress < 1:
             size = min(int(10 * len(block) / report.progress), _MOST_ROWS)

@@ -31,6 +31,9 @@ class Handheld(EarthMotion):
     seed: Annotated[int, Range(0)] = 0
     """Picks the waving, as the simulation's seed picks the sensor's errors."""
 
+    def _pieces(self, duration_s: float) -> float:
+        return 2 * self.tempo_hz * duration_s
+
     def _path(self, start: float, stop: float) -> Path:
         # Angles and place are one spline on random control points, and a run of equal points is a rest.
         beat = 0.5 / self.tempo_hz

@@ -14,7 +14,7 @@ from strapdown.errors import InputError
 from strapdown.maths import earth_radii, earth_rate_ned, normal_gravity, transport_rate_ned
 from strapdown.maths.quaternion import conjugate, rotate
 from strapdown.maths.vectors import cross, vector
-from strapdown.sim.quadrature import running_integral
+from strapdown.sim.quadrature import check_panels, running_integral
 
 Seconds = Annotated[float, Range(0, 1e6)]
 Angle = Annotated[float, Range(-1e6, 1e6)]
@@ -78,6 +78,10 @@ class Motion(Parameters, ABC):
         """How long a simulation lasts if it is not told."""
         return 60.0
 
+    def _pieces(self, duration_s: float) -> float:
+        """Return about how many smooth pieces the path has, if their number grows with its length."""
+        return 0.0
+
     @abstractmethod
     def _truth(self, start: float, stop: float) -> Truth:
         """Return the truth between two times, which lie on either side of 0."""
@@ -117,6 +121,7 @@ class EarthMotion(Motion):
         return self.field_ut * vector(np.cos(dip) * np.cos(east), np.cos(dip) * np.sin(east), np.sin(dip))
 
     def _truth(self, start: float, stop: float) -> Truth:
+        check_panels(self._pieces(stop) * self.earth_rate)  # before the path, which may take long to lay
         path, field = self._path(start, stop), self._field()
         spin = earth_rate_ned(np.radians(self.latitude_deg)) if self.earth_rate else np.zeros(3)
         at_rest = Surroundings(spin, vector(0.0, 0.0, -self._gravity()), field)

@@ -15,6 +15,7 @@ _ORDER = 16
 _WIDEST_PANEL_S = 2.0
 _MOST_PANELS = 500_000
 _PANELS_AT_ONCE = 512
+_PILOT_PANELS, _PILOT_SHARE, _GOLDEN = 200, 10, (5**0.5 - 1) / 2
 _ROUNDING = 16 * np.finfo(float).eps
 
 _NODES = legendre.leggauss(_ORDER)[0]
@@ -36,18 +37,35 @@ def running_integral(
     grid = np.linspace(start, stop, int((stop - start) / _WIDEST_PANEL_S) + 2)
     edges = np.union1d(grid, knots[(knots > start) & (knots < stop)])
     left, right = edges[:-1], edges[1:]
+    check_panels(len(left))
+    if len(left) > _PILOT_PANELS * _PILOT_SHARE:  # so that a hopeless run is known at once
+        some = (np.arange(_PILOT_PANELS) * _GOLDEN % 1 * len(left)).astype(int)
+        _refine(signal, left[some], right[some], tolerance, weight=len(left) / _PILOT_PANELS / 1.2)
+    left, terms = _refine(signal, left, right, tolerance)
+    order = np.argsort(left, kind="stable")
+    return _piecewise(np.append(left[order], stop), terms[order]).antiderivative()
+
+
+def check_panels(count: float) -> None:
+    """Refuse a motion that has too many smooth pieces to be integrated."""
+    if count > _MOST_PANELS:
+        raise InputError("the motion is too fast to follow for so long; slow it, or shorten the duration")
+
+
+def _refine(
+    signal: Callable[[Floats], Floats], left: Floats, right: Floats, tolerance: float, weight: float = 1.0
+) -> tuple[Floats, Floats]:
+    """Return the left edges and the series of panels that have converged. Each stands for `weight` panels."""
     lefts, series = [], []
     while len(left):
-        if len(left) > _MOST_PANELS:
-            raise InputError("the motion is too fast to follow for so long; slow it, or shorten the duration")
+        check_panels(weight * len(left))
         terms = _fit(signal, left, right)
         done = _has_converged(terms, left, right, tolerance)
         lefts.append(left[done])
         series.append(terms[done])
         left, middle, right = left[~done], (left + right)[~done] / 2, right[~done]
         left, right = np.concatenate([left, middle]), np.concatenate([middle, right])
-    order = np.argsort(left := np.concatenate(lefts), kind="stable")
-    return _piecewise(np.append(left[order], stop), np.concatenate(series)[order]).antiderivative()
+    return np.concatenate(lefts), np.concatenate(series)
 
 
 def _fit(signal: Callable[[Floats], Floats], left: Floats, right: Floats) -> Floats:

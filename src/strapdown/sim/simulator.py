@@ -7,6 +7,7 @@ import numpy as np
 
 from strapdown._support.arrays import Floats
 from strapdown._support.checked import Range, checked
+from strapdown._support.memory import check_memory
 from strapdown.attitudes import Attitudes
 from strapdown.errors import InputError
 from strapdown.maths.quaternion import conjugate, rotate
@@ -24,6 +25,7 @@ SampleRate = Annotated[float, Range(1e-3, 1e6)]
 Seed = Annotated[int, Range(0)]
 
 _MOST_SAMPLES = 30_000_000
+_ROW_BYTES, _PIECE_BYTES = 330, 1500  # at the peak
 _BLOCK = 16_384  # rows whose intermediate arrays stay in the cache
 _ANGLE_TOLERANCE = 1e-13
 _NUDGE_S = 1e-5
@@ -62,7 +64,7 @@ def simulate(
     rate_hz, seed = checked("rate_hz", rate_hz, SampleRate), checked("seed", seed, Seed)
     gyro_kind = checked("gyro_kind", gyro_kind, GyroKind)
 
-    stamps = _clock(duration_s, rate_hz, sensor.jitter_us * 1e-6, seed)
+    stamps = _clock(_steps(motion, duration_s, rate_hz), rate_hz, sensor.jitter_us * 1e-6, seed)
     edges = stamps - sensor.latency_s
     truth = motion._truth(edges[0] - 2 * _NUDGE_S, stamps[-1] + 2 * _NUDGE_S)
     felt = _feel(truth, edges, sensor, averaged=gyro_kind != "instant")
@@ -83,14 +85,21 @@ def simulate(
     return _with_losses(samples, sensor, seed) if sensor.loss_percent else samples
 
 
-def _clock(duration_s: float, rate_hz: float, jitter_s: float, seed: int) -> Floats:
-    """Return the timestamps, after one more that starts the first sample's interval."""
+def _steps(motion: Motion, duration_s: float, rate_hz: float) -> int:
+    """Return the number of steps, unless the run is too large."""
     steps = math.floor(duration_s * rate_hz + 1e-6)
     if not 1 <= steps <= _MOST_SAMPLES:
         raise InputError(
             f"{duration_s:g} s at {rate_hz:g} Hz is {steps:,} steps, and a simulation has from 1 to "
             f"{_MOST_SAMPLES:,}; change --duration or --rate"
         )
+    needed = _ROW_BYTES * steps + _PIECE_BYTES * motion._pieces(duration_s)
+    check_memory(needed, f"a simulation of {duration_s:g} s at {rate_hz:g} Hz", "lower --duration or --rate")
+    return steps
+
+
+def _clock(steps: int, rate_hz: float, jitter_s: float, seed: int) -> Floats:
+    """Return the timestamps, after one more that starts the first sample's interval."""
     stamps = np.arange(-1, steps + 1) / rate_hz
     if jitter_s:
         stamps[2:] += stream(seed, "jitter").normal(0, jitter_s, steps).clip(-0.45 / rate_hz, 0.45 / rate_hz)

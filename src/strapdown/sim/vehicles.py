@@ -95,6 +95,9 @@ class Aerobatics(_Vehicle):
     def natural_duration_s(self) -> float:
         return 48.0
 
+    def _pieces(self, duration_s: float) -> float:
+        return 13 * duration_s / 24
+
     def _path(self, start: float, stop: float) -> Path:
         rounds = 24.0 * np.arange(stop // 24 + 1)
 

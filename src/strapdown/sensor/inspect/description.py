@@ -6,11 +6,10 @@ import numpy as np
 
 from strapdown._support.arrays import Floats
 from strapdown._support.series import usual_step, whole
-from strapdown.estimator.whole_log import estimate_quietly
 from strapdown.maths.earth import STANDARD_GRAVITY
 from strapdown.samples import Samples, gyro_rates
 from strapdown.sensor.allan import DEG_RT_H, MICRO_G, allan_variance, mean_step
-from strapdown.status import Status
+from strapdown.sensor.inspect.digest import Digest, Steps
 
 _NOISE_TAU_S = 0.1  # long enough for a sensor's filter to be done, and too short for its bias to move
 _GAP_STEPS = 2.5
@@ -23,36 +22,30 @@ def rest_rows(vectors: Floats, rests: Sequence[slice]) -> Floats:
     return rows[whole(rows)]
 
 
-def describe(samples: Samples, mended: Samples, rests: Sequence[slice]) -> dict[str, str]:
-    """Return texts by label. The sensors' figures are of the samples with units and axes `mended`."""
-    status = estimate_quietly(samples, gyro_only=True, attitude_every=1, gyrocompass_s=None).status
-    clipped = {
-        word: np.count_nonzero(status & bit.value)
-        for word, bit in (("gyro", Status.GYRO_CLIPPED), ("accelerometer", Status.ACCEL_CLIPPED))
-    }
-    return {
-        **dict(_clock(samples.time)),
-        "clipping": ", ".join(f"{word} in {count:,} samples" for word, count in clipped.items() if count)
-        or "none",
-        **dict(_rests(mended, rests)),
-        **dict(_gravity_and_field(mended, rests)),
-    }
+def describe(digest: Digest, mended: Samples, rests: Sequence[slice]) -> dict[str, str]:
+    """Return texts by label. The sensors' figures are of the excerpts, with units and axes `mended`."""
+    facts = dict(_clock(digest.rows, digest.steps))
+    clipped = [f"{word} in {count:,} samples" for word, count in digest.clipped.items() if count]
+    facts["clipping"] = ", ".join(clipped) or "none"
+    if len(mended) < digest.rows:
+        facts["excerpts"] = (
+            f"the rest is of {len(mended):,} samples: the stillest, the liveliest, and some from all over"
+        )
+    return facts | dict(_rests(mended, rests)) | dict(_gravity_and_field(mended, rests))
 
 
-def _clock(time: Floats) -> Iterator[tuple[str, str]]:
-    steps, usual = np.diff(time[np.isfinite(time)]), usual_step(time)
-    if not usual > 0:
-        yield "samples", f"{len(time):,}, and the time never moves on"
+def _clock(rows: int, steps: Steps) -> Iterator[tuple[str, str]]:
+    (count, total, squares), (gaps, lost, _) = steps.split(_GAP_STEPS)
+    if not count:
+        yield "samples", f"{rows:,}, and the time never moves on"
         return
-    gaps, regular = steps[steps > _GAP_STEPS * usual], steps[(steps > 0) & (steps <= _GAP_STEPS * usual)]
-    yield "samples", f"{len(time):,} over {steps[steps > 0].sum():,.2f} s"
-    jitter = f"jitter {1000 * regular.std():.3f} ms RMS ({regular.std() / regular.mean():.1%} of a step)"
-    yield "rate", f"{1 / regular.mean():.5g} Hz, {jitter}"
-    faults = [
-        f"{len(gaps):,}, {gaps.sum():.3g} s in all, the longest {gaps.max():.3g} s" if len(gaps) else "none"
-    ]
-    others = {"repeated": steps == 0, "backward": steps < 0, "missing": ~np.isfinite(time)}
-    faults += [f"{word} times: {rows.sum():,}" for word, rows in others.items() if rows.any()]
+    yield "samples", f"{rows:,} over {total + lost:,.2f} s"
+    step = total / count
+    jitter = np.sqrt(max(squares / count - step * step, 0))
+    yield "rate", f"{1 / step:.5g} Hz, jitter {1000 * jitter:.3f} ms RMS ({jitter / step:.1%} of a step)"
+    faults = [f"{gaps:,.0f}, {lost:.3g} s in all, the longest {steps.longest:.3g} s" if gaps else "none"]
+    others = {"repeated": steps.repeated, "backward": steps.backward, "missing": steps.missing}
+    faults += [f"{word} times: {number:,}" for word, number in others.items() if number]
     yield "gaps", "; ".join(faults)
 
 

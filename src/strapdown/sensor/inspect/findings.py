@@ -8,7 +8,6 @@ import numpy as np
 
 from strapdown._support.arrays import Floats
 from strapdown._support.series import whole
-from strapdown.errors import InputError
 from strapdown.estimator.checks.cross_check import (
     DEGREES,
     FieldFit,
@@ -23,6 +22,7 @@ from strapdown.intake.units import Quantity, parse_unit
 from strapdown.maths.earth import STANDARD_GRAVITY
 from strapdown.samples import Samples, gyro_rates
 from strapdown.sensor.inspect.description import describe, rest_rows
+from strapdown.sensor.inspect.digest import Digest
 from strapdown.sensor.rests import find_rests
 
 _USUAL_UNITS = {
@@ -78,12 +78,16 @@ def inspect(samples: Samples, *, gyro_unit: str | None = None, accel_unit: str |
 
     The units are those that the samples were read in (SI by default); proposed units replace them.
     """
-    if not len(samples):
-        raise InputError("there are no samples to inspect")
+    return examine(Digest([samples]), gyro_unit, accel_unit)
+
+
+def examine(digest: Digest, gyro_unit: str | None, accel_unit: str | None) -> Inspection:
+    """Return what `inspect` does, for a recording that need not fit in memory."""
+    samples = digest.samples
     with np.errstate(over="ignore", invalid="ignore"):
         examiner = _Examiner(samples, gyro_unit, accel_unit)
         findings = (*examiner.gross_faults(), *examiner.other_faults())
-        facts, witnesses = describe(samples, examiner.samples, examiner.rests), examiner.witnesses()
+        facts, witnesses = describe(digest, examiner.samples, examiner.rests), examiner.witnesses()
     if witnesses:
         facts["checked"] = f"the gyro's turns match those of {' and '.join(witnesses)}"
         facts["checked"] += ", once mended" * (examiner.samples is not samples)

@@ -1,7 +1,7 @@
 """Inspecting a source, even one that is refused for want of a unit or a sample rate."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from typing import Any
 
@@ -9,9 +9,10 @@ from strapdown._support.report import Report
 from strapdown.errors import InputError
 from strapdown.intake.options import InputOptions
 from strapdown.samples import Samples
-from strapdown.sensor.inspect.findings import Finding, Inspection, inspect
+from strapdown.sensor.inspect.digest import Digest
+from strapdown.sensor.inspect.findings import Finding, Inspection, examine
 
-Reader = Callable[[InputOptions, Report], Samples]
+Reader = Callable[[InputOptions, Report], Iterable[Samples]]
 
 _STAND_INS: dict[str, Any] = {"rate": 100.0, "time_unit": "ms", "gyro_unit": "rad/s", "accel_unit": "m/s^2"}
 _ROUGH = "check that against the device's settings"
@@ -25,8 +26,8 @@ def inspect_source(read: Reader, options: InputOptions) -> Inspection:
 
     What the source is refused for is made up, so that the data can be seen and can suggest the true value.
     """
-    samples, report, guesses = _read_somehow(read, options)
-    inspection = _inspect(samples, report)
+    digest, report, guesses = _read_somehow(read, options)
+    inspection = _inspect(digest, report)
     findings = list(inspection.findings)
     missing = []
     if "rate" in guesses:
@@ -36,7 +37,7 @@ def inspect_source(read: Reader, options: InputOptions) -> Inspection:
             retimed = _read(read, replace(options, **trial))
             second = _inspect(*retimed)
             if "gravity" in second.confirmed_by:  # not the field: hard iron can pass for a wrong rate
-                (samples, report), inspection, guesses = retimed, second, trial
+                (digest, report), inspection, guesses = retimed, second, trial
             else:
                 rate = _NO_RATE
         missing.append(rate)
@@ -48,7 +49,7 @@ def inspect_source(read: Reader, options: InputOptions) -> Inspection:
     said = [flag for name, flag in _ALSO_WARNED_OF.items() if name in guesses or name in inspection.options]
     said += ["feels no gravity"] * any("feels no gravity" in finding.what for finding in findings)
     warnings = [Finding(text) for text in report.warnings if not any(words in text for words in said)]
-    facts = _source_facts(samples, report, guesses) | dict(inspection.facts) | _reader_facts(report, guesses)
+    facts = _source_facts(digest, report, guesses) | dict(inspection.facts) | _reader_facts(report, guesses)
     return Inspection(facts, (*sorted(missing, key=str), *findings, *warnings), inspection.confirmed_by)
 
 
@@ -56,12 +57,12 @@ def _flag(name: str) -> str:
     return "--" + name.replace("_", "-")
 
 
-def _read(read: Reader, options: InputOptions) -> tuple[Samples, Report]:
+def _read(read: Reader, options: InputOptions) -> tuple[Digest, Report]:
     report = Report()
-    return read(options, report), report
+    return Digest(read(options, report)), report
 
 
-def _read_somehow(read: Reader, options: InputOptions) -> tuple[Samples, Report, dict[str, Any]]:
+def _read_somehow(read: Reader, options: InputOptions) -> tuple[Digest, Report, dict[str, Any]]:
     guesses: dict[str, Any] = {}
     first_refusal = None
     while True:
@@ -77,8 +78,8 @@ def _read_somehow(read: Reader, options: InputOptions) -> tuple[Samples, Report,
             guesses[name] = _STAND_INS[name]
 
 
-def _inspect(samples: Samples, report: Report) -> Inspection:
-    return inspect(samples, gyro_unit=report.units.get("gyro"), accel_unit=report.units.get("accel"))
+def _inspect(digest: Digest, report: Report) -> Inspection:
+    return examine(digest, report.units.get("gyro"), report.units.get("accel"))
 
 
 def _rate(inspection: Inspection, unit_known: bool) -> Finding:
@@ -113,14 +114,14 @@ def _unit(name: str, proposal: Finding | None, inspection: Inspection) -> Findin
     return Finding(what, remark=f"give {_flag(name)}{hint}")
 
 
-def _source_facts(samples: Samples, report: Report, guesses: dict[str, Any]) -> dict[str, str]:
+def _source_facts(digest: Digest, report: Report, guesses: dict[str, Any]) -> dict[str, str]:
     words = {"gyro": "gyro", "accel": "accelerometer", "mag": "magnetometer", "velocity": "velocity"}
     sensors = [
         word + (f" ({report.units[name]})" if report.units.get(name) else "")
         for name, word in (words | {"reference": "reference attitude"}).items()
-        if getattr(samples, name) is not None
+        if name in digest.fields
     ]
-    gyro, axes, mag = samples.mounting
+    gyro, axes, mag = digest.samples.mounting
     others = "".join(
         f", {word} {own}" for word, own in (("gyro", gyro), ("magnetometer", mag)) if own != axes
     )
