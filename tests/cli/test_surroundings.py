@@ -41,13 +41,16 @@ def test_every_output_is_spelled_in_what_the_encoding_has(monkeypatch, encoding)
 @pytest.mark.parametrize(
     ("command", "status", "said"),
     [
-        ("log.csv -o - >&-", 2, "cannot write standard output"),
-        ("- <&-", 2, "cannot read standard input"),
-        ("log.csv -o out.csv >&- <&- 2>&-", 0, ""),
+        ("inspect log.csv >&-", 2, "cannot write standard output"),
+        ("inspect log.csv >/dev/full", 2, "cannot write standard output: No space"),
+        ("inspect - <&-", 2, "cannot copy standard input"),
+        ("replay log.csv -o - >&-", 2, "cannot write standard output"),
+        ("replay - <&-", 2, "cannot read standard input"),
+        ("replay log.csv -o out.csv >&- <&- 2>&-", 0, ""),
     ],
 )
 def test_a_closed_stream_matters_only_if_it_is_used(command, status, said):
-    done = subprocess.run(f"{sys.executable} -m strapdown replay {command}", shell=True, capture_output=True)
+    done = subprocess.run(f"{sys.executable} -m strapdown {command}", shell=True, capture_output=True)
     assert (done.returncode, said in done.stderr.decode(), b"Traceback" in done.stderr) == (
         status,
         True,

@@ -12,7 +12,7 @@ import typer
 from strapdown._support.files import is_closed_pipe
 from strapdown.cli import signals
 from strapdown.cli.flags import with_flag_groups
-from strapdown.cli.streams import abandon_output, standard_streams
+from strapdown.cli.streams import abandon_output, flush_output, standard_streams
 from strapdown.cli.terminal import print_error
 from strapdown.errors import DeviceError, StrapdownError
 
@@ -43,11 +43,11 @@ def _quiet_when_the_pipe_closes(command: Callable[..., None]) -> Callable[..., N
     def guarded(**arguments: Any) -> None:
         try:
             command(**arguments)
-            sys.stdout.flush()
         except OSError as error:
             if not is_closed_pipe(error):
                 raise
-            abandon_output()
+        finally:
+            flush_output()
 
     return guarded
 

@@ -45,8 +45,11 @@ def inspect(
 def _spooled(stack: ExitStack) -> Path:
     """Return a copy of standard input, which may have to be read more than once."""
     copy = Path(stack.enter_context(TemporaryDirectory(prefix="strapdown-")), "standard input")
-    with copy.open("wb") as file:
-        shutil.copyfileobj(sys.stdin.buffer, file)
+    try:
+        with copy.open("wb") as file:
+            shutil.copyfileobj(sys.stdin.buffer, file)
+    except OSError as error:
+        raise InputError(f"cannot copy standard input to {copy.parents[1]}: {error.strerror}") from None
     return copy
 
 

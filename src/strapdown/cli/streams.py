@@ -7,7 +7,7 @@ import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, redirect_stderr
 
-from strapdown._support.files import Unbuffered
+from strapdown._support.files import Unbuffered, cannot_write, is_closed_pipe
 from strapdown._support.spelling import spell_out
 from strapdown.cli import signals
 from strapdown.outputs.outlet import Outlet
@@ -27,13 +27,24 @@ def standard_streams() -> Iterator[None]:
         yield
 
 
+def flush_output() -> None:
+    """Send what has been printed, or say why it cannot go. After a signal, it is not waited for."""
+    try:
+        if not signals.received():
+            sys.stdout.flush()
+    except OSError as error:
+        abandon_output()
+        if not is_closed_pipe(error):
+            raise cannot_write("-", error) from None
+
+
 def abandon_output() -> None:
     """Give up on standard output, so that Python's last flush neither complains nor waits."""
     os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 def _stand_in_for_closed() -> None:
-    """To use a closed input or output is then an OSError, and no file of ours takes their numbers."""
+    """Python makes a closed stream None. To use a closed input or output shall be an OSError instead."""
     stand_ins = {"stdin": (os.O_WRONLY, "r"), "stdout": (os.O_RDONLY, "w"), "stderr": (os.O_WRONLY, "w")}
     for name, (access, mode) in stand_ins.items():
         if getattr(sys, name) is None:

@@ -91,7 +91,7 @@ def content_of(path: AnyPath) -> Content | None:
         return "log"
     if _PICTURE_OR_XML.match(head):
         return "result"
-    text = _parquet_names(Path(path)) if head.startswith(b"PAR1") else head.decode(errors="replace")
+    text = _parquet_names(Path(path)) if head.startswith(b"PAR1") else head.decode("utf-8-sig", "replace")
     if TITLE in text[:400]:
         return "simulation" if f"# comment: {SIMULATED}" in text else "recording"
     if _ATTITUDE_NAMES.match(text[:1000]):

@@ -2,6 +2,7 @@
 
 import io
 import json
+import sys
 from importlib.util import find_spec
 from pathlib import Path
 from types import TracebackType
@@ -10,6 +11,7 @@ from typing import Self
 import numpy as np
 
 from strapdown._support.files import AnyPath, Unbuffered, cannot_write, open_output, replacing
+from strapdown._support.memory import free_memory
 from strapdown._support.report import printable
 from strapdown.errors import InputError
 from strapdown.samples import Samples
@@ -18,6 +20,7 @@ VERSION = 1
 TITLE = "strapdown recording, version"
 SIMULATED = "simulated, not measured"
 """How the comment of a simulation starts."""
+_POLARS_BYTES = 1.5e9
 _MOST_ROWS = 1 << 15  # turned into text at a time
 _POLARS_ROWS = 5000  # a shorter block is written without polars, which a live stream then never loads
 
@@ -101,7 +104,7 @@ class RecordingWriter:
         return "".join(f"# {line}\n" for line in lines)
 
     def _write_rows(self, columns: list[np.ndarray]) -> None:
-        if len(columns[0]) < _POLARS_ROWS or not find_spec("polars"):
+        if len(columns[0]) < _POLARS_ROWS or not _can_use_polars():
             rows = zip(*(map(repr, column.tolist()) for column in columns), strict=True)
             self._file.write("".join(",".join(row) + "\n" for row in rows).encode())
         else:
@@ -129,6 +132,11 @@ class RecordingWriter:
                     wider.write(line[:-1] + f"{ending}\n".encode())
                     ending = filler
         self._file = Unbuffered(self._path, "a")
+
+
+def _can_use_polars() -> bool:
+    """Polars has no build for some machines, and aborts the process if it cannot reserve its addresses."""
+    return bool(sys.modules.get("polars") or (find_spec("polars") and free_memory() > _POLARS_BYTES))
 
 
 def _columns(samples: Samples, name: str) -> list[np.ndarray]:
