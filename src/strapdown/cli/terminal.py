@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from rich.console import Console
 from rich.text import Text
 
+from strapdown._support.files import cannot_write
 from strapdown._support.report import Report, printable
 
 
@@ -19,7 +20,11 @@ def console(*, stdout: bool = False) -> Console:
 
 
 def _print_labelled(label: str, style: str, text: str, stdout: bool = False) -> None:
-    console(stdout=stdout).print(Text.assemble((label, style), "\n".join(map(printable, text.split("\n")))))
+    line = Text.assemble((label, style), "\n".join(map(printable, text.split("\n"))))
+    try:
+        console(stdout=stdout).print(line)
+    except OSError as error:
+        raise cannot_write("-" if stdout else "standard error", error) from None
 
 
 def print_error(text: str) -> None:

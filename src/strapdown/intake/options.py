@@ -2,8 +2,8 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
-from numbers import Real
+from dataclasses import dataclass, fields
+from numbers import Integral, Real
 from typing import Any, Self
 
 from strapdown._support.files import AnyPath
@@ -42,6 +42,12 @@ class InputOptions:
     """A file written by `strapdown calibrate`."""
 
     def __post_init__(self) -> None:
+        if isinstance(self.imu, Integral):
+            object.__setattr__(self, "imu", str(self.imu))
+        for field in fields(self):
+            value = getattr(self, field.name)
+            if field.type == str | None and not isinstance(value, str | None):
+                raise InputError(f"{field.name} must be a string, not {value!r}")
         if self.axes is not None:
             mounting_matrix(self.axes)
         if self.mag_axes is not None:

@@ -10,6 +10,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from strapdown._support.report import printable
+from strapdown.errors import InputError
 from strapdown.logs.vehicle import needing
 
 HEADER = b"\xa3\x95"
@@ -41,6 +43,11 @@ class DataFlash:
         kind, layout, factors = self._layouts[name]
         if not len(starts := self._starts[self._types == kind]):
             return {}
+        for field in layout.names or ():
+            if (layout[field].kind == "S") != (field in ("Name", "Message")):
+                raise InputError(
+                    f"its description of {name} is damaged: {printable(field)} has the wrong type"
+                )
         bodies = np.lib.stride_tricks.sliding_window_view(self._bytes, layout.itemsize)[starts + 3]
         records = np.ascontiguousarray(bodies).view(layout)[:, 0]
         return {
