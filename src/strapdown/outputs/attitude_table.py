@@ -3,10 +3,9 @@
 import gzip
 import io
 import tempfile
-from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
@@ -25,7 +24,7 @@ _PARQUET_SUFFIXES = (".parquet", ".pq")
 _OTHER_FORMATS = (
     ".bz2 .xz .zst .zip .xlsx .xls .ods .mat .h5 .hdf5 .npy .npz .json .jsonl .feather .mcap .bag"
 )
-_CSV_ROWS, _CSV_AHEAD = 1 << 15, 2
+_CSV_ROWS = 1 << 15
 
 
 def is_parquet(path: AnyPath) -> bool:
@@ -114,44 +113,45 @@ def attitude_writer(
     """
     check_frame(frame)
     with replacing(path) as scratch, open_output(path if is_stream(path) else scratch) as file:
+        opened: AbstractContextManager[_Sink]
         if is_parquet(path):
             opened = _parquet_sink(file, None if is_stream(path) else scratch.parent)
         else:
-            opened = _csv_sink(file, packed=Path(path).suffix.lower() == ".gz", outlast_reader=outlast_reader)
+            csv = _csv_sink(file, Path(path).suffix.lower() == ".gz", outlast_reader)
+            # Only in this thread does a signal end the wait for a stalled pipe.
+            opened = _behind(csv) if file.seekable() else nullcontext(csv)
         with opened as sink:
             yield AttitudeWriter(sink, frame)
 
 
-@contextmanager
-def _csv_sink(file: Unbuffered, packed: bool, outlast_reader: bool) -> Iterator[_Sink]:
-    """A thread spells each block while the next is being made.
-
-    The caller's thread writes it: there a signal ends the wait for a stalled pipe, and a full disk or a
-    closed pipe is the usual OSError.
-    """
-    pending: deque[Future[bytes]] = deque()
-
-    def spell(table: "pl.DataFrame", first: bool) -> bytes:
-        table.write_csv(text := io.BytesIO(), include_header=first)
-        return gzip.compress(text.getbuffer(), 1, mtime=0) if packed else text.getvalue()
-
-    def send(keep: int) -> None:
-        while len(pending) > keep:
+def _csv_sink(file: Unbuffered, packed: bool, outlast_reader: bool) -> _Sink:
+    def write(table: "pl.DataFrame", first: bool) -> None:
+        # Through Python's own write, so that a full disk or a closed pipe is the usual OSError.
+        for start in range(0, len(table), _CSV_ROWS):
+            table.slice(start, _CSV_ROWS).write_csv(text := io.BytesIO(), include_header=first and not start)
             try:
-                file.write(pending.popleft().result())
+                file.write(gzip.compress(text.getbuffer(), 1, mtime=0) if packed else text.getbuffer())
             except OSError as error:
                 if not (outlast_reader and is_closed_pipe(error)):
                     raise
 
+    return write
+
+
+@contextmanager
+def _behind(sink: _Sink) -> Iterator[_Sink]:
+    """Write each block in a thread while the next is being made. Its error is raised a block late."""
+    pending: list[Future[None]] = []
     with ThreadPoolExecutor(1) as thread:
 
         def write(table: "pl.DataFrame", first: bool) -> None:
-            for start in range(0, len(table), _CSV_ROWS):
-                pending.append(thread.submit(spell, table.slice(start, _CSV_ROWS), first and not start))
-                send(keep=_CSV_AHEAD)
+            if pending:
+                pending.pop().result()
+            pending.append(thread.submit(sink, table, first))
 
         yield write
-        send(keep=0)
+        if pending:
+            pending.pop().result()
 
 
 @contextmanager
