@@ -5,8 +5,11 @@ import warnings
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from strapdown import Estimator, InputWarning, Samples, estimate, read, read_arrays, sim
+from strapdown.estimator.whole_log import estimate_quietly
 
 pytestmark = pytest.mark.filterwarnings("error::strapdown.InputWarning")
 
@@ -173,6 +176,27 @@ def test_no_real_recording_raises_an_alarm(data):
                 by_blocks(Samples(samples.time, samples.gyro, samples.accel, mag), 2000)
                 estimate(Samples(samples.time, samples.gyro, samples.accel, mag))
     assert not [str(warning.message) for warning in told]
+
+
+@given(
+    count=st.sampled_from([8, 9, 40, 700, 3000]),
+    step=st.sampled_from([0, 5e-324, 1e-9, 0.01, 0.3, 1e300]),
+    scales=st.lists(st.sampled_from([0, 1e-200, 1, 1, 1, 57, 1e200]), min_size=3, max_size=3),
+    spoiled=st.lists(
+        st.tuples(st.integers(0, 9), st.integers(1, 200), st.sampled_from([np.nan, np.inf, -1e300, 0]))
+    ),
+    kind=st.sampled_from(["mean", "increment"]),
+)
+def test_no_numbers_make_a_check_fail_or_change_the_result(count, step, scales, spoiled, kind):
+    sensors = [
+        scale * rows for scale, rows in zip(scales, (HAND.gyro, HAND.accel, HAND.mag * UP), strict=True)
+    ]
+    table = np.column_stack([step * ROWS, *sensors])[-count:]
+    for column, every, value in spoiled:
+        table[::every, column] = value
+    samples = Samples(table[:, 0], *np.hsplit(table[:, 1:], 3), gyro_kind=kind)
+    with warnings.catch_warnings(action="ignore", category=InputWarning):
+        np.testing.assert_array_equal(estimate(samples).quaternion, estimate_quietly(samples).quaternion)
 
 
 def test_upside_down_is_believed_when_something_says_so():

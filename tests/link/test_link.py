@@ -2,12 +2,14 @@ import errno
 import fcntl
 import os
 import termios
+from contextlib import suppress
+from functools import partial
 
 import pytest
 import serial
-from support.devices import Board, wait_until
+from support.devices import HEADER, Board, rows, wait_until
 
-from strapdown import InputError
+from strapdown import DeviceError, InputError, InputWarning, stream
 from strapdown.link.ports import is_port, open_port
 from strapdown.link.reader import Link
 
@@ -36,6 +38,16 @@ def test_an_overflow_is_counted_and_marked():
         chunks = _take_all(link)
     assert 0 < len(b"".join(chunks)) == 100_000 - link.dropped_bytes <= 20_000
     assert b"" in chunks
+
+
+def test_a_consumer_that_was_too_slow_is_told_of_the_loss(monkeypatch):
+    monkeypatch.setattr("strapdown.link.device.Link", partial(Link, capacity=20_000))
+    with Board() as board:
+        blocks = stream(board.port, axes="FRD")
+        board.send(HEADER + rows(0, 3000))
+        board.unplug()
+        with pytest.warns(InputWarning, match="some were dropped"), suppress(DeviceError):
+            list(blocks)
 
 
 def test_a_url_without_a_descriptor_is_written_and_read():

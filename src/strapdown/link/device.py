@@ -212,6 +212,8 @@ class Device:
         link.pause_s = max(self._gather_s, _FAST_GATHER_S if self.rate_hz > _FAST_HZ else 0.0)
         self.report.counts["reconnections"] = link.reconnections
         self.report.counts["bytes dropped by a full queue"] = link.dropped_bytes
+        if link.dropped_bytes:
+            self.report.warn("samples came faster than they were taken for too long, and some were dropped")
 
     def _lost(self) -> DeviceError:
         if not can_return(self.port) or self._stopping or time.monotonic() >= self._end:

@@ -46,10 +46,10 @@ def _run(
     warned: list[str] = []
     with Device(port, line, options, report) as device:
         yield None
-        for samples in device:
+        for samples in device.ticks():
             for doubt in report.doubts():
                 if doubt not in warned:
                     warned.append(doubt)
                     warnings.warn(doubt, InputWarning, stacklevel=2)
-            if attitudes := estimator.process(samples):
+            if samples and (attitudes := estimator.process(samples)):
                 yield attitudes

@@ -26,6 +26,7 @@ from strapdown.samples import Samples, Unstated
 
 _FEWEST_ROWS, _LONGEST_BURST = 8, 512
 _PLACES = np.sort((np.arange(1, 65) ** 2 * 0.618034) % 1)  # uneven, so as not to beat with anything periodic
+_STEPS_S = (1e-7, 1e4)  # beyond these there is no motion to judge
 _FASTEST_GYRO = math.radians(4000)
 _SLOWEST_TUMBLE, _FASTEST_HAND = 0.2, 20.0  # rad/s
 _LONGEST_FALL_S, _SHORTEST_INVERSION_S, _SHORTEST_TUMBLE_S = 10.0, 5.0, 2.0
@@ -73,7 +74,7 @@ def _mistakes(samples: Samples, settings: Settings, whole: bool, told: Set[str])
     gyro, force, field = _sizes(rows, samples.gyro, accel, mag)
     increments = samples.gyro_kind == "increment"
     mistake, step = clock_mistake(samples.time, None if force.usual > 0.1 else gyro.top * (not increments))
-    if mistake or not step > 0:
+    if mistake or not _STEPS_S[0] < step < _STEPS_S[1]:
         return {"time": mistake}
     gyro = _Size(*(size / step for size in gyro)) if increments else gyro
     if mistake := _swapped(gyro, force, field):
@@ -88,7 +89,7 @@ def _mistakes(samples: Samples, settings: Settings, whole: bool, told: Set[str])
     }
     if any(found.values()) or accel is None or not force.usual > STANDARD_GRAVITY / 4:
         return found
-    if not told & {"gyro", "mag"}:
+    if gyro.top > 0 and not told & {"gyro", "mag"}:
         found = _disagreements(
             samples if mag is samples.mag else samples.replace(mag=None), rows, step, gyro, force
         )

@@ -102,7 +102,7 @@ def field_glance(
     `rate` is the gyro's when the body is lively, in rad/s.
     """
     assert samples.mag is not None
-    span = max(int(min(max(_TURN / (rate or 1), 0.05), 2.0) / step), 1)
+    span = max(int(min(max(_TURN / rate, 0.05), 2.0) / step), 1)
     if (room := len(samples) - span - len(_AHEAD)) < 4 * span:
         return "unknown"
     ends = np.add.outer((0, span), rows * room // len(samples))
