@@ -193,3 +193,11 @@ def test_even_a_dask_cluster(batch, tmp_path):
     with cluster, Client(cluster) as client:
         executor = client.get_executor(pure=False)
         check_batch(replay_many(batch, tmp_path / "out", executor=executor, parquet=True, axes="FRD"))
+
+
+def test_the_rate_is_the_usual_one_whatever_the_pauses(cli, tmp_path):
+    time = np.arange(400) / 50 + 100 * (np.arange(400) > 25) + 0.5 * (np.arange(400) // 90)
+    (tmp_path / "a.csv").write_text(
+        "t (s),gx (dps),gy (dps),gz (dps)\n" + "".join(f"{t},0,0,1\n" for t in time)
+    )
+    assert "at 50 Hz" in cli("replay", tmp_path / "a.csv").err

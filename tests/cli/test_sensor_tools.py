@@ -94,10 +94,17 @@ def test_real_logs_with_no_clock(data, cli):
 def test_a_log_at_rest_with_no_gyro_unit_is_still_described(cli, tmp_path):
     samples = sim.simulate(sim.Rest(), sim.Sensor(grade="consumer", gyro_bias_dps=(1, 2, 0)), duration_s=10)
     path = write(tmp_path / "a.csv", samples.replace(gyro=np.degrees(samples.gyro)), BARE)
+    outcome = cli("inspect", path)
+    assert "gyro in deg/s, inferred" in outcome.out
+    assert re.search(r"gyro bias +(0\.99|1\.00)", outcome.out)
+
+
+def test_a_log_that_replay_refuses_for_its_gyro_unit_is_still_described(cli, tmp_path):
+    path = write(tmp_path / "a.csv", sim.simulate(sim.Rest(), "consumer", duration_s=10), BARE)
     assert cli("replay", path).status == 2
     outcome = cli("inspect", path)
-    assert proposed(outcome) == ["--gyro-unit", "deg/s"]
-    assert re.search(r"gyro bias +(0\.99|1\.00)", outcome.out)
+    assert proposed(outcome) == ["--gyro-unit"]
+    assert "gyro bias" in outcome.out
 
 
 def test_what_cannot_be_inspected_is_refused_as_replay_refuses_it(cli, tmp_path):

@@ -63,7 +63,7 @@ def test_a_sensor_that_is_said_to_be_upside_down_is_believed():
     ("arrays", "keywords", "message"),
     [
         ([GYRO], STATED, "give time=, or the sample rate"),
-        ([GYRO], {"rate": 100}, "give gyro_unit"),
+        ([GYRO / 10], {"rate": 100}, "give gyro_unit"),
         ([GYRO.T], {"rate": 100}, "transpose it"),
         ([TRUE.time, GYRO], {}, r"gyro must have shape \(n, 3\)"),
         ([GYRO, ACCEL[1:]], {"rate": 100}, "accel must have shape"),

@@ -98,9 +98,10 @@ def test_a_log_without_an_imu_names_the_parameter(tmp_path):
         read(write_dataflash(tmp_path / "a.bin", [("BARO", "Qf", "TimeUS,Alt", [US, 1.0])]))
 
 
-def telemetry(boots=1, version_1=False):
+def telemetry(boots=1, version_1=False, gimbal=False, pitch_trim_deg=0):
     link, records = mavlink.MAVLink(None, 1, 1), []
     messages = [link.param_value_encode(name.encode(), value, 9, 2, 0) for name, value in TRIM.items()]
+    messages.append(link.param_value_encode(b"PTCH_TRIM_DEG", pitch_trim_deg, 9, 2, 0))
     messages.append(link.gps_raw_int_encode(0, 3, 0, 0, 0, 0, 0, 0, 0, 9))
     for boot in range(boots):
         for row, ms in enumerate(np.round(MS + 100_000 * (boots - 1 - boot)).astype(int).tolist()):
@@ -108,12 +109,15 @@ def telemetry(boots=1, version_1=False):
             messages += [
                 link.raw_imu_encode(ms * 1000, *milli, 0, 0, 0),
                 link.scaled_imu2_encode(ms, *milli[:3], 7, 7, 7, 0, 0, 0),
-                link.attitude_encode(ms, *VEHICLE[row, ::-1], 0, 0, 0),
+                link.attitude_encode(ms, *VEHICLE[row, ::-1] - np.radians([0, pitch_trim_deg, 0]), 0, 0, 0),
                 link.global_position_int_encode(ms, 475_000_000, 0, 0, 0, 100 + 100 * boot, -50, 25, 0),
                 link.vibration_encode(ms * 1000, 0, 0, 0, int(row >= 30), 0, 0),
             ]
     for number, message in enumerate(messages):
         records.append(struct.pack(">Q", 1_700_000_000_000_000 + number) + message.pack(link, version_1))
+        if gimbal and message.get_type() == "ATTITUDE":
+            own = link.attitude_encode(message.time_boot_ms - 8003, 0, -1.2, 0, 0, 0, 0)
+            records.append(records[-1][:8] + own.pack(mavlink.MAVLink(None, 1, 154)))
     return b"".join(records)
 
 
@@ -140,3 +144,51 @@ def test_telemetry_runs_on_across_a_reboot(tmp_path):
     assert np.diff(samples.time) == pytest.approx(0.02)
     assert samples.velocity[:, 0].tolist() == [1] * len(TRUTH) + [2] * len(TRUTH)
     assert report.counts["clock restarts"] == 1
+
+
+@pytest.mark.parametrize("oddity", [{"gimbal": True}, {"pitch_trim_deg": 4}])
+def test_the_reference_is_the_imus_whatever_else_telemetry_says(tmp_path, oddity):
+    (tmp_path / "a.tlog").write_bytes(telemetry(**oddity))
+    assert read(tmp_path / "a.tlog")[0].reference.angle_to(TRUTH.reference).max() < 1e-6
+
+
+def test_a_tailsitters_view_is_undone_where_it_hovers(tmp_path):
+    pitch = np.interp(TRUTH.time, [11.5, 12.5], [80, 5])
+    plane = Rotation.from_euler("ZYX", np.column_stack([0 * pitch + 30, pitch, 0 * pitch]), degrees=True)
+    view = np.where(pitch > 45, pitch - 90, pitch)
+    samples, _ = read(write_dataflash(tmp_path / "a.bin", [
+        ("PARM", "QNf", "TimeUS,Name,Value", [0, b"Q_TAILSIT_ENABLE", 1]),
+        ("IMU", "QBffffff", "TimeUS,I," + AXES, [US, 0, 0, 0, 0, *plane.inv().apply([0, 0, -9.8]).T]),
+        ("ATT", "Qfff", "TimeUS,Yaw,Pitch,Roll", [US, 30, view, 0]),
+    ]))  # fmt: skip
+    assert (samples.reference.rotation.inv() * plane).magnitude().max() < 1e-6
+
+
+def test_a_log_as_text_keeps_its_kinds_of_row_apart(tmp_path):
+    lines = [
+        "ArduCopter V3.2",
+        "FMT, 128, 89, FMT, BBnNZ, Type,Length,Name,Format",
+        "FMT, 129, 23, PARM, Nf, Name,Value",
+    ]
+    lines += [f"FMT, 13{n}, 31, {name}, Iffffff, TimeMS,{AXES}" for n, name in enumerate(("IMU", "IMU2"))]
+    lines += [
+        "FMT, 1, 19, ATT, IccC, TimeMS,Yaw,Pitch,Roll",
+        *(f"PARM, {name}, {value}" for name, value in TRIM.items()),
+    ]
+    for row, ms in enumerate(MS):
+        kinds = {
+            "IMU": np.array(inertial(1))[:, row],
+            "IMU2": np.array(inertial(2))[:, row],
+            "ATT": np.degrees(VEHICLE[row]),
+        }
+        lines += [
+            f"{name}, {ms:.0f}, " + ", ".join(f"{v:.8f}" for v in values) for name, values in kinds.items()
+        ]
+    (tmp_path / "a.log").write_text(
+        "\r\n".join([*lines, "IMU, 14020, 0.1", "IMU, 14040, 0.1, 0, 0, 0, 0, -"])
+    )
+    samples, report = read(tmp_path / "a.log")
+    assert samples.gyro == pytest.approx(TRUTH.gyro, abs=1e-7)
+    assert samples.reference.angle_to(TRUTH.reference).max() < 1e-6
+    assert report.counts["damaged records"] == 1
+    assert read(tmp_path / "a.log", imu="IMU2")[0].gyro == pytest.approx(2 * TRUTH.gyro, abs=1e-7)

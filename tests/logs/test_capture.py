@@ -101,7 +101,7 @@ def test_replay_reads_a_capture(cli, data):
     assert "Xsens" in outcome.err
 
 
-def test_labelled_lines_are_a_capture_and_tables_are_not(tmp_path):
-    assert capture.recognises(tmp_path, b"gx:1 gy:2 gz:3\n" * 5)
+def test_text_is_no_capture(tmp_path):
+    assert not capture.recognises(tmp_path, b"gx:1 gy:2 gz:3\n" * 5)
     assert not capture.recognises(tmp_path, b"gx,gy,gz\n" + b"1,2,3\n" * 100)
     assert not capture.recognises(tmp_path, b"1,2,3\n" * 100)

@@ -3,7 +3,9 @@ from contextlib import closing
 
 import numpy as np
 import pytest
-from support.vehicle_logs import FLU, Bag, flight, read
+from rosbags.typesys import get_types_from_msg
+from scipy.spatial.transform import Rotation
+from support.vehicle_logs import EPOCH_NS, FLU, Bag, flight, read
 
 from strapdown import InputError
 
@@ -77,7 +79,14 @@ def test_the_fullest_topic_is_taken_and_imu_takes_another(tmp_path):
 def test_a_camera_with_two_topics_in_its_optical_frame(tmp_path):
     bag, optical = Bag(), (1, 2, 0)
     bag.add_imu("/cam/gyro/sample", TRUTH.time, TRUTH.gyro[:, optical], ZERO, frame="cam_gyro_optical_frame")
-    bag.add_imu("/cam/accel/sample", TRUTH.time, ZERO, TRUTH.accel[:, optical], absent=["gyro"])
+    bag.add_imu(
+        "/cam/accel/sample",
+        TRUTH.time,
+        ZERO,
+        TRUTH.accel[:, optical],
+        absent=["gyro"],
+        frame="cam_accel_optical_frame",
+    )
     assert_is_the_flight(read(bag.write(tmp_path / "bag"))[0])
 
 
@@ -112,7 +121,14 @@ def test_a_receivers_velocity_and_fix_are_taken_but_not_a_command(tmp_path):
     for row, seconds in enumerate(TRUTH.time[::10]):
         for topic, enu in (("/gps/vel", (1, 2, 3)), ("/imu/cmd_vel", (9, 9, 9))):
             twist = bag.make("geometry_msgs/Twist", bag.vector(enu), bag.vector((0, 0, 0)))
-            bag.add(topic, "geometry_msgs/TwistStamped", seconds, twist, stamp_ns=round(seconds * 1e9))
+            bag.add(
+                topic,
+                "geometry_msgs/TwistStamped",
+                seconds,
+                twist,
+                frame="gps",
+                stamp_ns=round(seconds * 1e9),
+            )
         status = bag.make("sensor_msgs/NavSatStatus", -1 if row < 12 else 0, 1)
         bag.add(
             "/gps/fix",
@@ -137,3 +153,82 @@ def test_bags_with_nothing_to_replay_are_refused(tmp_path):
     bag.add("/air", "sensor_msgs/Temperature", 1, 20.0, 0.0)
     with pytest.raises(InputError, match=r"no readable sensor_msgs/Imu.*/air"):
         read(bag.write(tmp_path / "air"))
+
+
+@pytest.mark.parametrize("kind", ["sqlite3", "mcap"])
+@pytest.mark.parametrize("mode", ["FILE", "MESSAGE"])
+def test_a_compressed_bag_without_its_metadata(kind, mode, tmp_path):
+    folder = Bag(kind).add_flight().write(tmp_path / "bag", zstd=mode)
+    (folder / "metadata.yaml").unlink()
+    assert_is_the_flight(read(folder)[0])
+
+
+def test_a_split_recording_is_one_and_other_bags_in_a_folder_are_not(tmp_path):
+    for number, rows in enumerate((slice(90), slice(90, None))):
+        bag = Bag("ros1").add_imu("/imu", TRUTH.time[rows], TRUTH.gyro[rows] * FLU, TRUTH.accel[rows] * FLU)
+        part = bag.write(tmp_path / f"run_2024-01-01-12-00-0{number}_{number}.bag")
+    assert_is_the_flight(read(tmp_path)[0])
+    part.rename(tmp_path / "other.bag")
+    with pytest.raises(InputError, match="separate logs"):
+        read(tmp_path)
+
+
+@pytest.mark.parametrize("defined", [True, False])
+def test_px4s_own_messages(tmp_path, defined):
+    bag = Bag()
+    text = (
+        "int32 INVALID = 2147483647\nuint64 timestamp\nfloat32[3] gyro_rad # rad/s\nuint32 gyro_integral_dt\n"
+    )
+    text += "int32 accelerometer_timestamp_relative\nfloat32[3] accelerometer_m_s2\nuint8 gyro_clipping"
+    bag.store.register(get_types_from_msg(text, "px4_msgs/msg/SensorCombined"))
+    for seconds, gyro, accel in zip(
+        TRUTH.time, TRUTH.gyro.astype("f4"), TRUTH.accel.astype("f4"), strict=True
+    ):
+        message = bag.make("px4_msgs/SensorCombined", round(seconds * 1e6), gyro, 20_000, 0, accel, 0)
+        bag.messages.append((EPOCH_NS + round(seconds * 1e9), "/fmu/out/sensor_combined", message))
+    file = storage_file(bag.write(tmp_path / "bag"))
+    with closing(sqlite3.connect(file)) as database:
+        database.executescript("" if defined else "DROP TABLE schema; DROP TABLE message_definitions;")
+    samples, _ = read(file)
+    assert np.hstack([samples.gyro, samples.accel]) == pytest.approx(
+        np.hstack([TRUTH.gyro, TRUTH.accel]), abs=1e-6
+    )
+
+
+@pytest.mark.parametrize(("body", "kept"), [((7, 0, 0), True), ((3, 4, 0), False)])
+def test_a_twist_in_the_vehicles_frame_is_turned_or_left_out(tmp_path, body, kept):
+    bag = Bag().add_flight()
+    for seconds in TRUTH.time[::10]:
+        twist = bag.make("geometry_msgs/Twist", bag.vector(body), bag.vector((0, 0, 0)))
+        bag.add("/kitti/oxts/gps/vel", "geometry_msgs/TwistStamped", seconds, twist)
+    samples, report = read(bag.write(tmp_path / "bag"))
+    if kept:
+        assert samples.velocity[::10] == pytest.approx(TRUTH.reference.rotation[::10].apply(body))
+    else:
+        assert samples.velocity is None
+        assert "left out: it is in the frame 'imu_link'" in report.warnings[0]
+
+
+@pytest.mark.parametrize("kind", ["ros1", "sqlite3"])
+@pytest.mark.parametrize("transform", [True, False])
+def test_a_field_in_another_frame_is_turned(tmp_path, kind, transform):
+    bag = Bag(kind).add_flight()
+    mount = Rotation.from_euler("ZYX", (40, 10, 170), degrees=True)
+    fields = mount.inv().apply(TRUTH.mag * FLU) if transform else TRUTH.mag[:, (1, 2, 0)]
+    for seconds, field in zip(TRUTH.time, fields, strict=True):
+        bag.add("/mag", "sensor_msgs/MagneticField", seconds, bag.vector(field), np.zeros(9), frame="optical")
+    if transform:
+        turn = bag.make(
+            "geometry_msgs/Transform",
+            bag.vector((0, 0, 0)),
+            bag.make("geometry_msgs/Quaternion", *mount.as_quat()),
+        )
+        bag.add("/tf_static", "geometry_msgs/TransformStamped", 9, "optical", turn)
+        bag.store.register(
+            get_types_from_msg("geometry_msgs/TransformStamped[] transforms", "tf2_msgs/msg/TFMessage")
+        )
+        received, topic, link = bag.messages.pop()
+        bag.messages.append((received, topic, bag.make("tf2_msgs/TFMessage", [link])))
+    samples, report = read(bag.write(tmp_path / "bag"))
+    assert samples.mag == pytest.approx(TRUTH.mag)
+    assert len(report.warnings) == (not transform)

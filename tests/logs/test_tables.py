@@ -16,9 +16,10 @@ from scipy.io import savemat
 from support.tables import FLU, HEADER, G, assert_is, assert_same_bits, lines_of, load, said, swaying, write
 
 from strapdown import InputError, InputWarning, Status
+from strapdown._support import source
 from strapdown._support.report import Report
 from strapdown.intake.options import InputOptions
-from strapdown.logs import delimited, open_log, read, source
+from strapdown.logs import delimited, open_log, read
 
 M = swaying()
 N = len(M.time)
@@ -50,10 +51,10 @@ class TestColumns:
             load(path, columns="t=5,gx=6,gy=7,gz=9")
 
     def test_pairs_add_to_what_the_header_says(self, path):
-        write(path, "time (s),p (deg/s),q (deg/s),r (deg/s),ax,ay,az", M.time, np.degrees(M.gyro), M.accel)
-        with pytest.raises(InputError, match=r"(?s)no gyro among.*p \(deg/s\).*--columns"):
+        write(path, "time (s),u (deg/s),j (deg/s),k (deg/s),ax,ay,az", M.time, np.degrees(M.gyro), M.accel)
+        with pytest.raises(InputError, match=r"(?s)no gyro among.*u \(deg/s\).*--columns"):
             load(path)
-        assert_is(load(path, columns="gx=p,gy=q,gz=r")[0], M)
+        assert_is(load(path, columns="gx=u,gy=j,gz=k")[0], M)
 
     def test_sensors_over_axes_in_two_rows(self, path):
         write(
@@ -447,7 +448,7 @@ class TestContainers:
             (b"PAR1" + bytes(100), "cannot read it as a Parquet"),
             (b"PK\x03\x04" + bytes(100), "zip is damaged"),
             (b"\x93NUMPY\x01\x00" + bytes(100), "cannot read it as a NumPy"),
-            (b"MATLAB 7.3".ljust(126) + b"IM", "-v7"),
+            (b"MATLAB 7.3".ljust(126) + b"IM", "cannot read it as a MATLAB file"),
             (b"\x1f\x8b\x08" + bytes(range(100)), "cannot unpack"),
             (np.random.default_rng(0).bytes(5000), "no known format"),
         ],

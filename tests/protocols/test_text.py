@@ -137,3 +137,8 @@ def test_a_stated_unit_that_gravity_contradicts_is_warned_of():
     data = b"gx (dps),gy (dps),gz (dps),ax (g),ay (g),az (g)\n" + b"0,0,0,0,0,9.8\n" * 200
     _, report = wire.samples_of(TextDecoder, data, rate=100)
     assert "--accel-unit" in report.warnings[0]
+
+
+def test_another_header_is_not_read_by_the_first():
+    with pytest.raises(InputError, match="another header"):
+        wire.decode(TextDecoder(), b"gx,gy,gz,ax,ay,az\n" + b"1,2,3,4,5,6\n" * 5 + b"ax,ay,az,gx,gy,gz\n")

@@ -1,6 +1,7 @@
 """Each maker's protocol, in the variants that the real captures lack."""
 
 import math
+import struct
 import sys
 
 import numpy as np
@@ -33,10 +34,10 @@ def _cycle(gyro_x=16384, *, time_ms=None):
 def test_witmotion_cycles_become_samples_in_body_axes():
     samples, _ = wire.samples_of(WitMotionDecoder, b"".join(_cycle() * 3 + _cycle(32767)), rate=50)
     assert_allclose(samples.time, [0, 0.02, 0.04, 0.06])
-    assert_allclose(np.degrees(samples.gyro[0]), (1000, 0, -500))
+    assert_allclose(np.degrees(samples.gyro[0]), (0, 1000, -500))  # its x points right
     assert_allclose(samples.accel[0], (0, 0, -G))
-    assert_allclose(samples.mag[0], (100, 0, 200))
-    assert_allclose(samples.reference.dcm[0], np.eye(3), atol=1e-12)
+    assert_allclose(samples.mag[0], (0, 100, 200))
+    assert_allclose(samples.reference.heading_deg[0], 270)
     assert samples.flags.tolist() == [0, 0, 0, Status.GYRO_CLIPPED]
 
 
@@ -193,3 +194,43 @@ def test_without_pymavlink_an_autopilot_is_still_recognised_and_the_mend_is_name
     mavlink._dialect.cache_clear()
     with pytest.raises(InputError, match="pip install pymavlink"):
         detect(beats)()
+
+
+def test_witmotion_frames_of_28_bytes_bring_their_clock():
+    dates = [
+        struct.pack("<6BH", 24, 1, 2, 13, 59, 59 if n < 2 else 60, 980 + 10 * n if n < 2 else 10 * n - 20)
+        for n in range(6)
+    ]
+    data = b"".join(wire.witmotion_long((0, 0, 2048), (16384, 0, 0)) + date for date in dates)
+    samples, report = wire.samples_of(detect(data), data)
+    assert_allclose(samples.time, 14 * 3600 - 0.02 + np.arange(6) / 100)
+    assert_allclose(np.degrees(samples.gyro), [(1000, 0, 0)] * 6)
+    assert "axes FLU, assumed" in report.doubts()[0]
+    assert wire.decode(WitMotionDecoder(), data, range(len(data))) == wire.decode(WitMotionDecoder(), data)
+
+
+@pytest.mark.parametrize(
+    ("group", "mask", "size"), [(0x20, 1, 2), (0x08, 1 << 4, 1), (0x10, 1 << 13, 4), (0x40, 1 << 5, 24)]
+)
+def test_vectornav_steps_over_the_groups_of_its_gnss_models(group, mask, size):
+    frame = wire.vectornav_binary(1 | group, [0x121, mask], f"Q6f{size}x", 10**9, 1, 2, 3, 4, 5, 6)
+    assert [(one.gyro, one.accel) for one in wire.decode(VectorNavDecoder(), frame)] == [
+        ((1, 2, 3), (4, 5, 6))
+    ]
+
+
+@pytest.mark.parametrize(
+    ("bits", "flags"), [(0b111, 0), (1 << 4, Status.ACCEL_CLIPPED), (1 << 8, Status.GYRO_CLIPPED)]
+)
+def test_vectornav_tells_which_sensor_is_saturated(bits, flags):
+    frame = wire.vectornav_binary(5, [0x121, 1 << 11], "Q6fH", 10**9, 1, 2, 3, 4, 5, 6, bits)
+    assert wire.decode(VectorNavDecoder(), frame)[0].flags == flags
+
+
+@pytest.mark.parametrize(
+    ("body", "gyro"),
+    [("VNMAR,1,2,3,4,5,6,7,8,9", [7, 8, 9]), ("VNDTV,0.5,90,0,0,2,2.5,3", [np.pi / 2, 0, 0])],
+)
+def test_vectornav_sentences_with_a_gyro(body, gyro):
+    samples, _ = wire.samples_of(VectorNavDecoder, wire.vectornav_line(body) * 5, rate=2)
+    assert_allclose([samples.gyro[0], samples.accel[0]], [gyro, [4, 5, 6]])

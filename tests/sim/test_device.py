@@ -114,9 +114,9 @@ def test_witmotion_is_in_its_own_counts_and_has_z_up(samples):
     readings = decode(served(late, protocol="witmotion")[1], WitMotionDecoder)
     np.testing.assert_allclose([r.time for r in readings], late.time * 1000, rtol=0, atol=1e-6)
     gyro_dps = np.array([r.gyro for r in readings]) * 2000 / 32768
-    np.testing.assert_allclose(gyro_dps * [1, -1, -1], np.degrees(samples.gyro), atol=0.031)
+    np.testing.assert_allclose(gyro_dps[:, (1, 0, 2)] * [1, 1, -1], np.degrees(samples.gyro), atol=0.031)
     assert readings[0].accel[2] == pytest.approx(2048, abs=20)
-    assert readings[0].attitude == pytest.approx([0.7071, 0, 0, 0.7071], abs=1e-4)  # north is 90° from east
+    assert readings[0].attitude == pytest.approx([1, 0, 0, 0], abs=1e-4)  # its y points north
     assert sum(r.mag is not None for r in readings) == 501
 
 

@@ -136,7 +136,7 @@ class Bag:
             topic, truth.time, truth.gyro * FLU, truth.accel * FLU, truth.reference.quaternion_enu, **header
         )
 
-    def write(self, path):
+    def write(self, path, zstd=None):
         if self.ros1:
             writer = rosbag1.Writer(path)
             writer.chunk_threshold = 4096
@@ -146,8 +146,8 @@ class Bag:
             mcap = self.kind.startswith("mcap")
             plugin = rosbag2.StoragePlugin.MCAP if mcap else rosbag2.StoragePlugin.SQLITE3
             writer = rosbag2.Writer(path, version=9, storage_plugin=plugin)
-            if self.kind.endswith("zstd"):
-                mode = rosbag2.CompressionMode.STORAGE if mcap else rosbag2.CompressionMode.FILE
+            if zstd or self.kind.endswith("zstd"):
+                mode = rosbag2.CompressionMode[zstd or ("STORAGE" if mcap else "FILE")]
                 writer.set_compression(mode, rosbag2.CompressionFormat.ZSTD)
         serialise, links = self.store.serialize_ros1 if self.ros1 else self.store.serialize_cdr, {}
         with writer:

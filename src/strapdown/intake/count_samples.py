@@ -8,9 +8,11 @@ from strapdown._support.arrays import Floats
 from strapdown._support.report import Report
 from strapdown.errors import InputError
 from strapdown.intake.options import InputOptions
-from strapdown.intake.readings import Block, Readings, Step, join, with_gaps
+from strapdown.intake.readings import Block, Lack, Readings, Step, join, with_gaps
 from strapdown.status import Status
 
+STAND_IN_HZ = 100.0
+"""For a file that will be refused for want of a clock, so that what else it lacks can be seen."""
 _FIRST_FIT_S = 2.0
 _SHORTEST_FIT_S = 0.5
 _REFIT_S = 1.0
@@ -25,13 +27,15 @@ class CountSamples(Step):
 
     def __init__(self, first: Readings, options: InputOptions, report: Report) -> None:
         self._report, rate_hz = report, options.rate or first.claims.rate_hz
-        self._metronome, self._fitted = _Metronome(rate_hz), rate_hz is None
+        self.lack: Lack | None = None
         self._held: list[Block] = []
         self._number = -1
         if rate_hz is not None:
             report.note(f"time at {rate_hz:g} Hz, {'from --rate' if options.rate else 'as the file states'}")
         elif first.arrival is None:
-            raise InputError("there is no clock and no sample rate; give --rate HZ, or --columns t=NAME")
+            rate_hz, hint = STAND_IN_HZ, ", or name the clock with --columns t=NAME" * first.claims.doubtful
+            self.lack = Lack("there is no clock and no sample rate; give --rate in Hz" + hint, "--rate", "HZ")
+        self._metronome, self._fitted = _Metronome(rate_hz), rate_hz is None
 
     @property
     def awaited(self) -> str:

@@ -17,7 +17,7 @@ _WITNESSES = 4  # stamps on each side of a fall that must agree before it is a r
 _SHORT, _LONG = 0.2, 1.5  # steps, in sample periods, within a burst and before one
 _FEW_ROWS = 32
 _LONGEST_BURST = 4096
-_ANCHOR_ROWS = 64  # where all stamps come in bursts, samples are spread evenly over about this many
+_SPREAD_ROWS = (24, 72)  # where all stamps come in bursts, samples are spread evenly over so many
 
 
 class _Mending(Step):
@@ -178,15 +178,28 @@ class SpreadBursts(_Mending):
         return mended
 
     def _spread_all(self, time: Floats, steps: Floats, last: bool) -> Floats:
-        """Space the samples evenly from the end of one burst to the end of a later one."""
+        """Space the samples evenly from the end of one burst to that of a later one which came promptly."""
         broken = ~((steps >= 0) & (steps <= 2.5 * self._pause))  # a gap or a fault comes before this row
-        ends = np.flatnonzero(broken[1:] | (steps[1:] >= _SHORT * self._period))
+        ends = (
+            np.flatnonzero(broken[1:] | (steps[1:] >= _SHORT * self._period)).tolist()
+            + [len(time) - 1] * last
+        )
         mended = time.copy()
-        start = 0
-        for end in [*ends.tolist(), *([len(time) - 1] if last else [])]:
-            count, final = end + 1 - start, end == len(time) - 1
-            if not (final or broken[start] or broken[end + 1] or count >= _ANCHOR_ROWS):
-                continue
+        start = first = place = 0
+        while place < len(ends):
+            end, place = ends[place], place + 1
+            final = end == len(time) - 1
+            if not (final or broken[start] or broken[end + 1]):
+                if end + 1 - start < _SPREAD_ROWS[1]:
+                    continue
+                place = 1 + min(
+                    (at for at in range(first, place) if ends[at] + 1 - start >= _SPREAD_ROWS[0]),
+                    key=lambda at: round(
+                        (time[ends[at]] - time[start]) / self._period - (ends[at] - start), 3
+                    ),
+                )
+                end = ends[place - 1]
+            count, first = end + 1 - start, place
             before = time[start - 1] if start else self._before
             step = self._period if broken[start] else (time[end] - before) / count
             if final and not broken[start] and count > 1:  # the last burst may be cut short

@@ -8,11 +8,13 @@ from strapdown._support.arrays import Bools, Floats
 from strapdown._support.report import Report
 from strapdown.errors import InputError
 from strapdown.intake.count_samples import CountSamples
+from strapdown.intake.mend_clock import SpreadBursts
 from strapdown.intake.options import InputOptions
 from strapdown.intake.read_clock import ReadClock, clock_of
-from strapdown.intake.readings import Block, Step, Stream
+from strapdown.intake.readings import Block, Incomplete, Step, Stream, flushed, through
 
 LONGEST_BRIDGE_S = 0.5  # nothing is interpolated between readings further apart than this
+_OPTIONAL = ("mag", "velocity", "quaternion")
 
 
 class Merge(Step):
@@ -32,7 +34,7 @@ class Merge(Step):
         block = dict(block)
         for follower in self._followers:
             values, channel = follower.at(block.get("order", block["time"])), follower.stream.channel
-            if follower.met or channel == "accel":  # whose unit is settled from the start
+            if follower.met or channel not in _OPTIONAL:
                 block[channel] = block[channel] + values if channel in block else values
         return block
 
@@ -53,12 +55,20 @@ class _Follower:
         self._before = np.nan
 
     def _timed(self, leader: ReadClock | CountSamples, options: InputOptions) -> Iterator[Block]:
-        clock = None
+        steps: list[Step] = []
         try:
             for readings in self.stream.readings:
-                clock = clock or clock_of(readings, options, self.stream.report, leader.origin_s)
-                yield from filter(None, [clock.add(readings.block, None)])
-            yield from filter(None, [clock and clock.finish()])
+                if "order" in readings.block:
+                    yield readings.block | {"time": readings.block["order"]}
+                    continue
+                if not steps:
+                    steps = [clock := clock_of(readings, options, self.stream.report, leader.origin_s)]
+                    if readings.claims.stamped == "on arrival" and self.stream.channel not in _OPTIONAL:
+                        steps.append(SpreadBursts(self.stream.report))
+                if block := through(steps, readings.block, None):
+                    yield _checked(block, clock, leader)
+            if block := flushed(steps):
+                yield _checked(block, clock, leader)
         except InputError as error:
             raise InputError(f"{self.stream.name}: {error}") from None
 
@@ -80,17 +90,23 @@ class _Follower:
 
     def _read_past(self, end: float) -> None:
         while not (len(self._time) and self._time[-1] > end) and (block := next(self._blocks, None)):
-            self._time = np.concatenate([self._time, block.get("order", block["time"])])
+            self._time = np.concatenate([self._time, block["time"]])
             self._values = np.concatenate([self._values, block[self.stream.channel]])
 
     def tell(self, report: Report) -> None:
         self._read_past(self._before + 60)
-        channel, name, _, own = self.stream
+        _, name, _, own = self.stream
         report.counts.update(own.counts)
         for warning in own.warnings:
             report.warn(f"{name}: {warning}")
         if not self.met:
-            report.warn(f"{name} shares no stretch of time with the gyro, so its {channel} is not used")
+            report.warn(f"{name} shares no stretch of time with the gyro, so it is not used")
+
+
+def _checked(block: Block, clock: ReadClock | CountSamples, leader: ReadClock | CountSamples) -> Block:
+    if clock.lack and not leader.lack:
+        raise Incomplete(clock.lack)
+    return block
 
 
 def readings_at(time: Floats, source_time: Floats, values: Floats, *, before: float = np.nan) -> Floats:

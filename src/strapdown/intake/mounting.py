@@ -51,3 +51,10 @@ def to_body(vectors: Floats, mounting: Floats) -> Floats:
     """Return (n, 3) sensor readings in body axes. Exact, and a NaN stays on its own axis."""
     source = np.abs(mounting).argmax(axis=1)
     return np.ascontiguousarray(vectors[..., source] * mounting[(0, 1, 2), source])
+
+
+def remounted(own: str, old: str, new: str) -> str:
+    """Return the axes of a second sensor, if those of the first are `new` where they were `old`."""
+    columns = mounting_matrix(new) @ mounting_matrix(old).T @ mounting_matrix(own, mirrored=True)
+    letters = {direction: letter for letter, direction in _DIRECTIONS.items()}
+    return "".join(letters[x, y, z] for x, y, z in columns.T.astype(int).tolist())

@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 
 from strapdown._support.report import Report
 from strapdown.errors import InputError
-from strapdown.intake.count_samples import CountSamples
+from strapdown.intake.count_samples import STAND_IN_HZ, CountSamples
 from strapdown.intake.options import InputOptions
-from strapdown.intake.readings import Block, Claims, Readings, Step, join, size, take
+from strapdown.intake.readings import Block, Claims, Incomplete, Lack, Readings, Step, join, size, take
 from strapdown.intake.unit_evidence import Evidence
 from strapdown.intake.units import Unit, parse_unit, unit_advice
 from strapdown.intake.unwrap import NO_STAMP, Clock
@@ -21,6 +21,7 @@ FIRST_ROWS = 1 << 16
 _LIVE_ROWS, _LIVE_WAIT_S = 16, 1.0
 _SURE_RATES_HZ = (9.5, 1500)  # a thousand times more or less than these is no IMU's rate
 _POSSIBLE_RATES_HZ = (0.9, 40_000)
+_STAND_IN = "a stand-in"
 _EPOCH_S = (9e8, 4.2e9)
 
 
@@ -44,6 +45,7 @@ class ReadClock(Step):
         self._marks: list[tuple[float, float]] = []
         unit, claim = claims.of("time", options)
         self.inferred = unit is None
+        self.lack: Lack | None = None
         if unit is not None:
             self._set_unit(unit, claim.basis)
 
@@ -75,7 +77,13 @@ class ReadClock(Step):
         first, live = take(held, slice(FIRST_ROWS)), bool(self._marks)
         fits = self._keeps_pace if live else partial(self._turns_fit, first)
         witness = "the host's clock" if live else "the gyro's turns"
-        self._set_unit(*_infer_unit(first["time"], fits, self._claims.time_units, witness))
+        unit, basis = _infer_unit(first["time"], fits, self._claims.time_units, witness)
+        if unit.name == _STAND_IN:
+            lack = Lack(basis, "--time-unit", "UNIT")
+            if live:
+                raise Incomplete(lack)
+            self.lack = lack
+        self._set_unit(unit, basis)
         self._held = []
         return self.add(held, None)
 
@@ -103,7 +111,8 @@ def _infer_unit(
 ) -> tuple[Unit, str]:
     """Return the one unit of `names` that makes sense of the first stamps of a log, and the reason.
 
-    Where the sample rate alone leaves a doubt, `fits` is asked whether the `witness` bears a unit out.
+    If none does, return a stand-in and why. Where the sample rate alone leaves a doubt, `fits` is
+    asked whether the `witness` bears a unit out.
     """
     stamps = stamps[np.isfinite(stamps) & (stamps != NO_STAMP)]
     with np.errstate(over="ignore"):
@@ -127,6 +136,7 @@ def _infer_unit(
         return sure[0], f"inferred from the rate that gives, {rates[sure[0]]:.4g} Hz"
     if len(borne_out := [unit for unit in possible if fits(unit)]) == 1:
         return borne_out[0], f"inferred from {witness}"
-    raise InputError(
-        f"the time unit is not stated, and steps of {step:.4g} do not show it; {unit_advice('time')}"
-    )
+    reason = f"the time unit is not stated, and steps of {step:.4g} do not show it; {unit_advice('time')}"
+    if counting:
+        reason += "; if that column only counts samples, give --rate instead"
+    return Unit(_STAND_IN, 1 / (STAND_IN_HZ * step)), reason

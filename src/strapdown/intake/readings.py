@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from strapdown._support.arrays import Rows
 from strapdown._support.report import Report
+from strapdown.errors import InputError
 from strapdown.intake.options import InputOptions
 from strapdown.intake.units import Quantity, Unit, find_unit, parse_unit
 from strapdown.samples import GyroKind
@@ -23,7 +24,7 @@ Block: TypeAlias = dict[str, NDArray[Any]]
 "gyro", "accel", "mag", "velocity" and "frame_rate" are (n, 3) and "quaternion" is (n, 4), with NaN for no
 reading. The rest are (n,): "flags" and "scored" as in `Samples`; "time", the stamps, integer or float; and
 where there are none, either "row", the number of each sample, or "missed", how many were lost before it.
-"order" is what other streams are merged on, if that is not the time.
+"order" is what other streams are merged on, if that is not the time. A `Candidate` may name more channels.
 """
 
 
@@ -36,6 +37,37 @@ class Claim(NamedTuple):
     """False for a unit that is only usual in this layout, and gives way to one that the data proves."""
     binding: bool = False
     """True for one that not even a flag overrules."""
+    others: Sequence[str] = ()
+    """Units that this source may have too, beside those that any may have."""
+    summed: bool = False
+    """Whether its name says that the readings are increments."""
+
+
+class Candidate(NamedTuple):
+    """One of several gyros or accelerometers that a source has: the sum of these channels."""
+
+    name: str
+    channels: Sequence[str]
+    unit: Claim
+
+
+class Lack(NamedTuple):
+    """Something that the user must say, and the flag for it: with a value, if the data suggest one."""
+
+    reason: str
+    flag: str
+    value: str
+
+
+class Incomplete(InputError):
+    """A refusal that asks for all that is missing at once."""
+
+    def __init__(self, *lacks: Lack) -> None:
+        super().__init__(*lacks)
+        self.lacks = lacks
+
+    def __str__(self) -> str:
+        return "\n".join(lack.reason for lack in self.lacks)
 
 
 class Sense(NamedTuple):
@@ -54,6 +86,9 @@ class Claims:
     """Where the axes come from, and each unit that is given as plain text, for the notes."""
     gyro_unit: Claim | str = "rad/s"
     accel_unit: Claim | str = "m/s^2"
+    gyros: Sequence[Candidate] = ()
+    accels: Sequence[Candidate] = ()
+    """Where there is a choice: the likeliest first."""
     mag_unit: str = ""
     time_unit: Claim | str = "s"
     time_units: Sequence[str] = ("s", "ms", "us", "ns")
@@ -67,12 +102,15 @@ class Claims:
     """The mounting of a device that lies level as its maker draws it; None if nothing says."""
     gyro_axes: str | None = None
     mag_axes: str | None = None
+    """Where these differ from `axes`; under another mounting they turn with it."""
     turned: bool = False
     """Whether the readings have been turned from those axes into the body's already."""
     sense: Sense | None = field(default=Sense())
     """That of the quaternion; None if the sensors must show it."""
     doubtful: bool = False
     """Whether users write this format themselves, so that the data must bear the units and the sense out."""
+    lacks: Sequence[Lack] = ()
+    """What the reader had to make up. The intake refuses for that, with all else that is missing."""
     settings: Mapping[str, Any] = field(default_factory=dict)
 
     def of(self, quantity: Quantity, options: InputOptions) -> tuple[Unit | None, Claim]:
@@ -120,6 +158,22 @@ class Step(ABC):
     def awaited(self) -> str:
         """What rows are being held for, in the user's words, if that may take a while."""
         return ""
+
+
+def through(steps: Iterable[Step], block: Block, arrival: float | None) -> Block:
+    """Return the rows that come out of the last step when this block goes into the first."""
+    for step in steps:
+        if not (block := step.add(block, arrival)):
+            break
+    return block
+
+
+def flushed(steps: Iterable[Step]) -> Block:
+    """Return the rows that the steps still hold, each having passed those after it."""
+    block: Block = {}
+    for step in steps:
+        block = join([block and step.add(block, None), step.finish()])
+    return block
 
 
 def size(block: Block) -> int:

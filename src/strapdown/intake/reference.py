@@ -5,8 +5,8 @@ import numpy as np
 from strapdown._support.arrays import Floats
 from strapdown._support.report import Report
 from strapdown.core import binding
+from strapdown.intake.choose import STRETCH_ROWS
 from strapdown.intake.readings import Block, Claims, Sense, Step, World, take
-from strapdown.intake.settle_units import STRETCH_ROWS
 from strapdown.maths.quaternion import conjugate, product, rotate
 
 _UPRIGHT = np.cos(np.radians(15))  # how near the vertical the mean force must come
@@ -44,6 +44,8 @@ class SettleReference(Step):
 
     def _settle(self, start: Block) -> None:
         self._sense, self._settled = _find_sense(start, self._claims.sense), True
+        if not np.nan_to_num(start["quaternion"]).any():
+            return  # the columns are there, but empty
         if self._sense is None:
             self._report.note(
                 "the quaternion is left out: the accelerometer does not bear it out in any usual sense"

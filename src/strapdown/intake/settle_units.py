@@ -1,21 +1,21 @@
 """The step that brings the gyro and the accelerometer to SI units, once the data have had their say."""
 
 import math
+from functools import cached_property
 
 import numpy as np
 
 from strapdown._support.report import Report, printable
 from strapdown.errors import InputError
+from strapdown.intake.choose import STRETCH_ROWS, ChooseSensors
 from strapdown.intake.count_samples import CountSamples
 from strapdown.intake.options import InputOptions
 from strapdown.intake.read_clock import ReadClock
-from strapdown.intake.readings import Block, Claims, Step, join, size, take
+from strapdown.intake.readings import Block, Incomplete, Lack, Step, join, size, take
 from strapdown.intake.unit_check import UnitCheck
 from strapdown.intake.units import Unit, unit_advice
 from strapdown.samples import GyroKind
 
-STRETCH_ROWS = 1 << 15
-"""A file's units are checked on so many rows at a time."""
 _MOST_HELD_ROWS = 1 << 20  # how far into a file the proof of a missing unit is looked for
 _LATER_STRETCHES = (2, 8, 32, 128, 512)  # on which a gyro's unit is tried, for as long as it is untried
 _LOOK_EVERY_S, _LIVE_WAIT_S, _MOST_LIVE_ROWS = 1.0, 20.0, 200_000
@@ -28,11 +28,10 @@ class SettleUnits(Step):
     """
 
     def __init__(
-        self, claims: Claims, options: InputOptions, report: Report, clock: ReadClock | CountSamples
+        self, choice: ChooseSensors, options: InputOptions, report: Report, clock: ReadClock | CountSamples
     ) -> None:
-        self._claims, self._options, self._report, self._clock = claims, options, report, clock
-        self._check = UnitCheck(claims, options, report)
-        self._check.curious = claims.doubtful
+        self._choice, self._claims = choice, choice.claims
+        self._options, self._report, self._clock = options, report, clock
         self.gyro_kind: GyroKind = "mean"
         self._gyro: Unit | None = None
         self._held: list[Block] = []
@@ -41,6 +40,10 @@ class SettleUnits(Step):
         self._live = False
         self._span_s, self._look_due_s = 0.0, _LOOK_EVERY_S
         self._seen_time = self._last_time = np.nan
+
+    @cached_property
+    def _check(self) -> UnitCheck:
+        return UnitCheck(self._choice.claims, self._options, self._report)
 
     @property
     def awaited(self) -> str:
@@ -75,7 +78,9 @@ class SettleUnits(Step):
             if not (self._gyro or ready) or self._stretches in _LATER_STRETCHES:
                 self._check.examine(stretch := join(parts))
                 ready |= (
-                    self._check.knows_enough(stretch) or self._stretches * STRETCH_ROWS >= _MOST_HELD_ROWS
+                    self._check.knows_enough(stretch)
+                    or bool(self._clock.lack)
+                    or self._stretches * STRETCH_ROWS >= _MOST_HELD_ROWS
                 )
         self._stretch += [block] if block else []
         self._rows += size(block)
@@ -99,11 +104,16 @@ class SettleUnits(Step):
 
     def _release(self) -> Block:
         check, report = self._check, self._report
-        if check.contradicted and self._clock.inferred and not self._live:
-            raise InputError(
-                f"the time unit is not stated, and the gyro's turns do not fit it; {unit_advice('time')}\n"
-                f"{report.warnings[-1]}"
+        lacks = list(self._claims.lacks)
+        if self._clock.lack:
+            lacks.append(
+                check.with_rate(self._clock.lack) if self._clock.lack.flag == "--rate" else self._clock.lack
             )
+        elif check.contradicted and self._clock.inferred and not self._live:
+            reason = f"the time unit is not stated, and the gyro's turns do not fit it; {unit_advice('time')}"
+            lacks.append(Lack(f"{reason}\n{report.warnings[-1]}", "--time-unit", "UNIT"))
+        if lacks := lacks + check.lacks(timed=not self._clock.lack):
+            raise Incomplete(*lacks)
         held, self._held = join(self._held), []
         self._gyro = check.conclude("accel" in held)
         self.gyro_kind = self._kind(self._gyro)

@@ -7,11 +7,12 @@ import numpy as np
 
 from strapdown._support.report import Report
 from strapdown.attitudes import Attitudes
+from strapdown.intake.choose import ChooseSensors
 from strapdown.intake.mend_clock import MendRestarts, SpreadBursts
 from strapdown.intake.merge import Merge
 from strapdown.intake.options import InputOptions
 from strapdown.intake.read_clock import clock_of
-from strapdown.intake.readings import Block, Readings, Step, join, size, with_gaps
+from strapdown.intake.readings import Block, Readings, Step, flushed, size, through, with_gaps
 from strapdown.intake.reference import SettleReference
 from strapdown.intake.settle_units import SettleUnits
 from strapdown.intake.turn_axes import TurnAxes
@@ -39,13 +40,18 @@ class Intake:
         claims, options, report = first.claims, self._options, self._report
         self._settings = claims.settings
         clock = clock_of(first, options, report)
-        self._units = SettleUnits(claims, options, report, clock)
+        choice = ChooseSensors(claims, options, report)
+        self._units = SettleUnits(choice, options, report, clock)
         self._axes = TurnAxes(claims, options, report)
+        # Rows that share a stamp cannot be merged, but a restart must not be mended in one stream alone.
+        bursts = [SpreadBursts(report)] if claims.stamped == "on arrival" and "time" in first.block else []
         self._steps = [
             clock,
+            *(bursts if first.others else []),
             *([Merge(first.others, clock, options, report)] if first.others else []),
             *([MendRestarts(report)] if claims.stamped != "exactly" else []),
-            *([SpreadBursts(report)] if claims.stamped == "on arrival" and "time" in first.block else []),
+            *([] if first.others else bursts),
+            choice,
             self._units,
             SettleReference(claims, report),
             self._axes,
@@ -73,17 +79,12 @@ class Intake:
             self._start(readings)
         if self._broken:
             block, self._broken = with_gaps(block, [0]), False
-        for step in self._steps:
-            if not (block := step.add(block, readings.arrival)):
-                return None
-        return self._samples(block)
+        block = through(self._steps, block, readings.arrival)
+        return self._samples(block) if block else None
 
     def finish(self) -> Samples | None:
         """Return the samples still held."""
-        block: Block = {}
-        for step in self._steps:
-            block = join([block and step.add(block, None), step.finish()])
-        return self._samples(block) if block else None
+        return self._samples(block) if (block := flushed(self._steps)) else None
 
     def _samples(self, block: Block) -> Samples:
         time = block["time"]

@@ -1,12 +1,14 @@
 """The step that turns readings from the sensor's axes into the body's."""
 
+import shlex
+
 import numpy as np
 from numpy.typing import NDArray
 
 from strapdown._support.arrays import Floats
 from strapdown._support.report import Report
 from strapdown.core import binding
-from strapdown.intake.mounting import mounting_matrix
+from strapdown.intake.mounting import mounting_matrix, remounted
 from strapdown.intake.options import InputOptions
 from strapdown.intake.readings import Block, Claims, Step, join, size
 
@@ -23,6 +25,7 @@ class TurnAxes(Step):
         self._turns: dict[str, tuple[NDArray[np.intp], Floats]] | None = None
         self._to_sensor: Floats | None = None
         self._held: Block = {}
+        self._seen = claims.turned
         if axes := (options.axes or claims.axes or "").strip().upper():
             self._mount(axes, f"axes {axes}, {'from --axes' if options.axes else claims.basis}")
 
@@ -37,6 +40,8 @@ class TurnAxes(Step):
         for name, (sources, signs) in self._turns.items():
             if name in block:
                 block[name] = _turned(block[name], sources, signs)
+        if not self._seen and "accel" in block:
+            self._look_up(block["accel"][:_LEVEL_ROWS])
         if "quaternion" in block and self._to_sensor is not None:
             block["quaternion"] = binding.product(block["quaternion"], self._to_sensor)
         if "quaternion" in block and not self._claims.turned:
@@ -52,9 +57,31 @@ class TurnAxes(Step):
             axes, reason = "FLU", "because z starts upward"
         else:
             axes, reason = "FRD", "because z starts downward"
-        self._mount(axes, f"axes assumed {axes}, {reason}; --axes sets them")
+        hint = f"; {self._other_sign()}" if len(z) and axes == "FRD" and self._claims.doubtful else ""
+        self._mount(axes, f"axes assumed {axes}, {reason}; --axes sets them{hint}")
         held, self._held = self._held, {}
         return self.add(held, None)
+
+    def _look_up(self, accel: Floats) -> None:
+        """Say so if the first readings, in body axes, are those of a body that lies upside down."""
+        if len(first := accel[np.isfinite(accel).all(axis=1) & accel.any(axis=1)][:_LEVEL_READINGS]):
+            self._seen, force = True, np.median(first, axis=0)
+            if force[2] > 0.8 * max(float(np.linalg.norm(force)), 5.0):
+                upright = remounted(self.mounting[1], "FRD", "FLU")
+                self._report.note(
+                    f"it {'starts' if self._options.axes else 'is assumed to start'} upside down; "
+                    f"if it was upright, give --axes {upright}; "
+                    f"or {self._other_sign()}"
+                )
+
+    def _other_sign(self) -> str:
+        unit, apple = self._report.units.get("accel", "g"), "--accel-unit -g"
+        if unit.startswith("-"):
+            return f"if it logs the specific force itself, give --accel-unit {shlex.quote(unit[1:])}"
+        if unit == "g":
+            return f"if it logs minus the specific force, as Apple's devices do, give {apple}"
+        mend = f"give --accel-unit {shlex.quote('-' + unit)}"
+        return f"if it logs minus the specific force (Apple's is {apple}), {mend}"
 
     def _first_z(self) -> Floats:
         z = self._held["accel"][:_LEVEL_ROWS, 2] if "accel" in self._held else np.empty(0)
@@ -65,7 +92,8 @@ class TurnAxes(Step):
         self._report.note(note)
         for name in ("gyro", "accel", "mag"):
             given, claimed = (getattr(source, f"{name}_axes", None) for source in (self._options, claims))
-            mounting.append(own := (given or claimed or axes).strip().upper())
+            follows = claimed and not claims.turned and remounted(claimed, claims.axes or "FRD", axes)
+            mounting.append(own := (given or follows or claimed or axes).strip().upper())
             if given or claimed:
                 self._report.note(f"{name} axes {own}, {f'from --{name}-axes' if given else claims.basis}")
             turn = mounting_matrix(own, mirrored=True)

@@ -4,6 +4,7 @@ Gravity is fixed in space. So when the gyro's scale is right, and only then, the
 turned into a common frame average to one steady vector, and the length of that vector is one g.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import product
@@ -12,11 +13,13 @@ from typing import NamedTuple
 import numpy as np
 
 from strapdown._support.arrays import Floats
+from strapdown.maths.earth import STANDARD_GRAVITY
 
 _BINS = 40  # a trial is about so many bins, and compares a smooth mean of its start with one of its end
 _SPANS_S = (4.0, 2.0)  # long trials average out walking and shaking; short ones suit short logs
 _TRIALS = 20
 _GRID = 0.03 * 1.35 ** np.arange(24)  # rad: how far the gyro might have tipped in a trial
+_STEEPEST_BANK = 1.5  # rad that a vehicle can usually tip in a trial
 _LEAST_TURN = 0.03  # rad by which gravity must move to count
 
 
@@ -165,6 +168,58 @@ class Evidence:
             mean = np.median(trials.forces, axis=(0, 2))[:, None]
             still = np.linalg.norm(trials.forces - mean, axis=1).max(axis=0) < 0.05 * np.linalg.norm(mean)
             return float(np.median(_tipping(trials))) / _SPANS_S[-1] if still.mean() >= 0.8 else 0.0
+
+    def tipping_unfelt(self, one_g: float) -> float:
+        """Return the gyro's raw rate across gravity, if as rad/s it would move a force that stands still.
+
+        A vehicle that banks, and above all a multirotor, does keep the force still. So it is 0 unless
+        the force is `one_g` and the rate is either steady as no banked turn's is, or beyond any banking.
+        """
+        trials = self._trials(_SPANS_S[-1]).spread(3 * _TRIALS)
+        if not len(trials):
+            return 0.0
+        quarters = np.array([part.mean(axis=0) for part in np.array_split(trials.forces, 4)])
+        mean = quarters.mean(axis=0)
+        moved = np.linalg.norm(quarters - mean, axis=1).max(axis=0) / one_g
+        tipped, force = _tipping(trials), np.median(mean, axis=1)
+        load = float(np.median(np.linalg.norm(mean, axis=0))) / one_g
+        if not (np.median(tipped / moved) > 12 and abs(load - 1) < 0.1):
+            return 0.0
+        if np.median(tipped) > _STEEPEST_BANK:
+            return float(np.median(tipped)) / _SPANS_S[-1]
+        steady = np.median(trials.turns.sum(axis=0), axis=1) / _SPANS_S[-1]
+        across = float(np.linalg.norm(np.cross(steady, force)) / np.linalg.norm(force))
+        return across if across > 0.45 * np.linalg.norm(steady) else 0.0  # a turn at 1.1 g banks by 25°
+
+    def swings_in_radians(self, one_g: float) -> bool:
+        """Return whether the force swings as a limb's does, and turns in rad/s tip but do not scatter it."""
+        if len(trials := _well_tipped(self._trials(_SPANS_S[0]))) < 4:
+            return False
+        swing = np.median(np.linalg.norm(trials.forces.std(axis=0), axis=0)) / one_g
+        up = np.median(trials.forces.mean(axis=0), axis=1)
+        yawing = np.einsum("i,bit->bt", up / np.linalg.norm(up), trials.turns)
+        steers = (yawing**2).sum() > 0.75 * (trials.turns**2).sum()  # as a fast car does, in deg/s
+        scatter = math.sqrt(
+            _typical(trials.misfits(np.array([0.0, 1.0])))[1]
+        )  # near 1 g if it is 57 times off
+        return bool(swing > 0.3 and np.median(_tipping(trials)) > 0.4 and scatter < 0.65 and not steers)
+
+    def speed_in_turns(self, one_g: float) -> float:
+        """Return the speed in m/s at which turns in rad/s would make the side force; 0 if they do not."""
+        trials = self._trials(_SPANS_S[-1])
+        if len(trials) < 20:
+            return 0.0
+        forces = trials.forces.mean(axis=0) * STANDARD_GRAVITY / one_g
+        up = np.median(forces, axis=1)
+        up /= np.linalg.norm(up)
+        yawing = up @ trials.turns.sum(axis=0) / _SPANS_S[-1]
+        sideways = forces - np.outer(up, up @ forces)
+        yawing, sideways = yawing - np.median(yawing), sideways - np.median(sideways, axis=1, keepdims=True)
+        slope = sideways @ yawing / (yawing @ yawing)
+        speed = float(np.linalg.norm(slope))
+        side = slope @ sideways / speed
+        follows = side @ yawing > 0.8 * np.linalg.norm(side) * np.linalg.norm(yawing)
+        return speed if follows and np.abs(side).max() > 0.5 else 0.0
 
     def force_sizes(self) -> Floats:
         """Return the length of each accelerometer reading, in raw units."""

@@ -71,6 +71,7 @@ _UNITS: dict[Quantity, dict[str, Unit]] = {
         (Unit("mg", STANDARD_GRAVITY / 1000), "mg millig"),
         (Unit("ug", STANDARD_GRAVITY / 1e6), "ug microg"),
         (Unit("m/s", 1.0, increment=True), "m/s"),
+        (Unit("g s", STANDARD_GRAVITY, increment=True), "g/s g*s g.s g·s"),  # a space becomes "/"
     ),
 }
 _EXAMPLES: dict[Quantity, str] = {

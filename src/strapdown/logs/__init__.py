@@ -4,10 +4,11 @@ A format's module has `recognises(path, head)`, where `head` is the first 64 KiB
 folder), and `read(path, options, report)`, which yields `Readings`.
 """
 
+import shlex
 import shutil
 import sys
 import warnings
-from collections.abc import Generator, Iterator
+from collections.abc import Generator, Iterator, Sequence
 from contextlib import ExitStack, nullcontext
 from importlib import import_module
 from pathlib import Path
@@ -16,17 +17,18 @@ from typing import Any
 
 from strapdown._support.files import AnyPath
 from strapdown._support.report import Report, printable
+from strapdown._support.source import Source, is_packed
 from strapdown.errors import InputError, InputWarning
+from strapdown.intake.gather import gather
 from strapdown.intake.options import InputOptions
-from strapdown.intake.readings import Readings
+from strapdown.intake.readings import Incomplete, Lack, Readings
 from strapdown.intake.steps import take_in
 from strapdown.intake.undersampling import Pace
-from strapdown.logs.gather import gather
-from strapdown.logs.source import Source, is_packed
+from strapdown.logs.foreign import what_it_is
 from strapdown.samples import Samples
 from strapdown.text.cells import is_plain, is_text
 
-FORMATS = ("recording", "ulog", "ardupilot", "ros", "folder", "tlog", "capture", "tabular")
+FORMATS = ("recording", "ulog", "ardupilot", "blackbox", "ros", "folder", "tlog", "capture", "tabular")
 """The modules, in the order in which they are asked."""
 
 _FOLDER_FORMATS = ("ros", "folder")
@@ -65,7 +67,11 @@ def open_log(path: AnyPath, options: InputOptions, report: Report) -> Generator[
                 raise InputError("there are no samples in it")
         except InputError as error:
             text = str(error).replace(str(file), label) if file != Path(path) else str(error)
-            raise InputError(text if label in text and len(label) > 4 else f"{label}: {text}") from None
+            if isinstance(error, Incomplete):
+                text += f"\n  {_command(path, options, error.lacks)}"
+            raise InputError(
+                text if label in text.splitlines()[0] and len(label) > 4 else f"{label}: {text}"
+            ) from None
         except OSError as error:
             if error.errno is None:
                 raise
@@ -74,6 +80,16 @@ def open_log(path: AnyPath, options: InputOptions, report: Report) -> Generator[
             ) from None
     pace.tell(report)
     report.progress = 1.0
+
+
+def _command(path: AnyPath, options: InputOptions, lacks: Sequence[Lack]) -> str:
+    """Return the command line that has what was given and all that is missing."""
+    flags = {
+        f"--{name.replace('_', '-')}": value for name, value in vars(options).items() if value is not None
+    }
+    flags |= {lack.flag: lack.value for lack in lacks}
+    words = [f"{word:g}" if isinstance(word, float) else str(word) for pair in flags.items() for word in pair]
+    return printable(shlex.join(["strapdown", "replay", str(path), *words]))
 
 
 def _label(path: AnyPath) -> str:
@@ -107,11 +123,15 @@ def _read(path: Path, options: InputOptions, report: Report, stack: ExitStack) -
     for name in _FOLDER_FORMATS if not head else _TABLE_FORMATS if plain else FORMATS:
         module = import_module(f"{__name__}.{name}")
         if (name == "capture" and options.protocol is not None) or module.recognises(path, head):
+            if name == "tabular" and is_text(head) and (foreign := what_it_is(head)):
+                raise InputError(foreign)
             streamed = not head or (name in _TABLE_FORMATS and is_text(head))
             file = path if streamed else _unpacked(path, report, stack)
             blocks: Iterator[Readings] = module.read(file, options, report)
             return blocks
-    raise InputError("it is in no known format; for the raw bytes of a device, name their --protocol")
+    raise InputError(
+        what_it_is(head) or "it is in no known format; for the raw bytes of a device, name their --protocol"
+    )
 
 
 def _unpacked(path: Path, report: Report, stack: ExitStack) -> Path:

@@ -1,4 +1,4 @@
-"""ArduPilot's on-board log (.bin), of any firmware from 3.1 on."""
+"""ArduPilot's on-board log, as .bin or as text, of any firmware from 3.1 on."""
 
 import math
 from collections.abc import Iterator, Mapping
@@ -12,15 +12,16 @@ from strapdown._support.report import Report
 from strapdown.errors import InputError
 from strapdown.intake.options import InputOptions
 from strapdown.intake.readings import Claims, Readings
-from strapdown.logs.dataflash import FORMAT_TYPE, HEADER, DataFlash
+from strapdown.logs.dataflash import FORMAT_TYPE, HEADER, DataFlash, TextFlash, is_text_log
 from strapdown.logs.vehicle import Series, choose_imu, clipping_flags, columns, place, readings_of
-from strapdown.maths.quaternion import exp, product, pure
+from strapdown.maths.quaternion import exp, product, pure, rotate
 
 _Message: TypeAlias = Mapping[str, Any]
 
 FIX_3D = 3
 _GYRO, _ACCEL = ("GyrX", "GyrY", "GyrZ"), ("AccX", "AccY", "AccZ")
 _MOST_INSTANCES = 8
+_TAILSITTER = 10  # as a frame class, before there was Q_TAILSIT_ENABLE
 _HAS_VELOCITY, _HOLDS_POSITION = 0b110, 1 << 7  # bits of the filter's status
 
 
@@ -32,15 +33,16 @@ class _Imu(NamedTuple):
 
 def recognises(path: Path, head: bytes) -> bool:
     """Return whether this is a DataFlash log: they start by describing their messages."""
-    return head[:4096].count(HEADER + bytes([FORMAT_TYPE])) >= 2 and b"Type,Length,Name" in head
+    return is_text_log(head) or (
+        head[:4096].count(HEADER + bytes([FORMAT_TYPE])) >= 2 and b"Type,Length,Name" in head
+    )
 
 
 def read(path: Path, options: InputOptions, report: Report) -> Iterator[Readings]:
     """Yield the first IMU, or the one that `options.imu` names."""
     report.format = "ArduPilot log"
-    log = DataFlash(path)
-    if log.damaged:
-        report.counts["damaged records"] += log.damaged
+    with path.open("rb") as file:
+        log = TextFlash(path) if is_text_log(file.read(1 << 16)) else DataFlash(path)
     if not (imus := _imus(log)):
         raise InputError("this ArduPilot log holds no IMU messages; set the IMU bit of LOG_BITMASK")
     aliases = {str(imu.instance): name for name, imu in reversed(imus.items())}
@@ -56,23 +58,39 @@ def read(path: Path, options: InputOptions, report: Report) -> Iterator[Readings
         "accel": imu.accel,
         "mag": _mag(log),
         "velocity": _velocity(log, gnss, report),
-        "quaternion": angles and imu_attitude(Series(angles.time, np.radians(angles.values)), parameters),
+        "quaternion": angles
+        and imu_attitude(Series(angles.time, np.radians(angles.values)), imu.accel, parameters, report),
     }
     settings = place(_latitudes(gnss), math.degrees(parameters.get("COMPASS_DEC", 0)), report)
+    if log.damaged:
+        report.counts["damaged records"] += log.damaged
     yield readings_of(block, others, Claims(mag_unit="milligauss", settings=settings), options, report)
 
 
-def imu_attitude(angles: Series, parameters: Mapping[str, float]) -> Series:
+def imu_attitude(
+    angles: Series, accel: Series | None, parameters: Mapping[str, float], report: Report
+) -> Series:
     """Return the IMU's quaternions from the vehicle's yaw, pitch and roll in rad.
 
-    ArduPilot reports the attitude of the vehicle, from which the IMU's axes differ by the level trim.
+    ArduPilot reports the attitude of the vehicle, from which the IMU's axes differ by the level trim. While a
+    tailsitter hovers it reports a view that is pitched by 90°; the accelerometer shows when that is.
     """
     trim = np.array([[0, parameters.get("AHRS_TRIM_Y", 0), parameters.get("AHRS_TRIM_X", 0)]])
     quaternion = np.array([1.0, 0, 0, 0])
     with np.errstate(invalid="ignore", over="ignore"):
-        for turns in (angles.values, trim):
-            for angle, axis in zip(turns.T, np.eye(3)[::-1], strict=True):
-                quaternion = product(quaternion, exp(pure(np.outer(angle / 2, axis))))
+        for angle, axis in zip(angles.values.T, np.eye(3)[::-1], strict=True):
+            quaternion = product(quaternion, exp(pure(np.outer(angle / 2, axis))))
+        if accel and (parameters.get("Q_TAILSIT_ENABLE") or parameters.get("Q_FRAME_CLASS") == _TAILSITTER):
+            report.note(
+                "where this tailsitter hovers, its attitude is turned from the pilot's view to the IMU's"
+            )
+            hovering = product(quaternion, np.array([0.5**0.5, 0, 0.5**0.5, 0]))
+            force = accel.values[np.searchsorted(accel.time, angles.time).clip(max=len(accel.time) - 1)]
+            downs = [rotate(view, force)[:, 2] for view in (hovering, quaternion)]
+            votes = np.convolve(np.nan_to_num(np.sign(downs[1] - downs[0])), np.ones(9))[4:-4]
+            quaternion = np.where(votes[:, None] > 0, hovering, quaternion)
+        for angle, axis in zip(trim.T, np.eye(3)[::-1], strict=True):
+            quaternion = product(quaternion, exp(pure(np.outer(angle / 2, axis))))
     return Series(angles.time, quaternion)
 
 
@@ -93,7 +111,7 @@ def _instance(message: _Message, field: str, number: int) -> _Message:
     return {name: values[rows] for name, values in message.items()}
 
 
-def _imus(log: DataFlash) -> dict[str, _Imu]:
+def _imus(log: DataFlash | TextFlash) -> dict[str, _Imu]:
     """Return the filtered IMU messages, and then the raw ones that INS_RAW_LOG_OPT or LOG_BITMASK adds."""
     imus = {}
     for gyro_name, accel_name, first in (("IMU", "IMU", 2), ("GYR", "ACC", 1)):
@@ -107,14 +125,14 @@ def _imus(log: DataFlash) -> dict[str, _Imu]:
     return imus
 
 
-def _parameters(log: DataFlash) -> dict[str, float]:
+def _parameters(log: DataFlash | TextFlash) -> dict[str, float]:
     """Return the last value of each parameter."""
     message = log["PARM"]
     pairs = zip(message.get("Name", ()), message.get("Value", ()), strict=False)
     return {name.split(b"\0")[0].decode("latin-1"): float(value) for name, value in pairs}
 
 
-def _mag(log: DataFlash) -> Series | None:
+def _mag(log: DataFlash | TextFlash) -> Series | None:
     """Return the first compass that has healthy readings."""
     for message in (*(_instance(log["MAG"], "I", number) for number in range(3)), log["MAG2"], log["MAG3"]):
         mag = _series(message, "MagX", "MagY", "MagZ")
@@ -123,7 +141,7 @@ def _mag(log: DataFlash) -> Series | None:
     return None
 
 
-def _velocity(log: DataFlash, gnss: _Message, report: Report) -> Series | None:
+def _velocity(log: DataFlash | TextFlash, gnss: _Message, report: Report) -> Series | None:
     """Return the autopilot's own estimate, which has no delay, or else the receiver's."""
     for name in ("XKF", "NKF", "EKF"):
         estimate = _series(_instance(log[f"{name}1"], "C", 0), "VN", "VE", "VD")

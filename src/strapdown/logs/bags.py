@@ -7,17 +7,23 @@ walked from the start for as long as they are sound.
 import re
 import sqlite3
 import struct
+import sys
 from collections.abc import Callable, Iterator
 from contextlib import closing, suppress
 from functools import partial
+from importlib import import_module
 from io import BytesIO
+from itertools import chain
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any, BinaryIO, NamedTuple
 
 from strapdown._support.report import Report, printable
+from strapdown._support.source import check_unpacked
 from strapdown.errors import InputError
 
 _ROS_1, _MCAP, _SQLITE = b"#ROSBAG V", b"\x89MCAP0\r\n", b"SQLite format 3\0"
+_ZSTD = b"\x28\xb5\x2f\xfd"
 _LARGEST_RECORD = 1 << 30
 
 
@@ -29,6 +35,8 @@ class Message(NamedTuple):
     received: int
     data: bytes
     ros1: bool
+    definition: str = ""
+    """The text of its type, if the bag has that."""
 
 
 Wanted = Callable[[str, str], bool]
@@ -39,6 +47,8 @@ def is_bag(path: Path, head: bytes) -> bool:
     """Return whether this is a bag's file, or the folder of a ROS 2 bag."""
     if path.is_dir():
         return _has_metadata(path) or bool(_storage_files(path))
+    if head.startswith(_ZSTD):
+        return path.name.endswith((".db3.zstd", ".mcap.zstd"))
     return head.startswith((_ROS_1, _MCAP)) or (head.startswith(_SQLITE) and b"serialization_format" in head)
 
 
@@ -49,6 +59,10 @@ def messages(path: Path, wanted: Wanted, report: Report) -> Iterator[Message]:
         try:
             for message in part:
                 count += 1
+                if message.data[:4] == _ZSTD and not message.ros1:  # only metadata.yaml would have told
+                    message = message._replace(
+                        data=_zstd().ZstdDecompressor().decompress(message.data, 1 << 24)
+                    )
                 yield message
         except Exception as error:  # damage comes out of the decompressors and of SQLite as any kind
             if not count:
@@ -57,7 +71,9 @@ def messages(path: Path, wanted: Wanted, report: Report) -> Iterator[Message]:
 
 
 def _parts(path: Path, wanted: Wanted) -> Iterator[Iterator[Message]]:
-    if reader := _opened(path):
+    if _head(path).startswith(_ZSTD):
+        yield _unpacked_part(path, wanted)
+    elif reader := _opened(path):
         yield _indexed(reader, path, wanted)
     elif not path.is_dir():
         yield _walked(path, wanted)
@@ -68,15 +84,39 @@ def _parts(path: Path, wanted: Wanted) -> Iterator[Iterator[Message]]:
         raise InputError("this ROS 2 bag's folder has no readable .db3 or .mcap file")
 
 
+def _zstd() -> Any:
+    """Return the module that rosbags depends on, which is Python's own from 3.14."""
+    return import_module("compression.zstd" if sys.version_info >= (3, 14) else "backports.zstd")
+
+
+def _unpacked_part(path: Path, wanted: Wanted) -> Iterator[Message]:
+    with TemporaryDirectory(prefix="strapdown-") as folder:
+        copy = Path(folder, "part" + Path(path.stem).suffix)
+        with _zstd().open(path) as packed, copy.open("wb") as file:
+            while chunk := packed.read(1 << 20):
+                check_unpacked(file.tell(), path.stat().st_size)
+                file.write(chunk)
+        if not _head(copy).startswith(_ZSTD):
+            yield from chain.from_iterable(_parts(copy, wanted))
+
+
 def _has_metadata(folder: Path) -> bool:
     return b"rosbag2_bagfile_information" in _head(folder / "metadata.yaml")
 
 
 def _storage_files(folder: Path) -> list[Path]:
     """Return the parts of a bag in the order of their numbers."""
-    parts = [
-        file for file in folder.iterdir() if file.suffix in (".db3", ".mcap") and is_bag(file, _head(file))
+    files = [
+        file
+        for file in folder.iterdir()
+        if file.suffix in (".db3", ".mcap", ".zstd", ".bag") and file.is_file() and is_bag(file, _head(file))
     ]
+    parts = [file for file in files if file.suffix != ".bag"]
+    # ROS 1 has no folders, but --split numbers the parts from 0, each after the time of its start.
+    split = [re.fullmatch(r"(.*?)(?:_?\d{4}(?:-\d\d){5})?_(\d+)", file.stem) for file in files]
+    numbered = [found for found in split if found]
+    if not parts and len({found[1] for found in numbered}) == 1:
+        parts = files if sorted(int(found[2]) for found in numbered) == list(range(len(files))) else []
     return sorted(parts, key=lambda file: re.sub(r"\d+", lambda digits: digits[0].zfill(12), file.name))
 
 
@@ -111,7 +151,7 @@ def _indexed(reader: Any, path: Path, wanted: Wanted) -> Iterator[Message]:
         with closing(reader):
             if connections := [link for link in reader.connections if wanted(link.topic, link.msgtype)]:
                 for link, received, data in reader.messages(connections):
-                    yield Message(link.topic, link.msgtype, received, data, ros1)
+                    yield Message(link.topic, link.msgtype, received, data, ros1, link.msgdef.data)
     except Exception:
         if path.is_file():
             yield from (message for message in _walked(path, wanted) if message.received > received)

@@ -9,23 +9,13 @@ from strapdown.errors import InputError
 from strapdown.intake.options import InputOptions
 from strapdown.intake.readings import Readings
 from strapdown.protocols.detection import PROTOCOLS, detect, named
-from strapdown.protocols.text import TextDecoder
-from strapdown.text.lines import Labelled
 
 _HEAD_SIZE, _BLOCK_SIZE = 1 << 16, 1 << 20
 
 
 def recognises(path: Path, head: bytes) -> bool:
-    """Return whether a file holds a wire protocol. Delimited text is left to the reader of tables."""
-    found = detect(head)
-    if found is not TextDecoder:
-        return found is not None
-    decoder = TextDecoder()
-    try:
-        decoder.feed(head[: _HEAD_SIZE // 8])
-    except InputError:
-        return False
-    return isinstance(decoder.form, Labelled)
+    """Return whether a file holds a wire protocol. Text is left to the reader of tables."""
+    return any(decoder.recognises(head) for name, decoder in PROTOCOLS.items() if name != "text")
 
 
 def read(path: Path, options: InputOptions, report: Report) -> Iterator[Readings]:

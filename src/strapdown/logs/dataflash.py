@@ -4,6 +4,9 @@ The log describes its own messages, and pymavlink reads those descriptions. The 
 at once: pymavlink's own index gives up on the whole file, or ends the process, at one damaged description.
 """
 
+import re
+from collections import defaultdict
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -11,11 +14,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from strapdown._support.report import printable
+from strapdown._support.source import needing
 from strapdown.errors import InputError
-from strapdown.logs.vehicle import needing
 
 HEADER = b"\xa3\x95"
 FORMAT_TYPE, FORMAT_SIZE = 0x80, 89
+_USED = re.compile(rb"FMT|PARM|GPS|ATT|VIBE|(?:IMU|GYR|ACC|MAG)\d?|[XNE]KF[14]")
 _CHUNK = 1 << 22
 _PADDING = 528  # flash chips are written in pages, so a sound log may end in so many spare bytes
 
@@ -98,3 +102,40 @@ class DataFlash:
                 before -= 1
             kept[index + 1] = starts[index + 1] >= ends[before]
         return np.compress(kept, starts)
+
+
+def is_text_log(head: bytes) -> bool:
+    """Return whether these are the first bytes of a log as a ground station writes it out."""
+    return len(re.findall(rb"(?m)^FMT, *\d+, *\d+, *\w+,", head)) >= 2
+
+
+class TextFlash:
+    """The same messages from text, in which each line is one, already scaled to its units."""
+
+    def __init__(self, path: Path) -> None:
+        self._lines: dict[bytes, list[bytes]] = defaultdict(list)
+        self._damaged: dict[str, int] = {}
+        with path.open("rb") as file:
+            for line in file:
+                name, _, rest = line.partition(b",")
+                if _USED.fullmatch(name) and rest.endswith(b"\n"):
+                    self._lines[name].append(rest)
+        described = (
+            line.decode("latin-1").replace(" ", "").strip().split(",") for line in self._lines[b"FMT"]
+        )
+        self._fields = {cells[2]: cells[4:] for cells in described if len(cells) > 4}
+
+    @property
+    def damaged(self) -> int:
+        """How many lines of the messages asked for were skipped."""
+        return sum(self._damaged.values())
+
+    def __getitem__(self, name: str) -> dict[str, NDArray[Any]]:
+        """Return each field of a message. A message that never occurs has none."""
+        fields, rows, lines = self._fields.get(name, []), [], self._lines[name.encode()]
+        kinds: list[Any] = [bytes.strip if field == "Name" else float for field in fields]
+        for line in lines:
+            with suppress(ValueError):
+                rows.append([kind(cell) for kind, cell in zip(kinds, line.split(b","), strict=True)])
+        self._damaged[name] = len(lines) - len(rows)
+        return {field: np.array(cells) for field, cells in zip(fields, zip(*rows, strict=True), strict=False)}

@@ -9,46 +9,60 @@ from itertools import chain
 from typing import TypeVar
 
 from strapdown._support.report import Report
+from strapdown._support.source import Source
 from strapdown.errors import InputError
 from strapdown.intake.readings import Block
 from strapdown.intake.units import Unit
-from strapdown.logs.source import Source
 from strapdown.text.cells import COMMENT, find_encoding, split
 from strapdown.text.dates import find_stamps
-from strapdown.text.dialect import FIRST_LINES, LONGEST_LINE, find_dialect
-from strapdown.text.rows import RowParser
-from strapdown.text.table import Groups
+from strapdown.text.dialect import (
+    FIRST_LINES,
+    HEXADECIMAL,
+    LONGEST_LINE,
+    Dialect,
+    is_hexadecimal,
+)
+from strapdown.text.rows import EMPTY, RowParser
+from strapdown.text.table import Groups, Table
 
 T = TypeVar("T")
 
 CHUNK_BYTES = 3 << 21
 
 
-class DelimitedTable:
-    """A `Table` in CSV or its kin. With `whole_lines`, a last line that has no line end counts as cut."""
+def first_lines(source: Source) -> list[str]:
+    """Return the lines from which a dialect is found."""
+    head = source.head(LONGEST_LINE + 2)
+    text = head.decode(find_encoding(head), "replace")
+    if _has_lone_returns(text):
+        text = re.sub(r"\r*\n|\r", "\n", text)
+    *lines, rest = text.split("\n", FIRST_LINES)
+    if len(head) <= LONGEST_LINE and len(lines) < FIRST_LINES:
+        lines.append(rest)
+    elif len(lines) < 3:
+        raise _too_long(len(lines) + 1)
+    return [line.strip("\r\0\ufeff") for line in lines]
 
-    kind = "delimited text"
 
-    def __init__(self, source: Source, imu: str | None = None, *, whole_lines: bool = False) -> None:
-        self._source, self._whole_lines = source, whole_lines
-        head = source.head(LONGEST_LINE + 2)
-        self._encoding = find_encoding(head)
-        text = head.decode(self._encoding, "replace")
-        self._lone_returns = bool(re.search(r"\r[^\r\n]", text[: 1 << 16]))
-        if self._lone_returns:
-            text = re.sub(r"\r*\n|\r", "\n", text)
-        *lines, rest = text.split("\n", FIRST_LINES)
-        if len(head) <= LONGEST_LINE and len(lines) < FIRST_LINES:
-            lines.append(rest)
-        elif len(lines) < 3:
-            raise _too_long(len(lines) + 1)
-        self._dialect = dialect = find_dialect([line.strip("\r\0\ufeff") for line in lines], imu)
-        self.stem, self.names, self.width = source.stem, dialect.names, dialect.most
-        self.imu = dialect.tag
+def _has_lone_returns(text: str) -> bool:
+    return bool(re.search(r"\r[^\r\n]", text[: 1 << 16]))
+
+
+class DelimitedTable(Table):
+    """A table in CSV or its kin. With `whole_lines`, a last line that has no line end counts as cut."""
+
+    def __init__(
+        self, source: Source, dialect: Dialect, kind: str = "delimited text", *, whole_lines: bool = False
+    ) -> None:
+        self._source, self._dialect, self._whole_lines = source, dialect, whole_lines
+        self._encoding = find_encoding(head := source.head(1 << 16))
+        self._lone_returns = _has_lone_returns(head.decode(self._encoding, "replace"))
+        self.kind, self.stem, self.names, self.width = kind, source.stem, dialect.names, dialect.most
+        self.imu, self.stamped_by_monitor = dialect.tag, dialect.monitored
         self.preamble, self.doubt = dialect.preamble, dialect.doubt
 
-    def varies(self, column: int) -> bool:
-        return len(set(self._dialect.cells(column))) > 1
+    def first(self, column: int) -> list[str]:
+        return [cell for cell in self._dialect.cells(column) if cell not in EMPTY]
 
     def tick(self, column: int) -> Unit | None:
         stamps = find_stamps(self._dialect.cells(column))
@@ -56,6 +70,11 @@ class DelimitedTable:
 
     def blocks(self, groups: Groups, main: str, report: Report) -> Iterator[Block]:
         stamps = find_stamps(self._dialect.cells(groups["time"][0])) if "time" in groups else None
+        if is_hexadecimal([cell for column in groups[main] for cell in self.first(column)]):
+            raise InputError(HEXADECIMAL)
+        for columns in groups.values():
+            if column := self.empty_among(columns):
+                raise InputError(f"{column} is empty")
         parser = RowParser(self._dialect, groups, main, stamps)
         for chunk, plain in _ahead(parser.plain, self._data(report)):
             if not chunk.endswith(b"\n") and self._is_cut(chunk, parser.columns):

@@ -9,41 +9,52 @@ import polars as pl
 from numpy.typing import NDArray
 
 from strapdown._support.report import Report
+from strapdown._support.source import check_unpacked
 from strapdown.errors import InputError
 from strapdown.intake.readings import Block
 from strapdown.intake.units import Unit
 from strapdown.intake.unwrap import NO_STAMP
-from strapdown.logs.source import check_unpacked
 from strapdown.text.dates import find_stamps
+from strapdown.text.names import member_names
 from strapdown.text.table import (
     BLOCK_ROWS,
     FIRST_ROWS,
     MOST_COLUMNS,
     Groups,
+    Table,
     block_of,
     library_errors,
     tick_of,
 )
 
 
-class ParquetTable:
+class ParquetTable(Table):
     """A `Table` in a Parquet file. A null cell is an empty one."""
 
-    kind, preamble, doubt = "Parquet", "", ""
-    imu: str | None = None
+    kind = "Parquet"
 
     def __init__(self, path: Path) -> None:
         self.stem, self._size = path.stem, path.stat().st_size
         self._frame = pl.scan_parquet(path, glob=False)
+        for name, kind in self._frame.collect_schema().items():  # a vector in one column
+            if isinstance(kind, pl.Struct):
+                self._frame = self._frame.unnest(name, separator=".")
+            elif isinstance(kind, pl.List | pl.Array):
+                cells = pl.col(name).cast(pl.List(kind.inner)).list
+                width = self._frame.head(FIRST_ROWS).select(cells.len().max()).collect().item()
+                members = member_names(name, width) if width in (3, 4) else []
+                parts = {member: cells.get(i, null_on_oob=True) for i, member in enumerate(members)}
+                self._frame = self._frame.with_columns(**parts)
         self._rows: int = self._frame.select(pl.len()).collect().item()
-        self.names: list[str] | None = self._frame.collect_schema().names()
+        self.names = self._frame.collect_schema().names()
         self.width = len(self.names)
         if self.width > MOST_COLUMNS:
             raise InputError(f"it has {self.width:,} columns, and the limit is {MOST_COLUMNS:,}")
 
-    def varies(self, column: int) -> bool:
+    def first(self, column: int) -> list[Any]:
         with library_errors(self.kind):
-            return self._slice([column], 0, FIRST_ROWS)[0].n_unique() > 1
+            series = self._slice([column], 0, FIRST_ROWS)[0].drop_nulls()
+            return [] if series.dtype.is_nested() else series.to_physical().to_list()
 
     def tick(self, column: int) -> Unit | None:
         with library_errors(self.kind):

@@ -1,5 +1,6 @@
 """Reading the project's own recording, which outputs/recording.py writes."""
 
+import csv
 import json
 import re
 from collections.abc import Iterator
@@ -10,30 +11,39 @@ from typing import Any
 import numpy as np
 
 from strapdown._support.report import Report, printable
+from strapdown._support.source import Source
 from strapdown.errors import InputError
 from strapdown.estimator.settings import Settings
 from strapdown.intake.mounting import mounting_matrix
 from strapdown.intake.options import InputOptions
 from strapdown.intake.readings import Claim, Claims, Readings
-from strapdown.logs.source import Source
 from strapdown.outputs.recording import ABSENT, TITLE, VERSION, field_columns
 from strapdown.samples import GYRO_KINDS, GyroKind
 from strapdown.text.cells import find_encoding
+from strapdown.text.dialect import find_dialect
 from strapdown.text.names import split_unit
+
+# A spreadsheet that saves a recording again cuts its header into cells at the commas, and may quote them.
+_TITLE = re.compile("# " + TITLE.replace(", ", r'"?([,;\t|])[" ]*') + r" ?(\d{1,9})?")
 
 
 def recognises(path: Path, head: bytes) -> bool:
-    return f"# {TITLE}" in head[:400].decode(find_encoding(head), "replace")
+    return _TITLE.search(head[:400].decode(find_encoding(head), "replace")) is not None
 
 
 def read(path: Path, options: InputOptions, report: Report) -> Iterator[Readings]:
     """Yield the samples as they were written: nothing is inferred or mended, unless an option asks."""
-    from strapdown.logs.delimited import DelimitedTable
+    return read_source(Source.of_file(path), options, report)
 
-    source = Source.of_file(path)
-    head = source.head(1 << 16)
-    kind, mounting, settings = _read_header(head.decode(find_encoding(head), "replace"))
-    table = DelimitedTable(source, whole_lines=True)
+
+def read_source(source: Source, options: InputOptions, report: Report) -> Iterator[Readings]:
+    """Read a recording that is a file, or a sheet of a workbook."""
+    from strapdown.logs.delimited import DelimitedTable, first_lines
+
+    lines = first_lines(source)
+    kind, mounting, settings = _read_header(lines[:100])
+    rows = ["#" if line.startswith('"#') else line for line in lines]
+    table = DelimitedTable(source, find_dialect(rows), whole_lines=True)
     names = [split_unit(name)[0].lower() for name in table.names or ()]
     present = {name: columns for name, columns in field_columns(kind).items() if set(columns) & set(names)}
     wanted = [*field_columns(kind)["time"], *field_columns(kind)["gyro"], *chain(*present.values())]
@@ -70,16 +80,19 @@ def read(path: Path, options: InputOptions, report: Report) -> Iterator[Readings
         yield Readings(block, claims)
 
 
-def _read_header(text: str) -> tuple[GyroKind, tuple[str, str, str], dict[str, Any]]:
-    version = re.search(rf"{TITLE} (\d{{1,9}})", text)
-    if version is None or int(version[1]) != VERSION:
-        found = f"version {version[1]}" if version else "no version"
+def _read_header(lines: list[str]) -> tuple[GyroKind, tuple[str, str, str], dict[str, Any]]:
+    title = _TITLE.search("\n".join(lines))
+    if title is None or title[2] is None or int(title[2]) != VERSION:
+        found = f"version {title[2]}" if title and title[2] else "no version"
         raise InputError(
             f"the recording is of {found}, and this strapdown reads version {VERSION}; upgrade it"
         )
-    header = {
-        key: value.strip(" \t,;") for key, value in re.findall(r"(?:^|[\r\n])# (\w+): ([^\r\n]*)", text)
-    }
+    header = {}
+    for line in lines:
+        if line.startswith('"#'):
+            line = ",".join(next(csv.reader([line[:100_000].replace("\0", "")], delimiter=title[1])))
+        if entry := re.fullmatch(r"# (\w+): (.*)", line.replace(title[1], ",")):
+            header[entry[1]] = entry[2].strip(" \t,;")
     try:
         kind = GYRO_KINDS[GYRO_KINDS.index(header["gyro_kind"])]
         gyro, accel, mag = header["mounting"].split()

@@ -14,15 +14,26 @@ from numpy.typing import NDArray
 
 from strapdown._support.arrays import Floats
 from strapdown._support.report import Report, printable
+from strapdown._support.source import needing
 from strapdown.errors import InputError
+from strapdown.intake.merge import quaternions_at
 from strapdown.intake.options import InputOptions
 from strapdown.intake.readings import Claim, Claims, Readings, Sense
 from strapdown.logs import bags
-from strapdown.logs.vehicle import Series, choose_imu, needing, place, readings_of
+from strapdown.logs.ros_frames import Frames, axes_of, is_on_body
+from strapdown.logs.vehicle import Series, choose_imu, place, readings_of
+from strapdown.maths.quaternion import rotate
 
 _GYRO, _ACCEL, _ORIENTATION = slice(0, 3), slice(3, 6), slice(6, 10)
-_NED = re.compile(r"[_/](ned|frd)$", re.IGNORECASE)
 _GNSS_VELOCITY = r"(gps|gnss|fix|navsat).*vel"
+_PX4, _TRANSFORMS = "px4_msgs/msg/SensorCombined", "tf2_msgs/msg/TFMessage"
+_PX4_FIELDS = """
+    uint64 timestamp
+    float32[3] gyro_rad
+    uint32 gyro_integral_dt
+    int32 accelerometer_timestamp_relative
+    float32[3] accelerometer_m_s2
+"""  # how the message starts in every release, for a bag that does not define it
 _OTHER_CLOCK_NS = 1e9
 
 
@@ -51,6 +62,7 @@ _KINDS: dict[str, tuple[str, str, Callable[[Any], tuple[float, ...]]]] = {
         _GNSS_VELOCITY,
         lambda m: _xyz(m.twist.twist.linear, m.twist.covariance),
     ),
+    _PX4: ("imu", "", lambda m: (*m.gyro_rad, *m.accelerometer_m_s2, np.nan, np.nan, np.nan, np.nan)),
     "sensor_msgs/msg/NavSatFix": ("fix", "", lambda m: (m.latitude if m.status.status >= 0 else np.nan,)),
 }
 
@@ -97,9 +109,8 @@ def recognises(path: Path, head: bytes) -> bool:
 def read(path: Path, options: InputOptions, report: Report) -> Iterator[Readings]:
     """Yield the fullest `sensor_msgs/Imu` topic, or the one that `options.imu` names."""
     report.format = "ROS bag"
-    topics = _gather(path, report)
+    topics = _gather(path, frames := Frames(), report)
     imu = _choose(topics, options.imu, report)
-    ned = bool(_NED.search(imu.frame))
     usual = "as ROS lays down"  # but many drivers send g or deg/s, so the data may overrule it
     claims = Claims(
         basis=f"{usual} for the frame '{printable(imu.frame, 40)}'",
@@ -107,27 +118,44 @@ def read(path: Path, options: InputOptions, report: Report) -> Iterator[Readings
         accel_unit=Claim("m/s^2", usual, firm=False),
         time_unit="ns",
         stamped="on arrival",
-        axes="FRD" if ned else "RDF" if "optical" in imu.frame else "FLU",
-        sense=Sense("ned" if ned else "enu"),
+        axes=axes_of(imu.frame),
+        sense=Sense("ned" if axes_of(imu.frame) == "FRD" else "enu"),
         doubtful=True,
         settings=place(np.concatenate([[], *(t.rows[:, 0] for t in topics if t.role == "fix")]), 0, report),
     )
     if not imu.stamped:
         report.warn("the headers carry no time, so the times of recording are used, with their jitter")
     block = {"time": imu.ticks(imu), "gyro": imu.rows[:, _GYRO]}
-    yield readings_of(block, _others(imu, topics, report), claims, options, report)
+    yield readings_of(block, _others(imu, topics, frames, report), claims, options, report)
 
 
 @cache
 def _deserialiser(ros1: bool) -> Callable[[bytes, str], Any]:
-    from rosbags.typesys import Stores, get_typestore
+    from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
     store = get_typestore(Stores.ROS1_NOETIC if ros1 else Stores.ROS2_HUMBLE)
+    if _TRANSFORMS not in store.types:
+        store.register(get_types_from_msg("geometry_msgs/TransformStamped[] transforms", _TRANSFORMS))
     return store.deserialize_ros1 if ros1 else store.deserialize_cdr
 
 
-def _gather(path: Path, report: Report) -> list[_Topic]:
-    """Return the numbers of every topic that may be of use."""
+@cache
+def _px4_deserialiser(definition: str) -> Callable[[bytes], Any]:
+    """Return one for the fields up to the accelerometer's, which is all that is used."""
+    from rosbags.typesys import Stores, get_types_from_msg, get_typestore
+
+    fields = re.findall(r"(?m)^\s*((?:u?int|float)\d+(?:\[3\])? [a-z]\w*)", definition)
+    fields = fields if "float32[3] accelerometer_m_s2" in fields else _PX4_FIELDS.strip().splitlines()
+    fields = [line.strip() for line in fields]
+    fields = fields[: fields.index("float32[3] accelerometer_m_s2") + 1]
+    store = get_typestore(Stores.EMPTY)
+    store.register(get_types_from_msg("\n".join(fields), _PX4))
+    length = 4 + sum(int(re.findall(r"\d+", line)[0]) // 8 * (3 if "[" in line else 1) for line in fields)
+    return lambda data: store.deserialize_cdr(data[:length], _PX4)
+
+
+def _gather(path: Path, frames: Frames, report: Report) -> list[_Topic]:
+    """Return the numbers of every topic that may be of use, and tell `frames` of the fixed transforms."""
     with needing("rosbags", "a ROS bag"):
         from rosbags.serde import SerdeError
     names: dict[str, None] = {}
@@ -135,18 +163,32 @@ def _gather(path: Path, report: Report) -> list[_Topic]:
 
     def wanted(name: str, kind: str) -> bool:
         names[name] = None
+        if kind == _TRANSFORMS:
+            return name.endswith("tf_static")
         return kind in _KINDS and re.search(_KINDS[kind][1], name, re.IGNORECASE) is not None
 
-    for name, kind, received, data, ros1 in bags.messages(path, wanted, report):
+    for name, kind, received, data, ros1, definition in bags.messages(path, wanted, report):
         try:
-            message = _deserialiser(ros1)(data, kind)
+            message = _px4_deserialiser(definition)(data) if kind == _PX4 else _deserialiser(ros1)(data, kind)
         except (SerdeError, AssertionError, ValueError):
             report.counts["damaged messages"] += 1
             continue
+        if kind == _TRANSFORMS:
+            for link in message.transforms:
+                turn = link.transform.rotation
+                frames.join(link.header.frame_id, link.child_frame_id, (turn.w, turn.x, turn.y, turn.z))
+            continue
+        if kind == _PX4:
+            frame, stamp = "base_link_frd", message.timestamp * 1000 % 2**63
+        else:
+            frame, stamp = (
+                message.header.frame_id,
+                message.header.stamp.sec * 10**9 + message.header.stamp.nanosec,
+            )
         role, _, row = _KINDS[kind]
         if (topic := topics.get((name, kind))) is None:
-            topic = topics[name, kind] = _Topic(name, role, message.header.frame_id)
-        topic.stamps.append(message.header.stamp.sec * 10**9 + message.header.stamp.nanosec)
+            topic = topics[name, kind] = _Topic(name, role, frame.lstrip("/"))
+        topic.stamps.append(stamp)
         topic.received.append(received % 2**63)
         topic.numbers.extend(row(message))
         report.format = "ROS 1 bag" if ros1 else "ROS 2 bag"
@@ -180,28 +222,64 @@ def _oriented(imu: _Topic) -> bool:
     return bool((rows != rows[:1]).any())
 
 
-def _others(imu: _Topic, topics: list[_Topic], report: Report) -> dict[str, Series | None]:
-    time = imu.ticks(imu)
+def _others(imu: _Topic, topics: list[_Topic], frames: Frames, report: Report) -> dict[str, Series | None]:
+    """Return the streams that go with the gyro: vectors in the IMU's frame, and velocity in NED."""
 
-    def nearest(what: str, candidates: list[_Topic], part: slice = slice(None)) -> Series | None:
-        """Return the stream whose name is most like the IMU's."""
-        if not (candidates := [topic for topic in candidates if topic.holds(part)]):
+    def nearest(role: str, part: slice = slice(None)) -> _Topic | None:
+        """Return the topic in the IMU's frame, or else that whose name is most like the IMU's."""
+        found = [
+            t for t in topics if t.role == role and t.holds(part) and not (role == "imu" and t.holds(_GYRO))
+        ]
+        return max(
+            found,
+            key=lambda t: (t.frame == imu.frame, SequenceMatcher(None, t.name, imu.name).ratio()),
+            default=None,
+        )
+
+    def turned(what: str, topic: _Topic | None, part: slice = slice(None)) -> Series | None:
+        if topic is None:
             return None
-        topic = max(candidates, key=lambda topic: SequenceMatcher(None, topic.name, imu.name).ratio())
         report.note(f"{what} from {printable(topic.name, 60)}")
-        return Series(topic.ticks(imu), topic.rows[:, part])
+        return Series(
+            topic.ticks(imu), frames.turned(topic.rows[:, part], topic.frame, imu.frame, what, report)
+        )
 
-    def playing(role: str) -> list[_Topic]:
-        return [topic for topic in topics if topic.role == role]
-
-    accel = Series(time, imu.rows[:, _ACCEL]) if imu.holds(_ACCEL) else None
-    if accel is None:  # depth cameras give the accelerometer a topic of its own
-        accel = nearest("accelerometer", [t for t in playing("imu") if not t.holds(_GYRO)], _ACCEL)
-    mag = nearest("magnetometer", playing("mag"))
-    enu = nearest("velocity (east, north, up)", playing("velocity"))
+    time = imu.ticks(imu)
+    attitude = Series(time, imu.rows[:, _ORIENTATION]) if _oriented(imu) else None
+    mag, twist = turned("magnetometer", nearest("mag")), nearest("velocity")
     return {
-        "accel": accel,
+        # Depth cameras give the accelerometer a topic of its own.
+        "accel": Series(time, imu.rows[:, _ACCEL])
+        if imu.holds(_ACCEL)
+        else turned("accelerometer", nearest("imu", _ACCEL), _ACCEL),
         "mag": mag and mag.nonzero(),
-        "velocity": enu and Series(enu.time, enu.values[:, (1, 0, 2)] * (1, 1, -1)),
-        "quaternion": Series(time, imu.rows[:, _ORIENTATION]) if _oriented(imu) else None,
+        "velocity": None if twist is None else _velocity(twist, imu, attitude, frames, report),
+        "quaternion": attitude,
     }
+
+
+def _velocity(
+    twist: _Topic, imu: _Topic, attitude: Series | None, frames: Frames, report: Report
+) -> Series | None:
+    """Return a twist in NED. One in a frame of the vehicle is turned by the IMU's own orientation."""
+    time, values, name = twist.ticks(imu), twist.rows, printable(twist.name, 60)
+    ned = axes_of(twist.frame) == "FRD"
+    if twist.frame and (twist.frame == imu.frame or is_on_body(twist.frame)):
+        # Receivers' drivers also put such a frame on east, north, up; a vehicle's own speed stays along x.
+        moving = values[np.linalg.norm(values, axis=1) > 1]
+        if not (
+            attitude and len(moving) and np.mean(np.abs(moving[:, 1]) < 0.2 * np.abs(moving[:, 0])) > 0.9
+        ):
+            report.warn(
+                f"{name} is left out: it is in the frame '{printable(twist.frame, 40)}', "
+                "which turns with the vehicle"
+            )
+            return None
+        start = attitude.time[0]
+        turns = quaternions_at((time - start) / 1e9, (attitude.time - start) / 1e9, attitude.values)
+        values = rotate(turns, frames.turned(values, twist.frame, imu.frame, "velocity", report))
+        ned = axes_of(imu.frame) == "FRD"
+        report.note(f"velocity from {name}, turned from the vehicle's axes by the IMU's own orientation")
+    else:
+        report.note(f"velocity ({'north, east, down' if ned else 'east, north, up'}) from {name}")
+    return Series(time, values if ned else values[:, (1, 0, 2)] * (1, 1, -1))

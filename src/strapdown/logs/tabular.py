@@ -1,17 +1,33 @@
-"""The general reader: any table with a gyro in it, as text, Parquet, .npz or .mat."""
+"""The general reader: any table with a gyro in it, or several tables, whatever they are stored in."""
 
-from collections.abc import Iterator
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 
 from strapdown._support.report import Report
+from strapdown._support.source import Source
 from strapdown.errors import InputError
 from strapdown.intake.options import InputOptions
 from strapdown.intake.readings import Readings
-from strapdown.logs.containers import is_container, open_container
-from strapdown.logs.sheet import Sheet, assemble
-from strapdown.logs.source import Source
-from strapdown.text.cells import is_text
-from strapdown.text.table import Table
+from strapdown.logs import recording
+from strapdown.logs.arrays import array_tables, load_numpy
+from strapdown.logs.delimited import DelimitedTable, first_lines
+from strapdown.logs.hdf5 import load_hdf5
+from strapdown.logs.json_text import is_json, json_parts
+from strapdown.logs.matlab import load_mat
+from strapdown.logs.workbook import is_workbook, sheets
+from strapdown.text.cells import find_encoding, is_plain, is_text
+from strapdown.text.combine import combined
+from strapdown.text.dialect import Dialect, NoRows, find_dialect
+from strapdown.text.kinds import find_kinds
+from strapdown.text.lines import labelled_form
+from strapdown.text.names import count_known
+from strapdown.text.records import echoed, labelled, stamped_lines, tabulated, text_lines
+from strapdown.text.table import Table, library_errors
+
+_HDF5 = b"\x89HDF\r\n\x1a\n"
 
 
 def recognises(path: Path, head: bytes) -> bool:
@@ -19,34 +35,96 @@ def recognises(path: Path, head: bytes) -> bool:
 
 
 def read(path: Path, options: InputOptions, report: Report) -> Iterator[Readings]:
-    sheet = Sheet(_open_table(path, options.imu), options)
-    if not sheet.has("gyro"):
-        raise InputError(_why_no_gyro(sheet))
-    if sheet.layout.name and not sheet.has("accel"):
-        report.warn(
-            f"this file holds only the gyro of a {sheet.layout.name} recording; its folder may hold more"
-        )
-    yield from assemble(sheet, report)
-
-
-def _open_table(path: Path, imu: str | None) -> Table:
     source = Source.of_file(path)
-    if is_container(path, head := source.head(1024)):
-        return open_container(path, head)
-    from strapdown.logs.delimited import DelimitedTable
+    if is_workbook(path, head := source.head(1 << 16)):
+        with library_errors("workbook"):
+            sources = sheets(path)
+        if sources and recording.recognises(path, sources[0].head(1000)):
+            return recording.read_source(sources[0], options, report)
+        tables = _readable(sources, options.imu, "workbook")
+    else:
+        tables = _stored_tables(path, head) if is_container(path, head) else text_tables(source, options.imu)
+    return combined({table.stem + " " * place: table for place, table in enumerate(tables)}, options, report)
 
-    return DelimitedTable(source, imu)
 
-
-def _why_no_gyro(sheet: Sheet) -> str:
-    if sheet.options.columns is not None:
-        return "--columns names no gyro; it needs gx, gy and gz"
-    if sheet.table.names is None:
-        return (
-            f"its {sheet.table.width} columns have no header; "
-            "say what they hold with --columns, as in t,gx,gy,gz,ax,ay,az ('-' skips one)"
+def is_container(path: Path, head: bytes) -> bool:
+    """Return whether a file holds tables, but not as text."""
+    if head.startswith(b"PK\x03\x04"):
+        return head[30 : 30 + int.from_bytes(head[26:28], "little")].endswith(b".npy") or is_workbook(
+            path, head
         )
-    one_sensor = len(sheet.columns.indices.keys() - {"time"}) <= 1 and len(sheet.names) <= 8
-    folder = "give the recording's whole folder or zip, or " if one_sensor else ""
-    mend = f"{folder}name it with --columns gx=NAME,gy=NAME,gz=NAME"
-    return f"there is no gyro among its columns ({sheet.describe()});\n{mend}"
+    matlab = head.startswith(b"MATLAB ") and head[126:128] in (b"IM", b"MI")
+    return matlab or head.startswith((b"PAR1", b"\x93NUMPY", _HDF5)) or is_workbook(path, head)
+
+
+def _stored_tables(path: Path, head: bytes) -> list[Table]:
+    if head.startswith(b"PAR1"):
+        from strapdown.logs.parquet import ParquetTable
+
+        with library_errors("Parquet"):
+            return [ParquetTable(path)]
+    kind = (
+        "MATLAB file"
+        if head.startswith(b"MATLAB")
+        else "HDF5 file"
+        if head.startswith(_HDF5)
+        else "NumPy file"
+    )
+    with library_errors(kind):
+        if head.startswith((_HDF5, b"MATLAB 7.3")):
+            variables = load_hdf5(path)
+        else:
+            variables = load_mat(path, head) if head.startswith(b"MATLAB") else load_numpy(path, head)
+        return array_tables(kind, path.stem, variables)
+
+
+def text_tables(source: Source, imu: str | None) -> list[Table]:
+    """Return the tables in a text: one, or one for each kind of row or record."""
+    head = source.head(1 << 16)
+    if is_json(text := head.decode(find_encoding(head), "replace")):
+        sources, arrays = json_parts(source, text)
+        stored: list[Table] = []
+        with suppress(InputError):
+            stored = array_tables("JSON", source.stem, arrays)
+        return _readable(sources, imu, "JSON", stored)
+    lines = first_lines(source)
+    if is_plain(head):
+        return [DelimitedTable(source, find_dialect(lines, imu))]
+    if sum(line.strip() == "---" for line in lines) > 1 and re.search(r"(?m)^ +x: ", text):
+        return _readable(
+            [tabulated(source.name, lambda report: echoed(text_lines(source, report)))], imu, "topic echo"
+        )
+    if kinds := find_kinds(lines):
+        return _of_kinds(source, kinds, "delimited text")
+    bare = [line for _, line in stamped_lines(lines[-150:]) if line][-100:]
+    if (form := labelled_form(bare, 3)) and count_known(form.names, bare=None) >= 3:
+        records = tabulated(source.name, lambda report: labelled(text_lines(source, report), form.names))
+        return _readable([records], imu, "labelled lines")
+    return [DelimitedTable(source, find_dialect(lines, imu))]
+
+
+def _readable(
+    sources: Sequence[Source], imu: str | None, kind: str, more: Sequence[Table] = ()
+) -> list[Table]:
+    """Return those of the sources that are tables, and any `more`; or say why there is none."""
+    tables: list[Table] = []
+    refusals = [InputError(f"there is no table of numbers in this {kind}")]
+    for source in sources:
+        try:
+            lines = first_lines(source)
+            if kinds := find_kinds(lines):
+                tables += _of_kinds(source, kinds, kind)
+            else:
+                tables.append(DelimitedTable(source, find_dialect(lines, imu), kind))
+        except InputError as error:
+            refusals += [] if isinstance(error, NoRows) else [error]
+    if not (tables or more):
+        raise refusals[-1]
+    return [*tables, *more]
+
+
+def _of_kinds(source: Source, dialects: Sequence[Dialect], kind: str) -> list[Table]:
+    return [
+        DelimitedTable(replace(source, name=re.sub(r"[^\w ]", " ", str(one.tag)).strip()), one, kind)
+        for one in dialects
+    ]

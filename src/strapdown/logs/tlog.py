@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from itertools import islice, pairwise
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -28,6 +28,10 @@ _STAMP_SIZE = 8
 _BATCH = 4096
 _BOOT_S = 1e7  # what each boot of the autopilot adds to the clock on which the streams are merged
 _REBOOT_S = 5.0
+_PITCH_UNTRIMMED = 1 << 8  # among a plane's FLIGHT_OPTIONS
+
+_Sender: TypeAlias = tuple[int, int]
+"""A system and its component: a gimbal has an attitude and a clock of its own."""
 
 
 def recognises(path: Path, head: bytes) -> bool:
@@ -69,27 +73,27 @@ class _Listener(MavlinkDecoder):
 
     def __init__(self, options: InputOptions, report: Report) -> None:
         super().__init__(options, report)
-        self._rows: defaultdict[tuple[int, str], list[tuple[float, ...]]] = defaultdict(list)
-        self._parameters: defaultdict[int, dict[str, float]] = defaultdict(dict)
-        self._fixed: set[int] = set()
-        self._boots: dict[int, tuple[int, float]] = {}
+        self._rows: defaultdict[tuple[_Sender, str], list[tuple[float, ...]]] = defaultdict(list)
+        self._parameters: defaultdict[_Sender, dict[str, float]] = defaultdict(dict)
+        self._fixed: set[_Sender] = set()
+        self._boots: dict[_Sender, tuple[int, float]] = {}
         self._times: defaultdict[Source, list[tuple[float, float]]] = defaultdict(list)
-        self._origins: dict[Source, tuple[int, int]] = {}
-        self._system = self._imu = 0
+        self._origins: dict[Source, tuple[_Sender, int]] = {}
+        self._sender, self._imu = (0, 0), 0
         self.imus: set[str] = set()
 
     def take(self, message: Any) -> None:
-        name, self._system = message.get_type(), message.get_srcSystem()
+        name, self._sender = message.get_type(), (message.get_srcSystem(), message.get_srcComponent())
         self._imu = int(name[-1]) - 1 if name[-1].isdigit() else getattr(message, "id", 0)
         if hasattr(message, "xgyro") and hasattr(message, "xmag"):
             self.imus.add(name)
         elif name == "PARAM_VALUE":
-            self._parameters[self._system][message.param_id] = message.param_value
+            self._parameters[self._sender][message.param_id] = message.param_value
         elif name == "GPS_RAW_INT":
-            (self._fixed.add if message.fix_type >= FIX_3D else self._fixed.discard)(self._system)
+            (self._fixed.add if message.fix_type >= FIX_3D else self._fixed.discard)(self._sender)
         elif name == "ATTITUDE":
             self._keep(name, message.time_boot_ms / 1e3, message.yaw, message.pitch, message.roll)
-        elif name == "GLOBAL_POSITION_INT" and self._system in self._fixed:
+        elif name == "GLOBAL_POSITION_INT" and self._sender in self._fixed:
             velocity = (message.vx / 100, message.vy / 100, message.vz / 100)
             self._keep(name, message.time_boot_ms / 1e3, *velocity, message.lat / 1e7)
         elif name == "VIBRATION":
@@ -105,29 +109,29 @@ class _Listener(MavlinkDecoder):
         if self.wants(source):
             seconds = (reading.time or 0) / (1e3 if source.claims.time_unit == "ms" else 1e6)
             self._times[source].append((seconds, self._across_boots(seconds)))
-            self._origins[source] = self._system, self._imu
+            self._origins[source] = self._sender, self._imu
         super().offer(source, reading)
 
     def _keep(self, name: str, seconds: float, *values: float) -> None:
-        self._rows[self._system, name].append((self._across_boots(seconds), *values))
+        self._rows[self._sender, name].append((self._across_boots(seconds), *values))
 
     def _across_boots(self, seconds: float) -> float:
         if seconds > _BOOT_S:  # a calendar time, which does not restart
             return seconds
-        boots, latest = self._boots.get(self._system, (0, 0.0))
+        boots, latest = self._boots.get(self._sender, (0, 0.0))
         boots += seconds < latest - _REBOOT_S
-        self._boots[self._system] = boots, seconds
+        self._boots[self._sender] = boots, seconds
         return seconds + boots * _BOOT_S
 
     def whole(self, readings: list[Reading]) -> Readings:
         """Return the readings on the autopilot's clock, with all else that it sent."""
         assert self.source is not None
-        system, instance = self._origins[self.source]
+        sender, instance = self._origins[self.source]
         seconds, time = np.array(self._times[self.source]).T
-        parameters = self._parameters[system]
+        parameters = self._parameters[sender]
 
         def kept(name: str, *fields: int) -> Series | None:
-            rows: Floats = np.array(self._rows[system, name])
+            rows: Floats = np.array(self._rows[sender, name])
             return Series(rows[:, 0], rows[:, 1:][:, fields]) if len(rows) else None
 
         angles, latitudes = kept("ATTITUDE", 0, 1, 2), kept("GLOBAL_POSITION_INT", 3)
@@ -138,7 +142,14 @@ class _Listener(MavlinkDecoder):
         block |= {"time": seconds, "order": time}
         clipped = clipping_flags(time, kept("VIBRATION", instance) if instance < 3 else None)
         block["flags"] = block["flags"] | clipped.get("flags", 0)
-        others = {"velocity": velocity, "quaternion": angles and imu_attitude(angles, parameters)}
+        if angles and not parameters.get("FLIGHT_OPTIONS", 0) // _PITCH_UNTRIMMED % 2:
+            trim_deg = parameters.get("PTCH_TRIM_DEG", parameters.get("TRIM_PITCH_CD", 0) / 100)
+            angles.values[:, 1] += math.radians(trim_deg)  # which a plane takes off the pitch that it sends
+        accel = Series(time, block["accel"]) if "accel" in block else None
+        others = {
+            "velocity": velocity,
+            "quaternion": angles and imu_attitude(angles, accel, parameters, self.report),
+        }
         settings = place(latitudes.values[:, 0] if latitudes else [], declination, self.report)
         claims = replace(self.claims, time_unit="s", settings=settings)
         return readings_of(block, others, claims, self.options, self.report)

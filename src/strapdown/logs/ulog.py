@@ -11,10 +11,11 @@ import numpy as np
 
 from strapdown._support.arrays import Floats
 from strapdown._support.report import Report, printable
+from strapdown._support.source import needing
 from strapdown.errors import InputError
 from strapdown.intake.options import InputOptions
 from strapdown.intake.readings import Claims, Readings
-from strapdown.logs.vehicle import Series, choose_imu, columns, needing, place, readings_of
+from strapdown.logs.vehicle import Series, choose_imu, columns, place, readings_of
 from strapdown.status import Status
 
 _Topic: TypeAlias = Mapping[str, Any]

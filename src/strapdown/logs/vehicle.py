@@ -1,7 +1,6 @@
 """What the logs of autopilots and robots share: many streams on one clock, and more than one IMU."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -39,15 +38,6 @@ def columns(*values: ArrayLike) -> Floats:
     """Return (m, k) float64 from k columns of any type. Damage can leave signalling NaNs in them."""
     with np.errstate(invalid="ignore"):
         return np.column_stack([np.asarray(column).astype(np.float64) for column in values])
-
-
-@contextmanager
-def needing(library: str, what: str) -> Iterator[None]:
-    """Turn the failed import of an optional library into the command that installs it."""
-    try:
-        yield
-    except ImportError:
-        raise InputError(f"reading {what} needs {library}: pip install {library}") from None
 
 
 def choose_imu(

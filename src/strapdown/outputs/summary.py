@@ -26,6 +26,7 @@ _CONDITIONS = {
     Status.MAG_REJECTED: "field disturbed",
     Status.FREE_FALL: "free fall",
 }
+_OCTAVES = 40  # of a step's length, on each side of a second
 _SENSORS = {"gyro": "gyro", "accel": "accelerometer", "mag": "magnetometer", "velocity": "velocity"}
 
 
@@ -39,6 +40,7 @@ class Summary:
         self.score = Score()
         self.disagreement: float | None = None
         self._rows = 0
+        self._steps, self._spans = np.zeros((2, 2 * _OCTAVES))  # how many of each size, and how long in all
         self._sensors: set[str] = set()
         self._last_time = np.empty(0)
         self._last_block: Attitudes | None = None
@@ -48,7 +50,11 @@ class Summary:
         self.samples += len(samples)
         self._sensors.update(name for name in _SENSORS if getattr(samples, name) is not None)
         times = np.concatenate([self._last_time, samples.time[np.isfinite(samples.time)]])
-        self.duration_s += float(np.maximum(np.diff(times), 0).sum())
+        steps = np.maximum(np.diff(times), 0)
+        self.duration_s += float(steps.sum())
+        octaves = np.where(steps > 0, np.frexp(steps)[1].clip(-_OCTAVES + 1, _OCTAVES - 1) + _OCTAVES, 0)
+        self._steps += np.bincount(octaves, minlength=2 * _OCTAVES)
+        self._spans += np.bincount(octaves, steps, minlength=2 * _OCTAVES)
         self._last_time = times[-1:].copy()
         if not len(attitudes):
             return None
@@ -68,8 +74,12 @@ class Summary:
 
     @property
     def rate_hz(self) -> float:
-        """The mean sample rate; NaN before time has passed."""
-        return (self.samples - 1) / self.duration_s if self.duration_s > 0 else float("nan")
+        """The usual sample rate: pauses and gaps, from two to four median steps on, do not count."""
+        if not self.duration_s > 0:
+            return float("nan")
+        median = 1 + int(np.searchsorted(np.cumsum(self._steps[1:]), self._steps[1:].sum() / 2))
+        usual = slice(median + 2)
+        return float(self._steps[usual].sum() / self._spans[usual].sum())
 
     @property
     def faults(self) -> int:

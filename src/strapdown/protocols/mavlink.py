@@ -70,7 +70,7 @@ class MavlinkDecoder(ChoosingDecoder):
         self._name, self._instance = _wanted(self.options.imu)
         self._message: Any = None
         self._seen: set[str] = set()
-        self._attitude: Any = None
+        self._attitudes: dict[tuple[int, int], Any] = {}
         self._autopilot: int | None = None
         self._requests_left = _MOST_REQUESTS
         self._rate = self._asked = self.options.rate or _DEFAULT_RATE_HZ
@@ -143,7 +143,7 @@ class MavlinkDecoder(ChoosingDecoder):
         elif name == "COMMAND_ACK" and message.command == _SET_MESSAGE_INTERVAL:
             self._take_answer(message.result)
         elif name == "ATTITUDE":
-            self._attitude = message
+            self._attitudes[message.get_srcSystem(), message.get_srcComponent()] = message
         elif name in _MESSAGES:
             self._take_imu(name, message)
 
@@ -185,10 +185,8 @@ class MavlinkDecoder(ChoosingDecoder):
         return gap
 
     def _attitude_deg(self, message: Any, time_ms: float) -> tuple[float, ...] | None:
-        known = self._attitude
-        if known is None or known.get_srcSystem() != message.get_srcSystem():
-            return None
-        if abs(time_ms - known.time_boot_ms) > _FRESH_ATTITUDE_MS:
+        known = self._attitudes.get((message.get_srcSystem(), message.get_srcComponent()))
+        if known is None or abs(time_ms - known.time_boot_ms) > _FRESH_ATTITUDE_MS:
             return None
         return math.degrees(known.yaw), math.degrees(known.pitch), math.degrees(known.roll)
 

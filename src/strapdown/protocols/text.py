@@ -13,13 +13,12 @@ from strapdown.intake.options import InputOptions
 from strapdown.intake.readings import Claims
 from strapdown.protocols.base import Decoder, Reading
 from strapdown.status import Status
-from strapdown.text.cells import NUMBER
-from strapdown.text.columns import Columns, find_columns
+from strapdown.text.cells import COLOUR, NUMBER
+from strapdown.text.columns import Columns, find_columns, header_differs, listed
 from strapdown.text.lines import DamagedLine, Delimited, Labelled, count_alike, forms_of
 from strapdown.text.names import count_known
 
 _LINE_END = re.compile(rb"[\r\n]")
-_COLOUR = re.compile(r"\x1b\[[0-9;]*[A-Za-z]")
 _LAST_NUMBER = re.compile(r"\d(\.\d*)?\D*$")
 _UP_TO_NOISE = re.compile(r".*[\x00-\x08\x0b-\x1f\x7f-\x9f\xf8\xfe\xff]", re.DOTALL)
 _LONGEST_LINE, _LINES_KEPT = 2048, 100
@@ -145,6 +144,11 @@ class TextDecoder(Decoder):
         if max(map(max, columns.indices.values())) >= form.width:
             self._problem = f"--columns names more columns than the {form.width} that the device prints"
             return False
+        columns.indices.pop("gravity", None)
+        for group, rivals in columns.rivals.items():
+            columns.notes.append(
+                f"{group} from {listed(form.names or (), columns.indices[group][:1])}, of {len(rivals) + 1}"
+            )
         if clock := columns.indices.get("time"):
             if options.rate is not None:
                 columns.notes.append("the time column is not used, because --rate is given")
@@ -179,6 +183,16 @@ class TextDecoder(Decoder):
                 elif group == "gyro" or cells[places[0]]:
                     found[group.replace("quaternion", "attitude")] = [float(cells[place]) for place in places]
         except ValueError:
+            if (
+                isinstance(form, Delimited)
+                and form.names
+                and self._started
+                and header_differs(form.names, cells)
+            ):
+                raise InputError(
+                    f"the device has printed another header, '{printable(', '.join(cells), 70)}'; "
+                    "start again to follow it"
+                ) from None
             form.reject(cells)
             return None
         return Reading(**found, missed=self._missed, flags=Status.GAP if self._restarted else 0)
@@ -213,7 +227,7 @@ def _clean(line: bytes) -> str:
         text = line.decode()
     except UnicodeDecodeError:
         text = line.decode("latin-1")  # a sketch's "°" or "µ", or else noise
-    return (_COLOUR.sub("", text) if "\x1b" in text else text).strip(" \x00\ufeff")
+    return (COLOUR.sub("", text) if "\x1b" in text else text).strip(" \x00\ufeff")
 
 
 def _ends_alike(line: str, before: str) -> bool:

@@ -1,4 +1,4 @@
-"""VectorNav VN-100: ASCII sentences and binary frames, which share one port."""
+"""VectorNav VN-100, VN-200 and VN-300: ASCII sentences and binary frames, which share one port."""
 
 import re
 import struct
@@ -14,6 +14,7 @@ from strapdown.intake.readings import Claims
 from strapdown.protocols.base import Reading
 from strapdown.protocols.choice import ChoosingDecoder, Source
 from strapdown.protocols.framing import NO_FRAME
+from strapdown.status import Status
 
 _BINARY = 0xFA
 _SENTENCE_SO_FAR = re.compile(rb"\$VN[ -#%-~]{0,400}\r?")
@@ -22,6 +23,22 @@ _SENTENCE = re.compile(rb"\$([^*]*)\*([0-9A-Fa-f]{2}|[0-9A-Fa-f]{4}|XX)\r?\n")
 # Each field is its size in bytes, or the quantities in it. A name that starts with "raw" has not been
 # compensated by the device's own filter.
 _Field = int | tuple[str, ...]
+_GNSS = (
+    8,
+    8,
+    2,
+    1,
+    1,
+    24,
+    24,
+    12,
+    12,
+    12,
+    4,
+    4,
+    2,
+    28,
+)  # the satellites' lists that follow have no fixed size
 _GROUPS: dict[int, tuple[_Field, ...]] = {
     0x01: (
         ("time",), 8, 8, ("angles",), ("quaternion",), ("gyro",), 24, 12, ("accel",),
@@ -30,16 +47,28 @@ _GROUPS: dict[int, tuple[_Field, ...]] = {
     0x02: (("time",), 8, 8, 2, 8, 8, 8, 4, 4, 1),
     0x04: (
         2, ("raw mag",), ("raw accel",), ("raw gyro",), 4, 4, ("period", "turn"), ("speed",),
-        ("mag",), ("accel",), ("gyro",), 2, 40,
+        ("mag",), ("accel",), ("gyro",), ("saturated",), 40,
     ),
-    0x10: (2, ("angles",), ("quaternion",), 36, 12, 12, 12, 12, 12, 12, 28, 24, 12),
+    0x08: _GNSS,
+    0x10: (2, ("angles",), ("quaternion",), 36, 12, 12, 12, 12, 12, 12, 28, 24, 12, 4),
+    0x20: (2, 24, 24, 12, 12, 12, 12, 12, 12, 4, 4, 68, 64),
+    0x40: _GNSS,
 }  # fmt: skip
 _SENTENCES = {
     b"VNYMR": ("angles", "mag", "accel", "gyro"),
     b"VNQMR": ("quaternion", "mag", "accel", "gyro"),
     b"VNIMU": ("raw mag", "raw accel", "raw gyro"),
+    b"VNMAR": ("mag", "accel", "gyro"),
+    b"VNDTV": ("period", "turn", "speed"),
+    b"VNISL": ("angles", "position", "velocity", "accel", "gyro"),
+    b"VNISE": ("angles", "position", "velocity", "accel", "gyro"),
+    b"VNGYR": ("gyro",),
+    b"VNACC": ("accel",),
+    b"VNMAG": ("mag",),
 }
-_COUNTS = {"time": 1, "period": 1, "temperature": 1, "pressure": 1, "quaternion": 4}
+_COUNTS = {"time": 1, "period": 1, "temperature": 1, "pressure": 1, "saturated": 1, "quaternion": 4}
+_CODES = {"time": "Q", "saturated": "H"}  # all else is floats
+_ACCEL_SATURATED, _GYRO_SATURATED = 0b111 << 3, 0b111 << 6
 _GYROS = ("raw gyro", "gyro", "turn")
 
 _Quantities = dict[str, Sequence[float]]
@@ -54,7 +83,7 @@ class VectorNavDecoder(ChoosingDecoder):
     """Prefers an output with a clock to one without, and then uncompensated readings."""
 
     title = "VectorNav"
-    sync = re.compile(rb"\$VN|\xfa[\x01-\x07\x10-\x17].", re.DOTALL)
+    sync = re.compile(rb"\$VN|\xfa[\x01-\x7f].", re.DOTALL)
     sync_size = 3
 
     def __init__(self, options: InputOptions | None = None, report: Report | None = None) -> None:
@@ -110,7 +139,10 @@ class VectorNavDecoder(ChoosingDecoder):
         attitude = _attitude(found) or (_attitude(aside) if aside.get("time") == found.get("time") else None)
         missed, self._missed = self._missed, 0
         mag = _mag(found) or _mag(aside)
-        return Reading(found[gyro], _accel(found) or _accel(aside), mag, time, missed, attitude=attitude)
+        saturated = int(found.get("saturated", (0,))[0])
+        flags = Status.GYRO_CLIPPED if saturated & _GYRO_SATURATED else 0
+        flags |= Status.ACCEL_CLIPPED if saturated & _ACCEL_SATURATED else 0
+        return Reading(found[gyro], _accel(found) or _accel(aside), mag, time, missed, flags, attitude)
 
     def _take_sample(self, source: Source, reading: Reading) -> None:
         """Pass a reading on, unless its attitude has so far come in the frame after it."""
@@ -177,7 +209,7 @@ def _payload(header: bytes) -> _Payload | None:
             if isinstance(field, int):
                 codes += f"{field}x"
             else:
-                codes += "".join("Q" if name == "time" else f"{_COUNTS.get(name, 3)}f" for name in field)
+                codes += "".join(_CODES.get(name, f"{_COUNTS.get(name, 3)}f") for name in field)
                 names += field
     return _Payload(struct.Struct(codes), tuple(names))
 

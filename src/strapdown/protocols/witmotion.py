@@ -1,16 +1,17 @@
-"""WitMotion: the 11-byte frames of the WT901, JY901 and HWT905, and the 20-byte ones of the BLE models."""
+"""WitMotion: the 11-byte frames of the WT901 and its kin, and the longer ones of the BLE and SD models."""
 
 import re
 import struct
+from dataclasses import replace
 
 from strapdown._support.report import Report
 from strapdown.intake.options import InputOptions
-from strapdown.intake.readings import Claims, Sense
+from strapdown.intake.readings import Claim, Claims, Sense
 from strapdown.protocols.base import Reading
 from strapdown.protocols.framing import NO_FRAME, FrameDecoder
 from strapdown.status import Status
 
-_SHORT, _LONG = 11, 20
+_SHORT, _LONG, _TIMED = 11, 20, 28
 _TIME, _ACCEL, _GYRO, _ANGLES, _MAG, _QUATERNION, _REPLY = 0x50, 0x51, 0x52, 0x53, 0x54, 0x59, 0x5F
 _LONG_DATA, _LONG_REPLY = 0x61, 0x71
 _LONG_HEADERS = (b"\x55\x61", b"\x55\x71")
@@ -19,12 +20,17 @@ _DAY_MS = 86_400_000
 
 
 class WitMotionDecoder(FrameDecoder):
-    """A sample is one 20-byte frame, or a cycle of 11-byte frames whose types ascend."""
+    """A sample is a frame of 20 bytes (28 with the time), or a cycle of 11-byte frames of rising type."""
 
     title = "WitMotion"
     bauds = (9600, 115200, 921600)
     claims = Claims(
-        gyro_unit="2000/32768 deg/s", accel_unit="16/32768 g", time_unit="ms", axes="FLU", sense=Sense("enu")
+        basis="assumed as the WT901's datasheet draws them; --axes sets them",
+        gyro_unit=Claim("2000/32768 deg/s", "as the format states"),
+        accel_unit=Claim("16/32768 g", "as the format states"),
+        time_unit=Claim("ms", "as the format states"),
+        axes="RFU",
+        sense=Sense("enu"),
     )
     sync = re.compile(b"\x55[\x50-\x5a\x5f\x61\x71]")
     sync_size = 2
@@ -44,8 +50,13 @@ class WitMotionDecoder(FrameDecoder):
         self._times: list[float] = []
 
     def measure(self, data: bytes, start: int) -> int:
-        size = _LONG if data[start + 1] >= _LONG_DATA else _SHORT
-        return size if self._size in (None, size) else NO_FRAME
+        if data[start + 1] < _LONG_DATA:
+            return _SHORT if self._size in (None, _SHORT) else NO_FRAME
+        if self._size is None:  # a month, a day and an hour, where the next frame would start
+            date = data[start + _LONG + 1 : start + _LONG + 4]
+            timed = date and all(part <= most for part, most in zip(date, (12, 31, 23), strict=False))
+            return _TIMED if timed else _LONG
+        return NO_FRAME if self._size == _SHORT else self._size
 
     def verify(self, frame: bytes) -> bool:
         return len(frame) == _SHORT and sum(frame[:-1]) & 0xFF == frame[-1]
@@ -66,11 +77,13 @@ class WitMotionDecoder(FrameDecoder):
         if len(frame) == _SHORT:
             self._add_to_cycle(frame)
             return None
-        self._missed += self.missed_in_damage(_LONG)
+        self._missed += self.missed_in_damage(len(frame))
         if frame[1] == _LONG_REPLY:
             return None
         words = struct.unpack_from("<9h", frame, 2)
-        return self._reading(words[3:6], words[:3], attitude=_angles_deg(words[6:]))
+        self.claims = _LONG_CLAIMS
+        time = _time_of_day_ms(frame[_LONG:]) if len(frame) == _TIMED else None
+        return self._reading(words[3:6], words[:3], None, time, _angles_deg(words[6:]))
 
     def flush(self) -> None:
         self._close_cycle()
@@ -106,7 +119,7 @@ class WitMotionDecoder(FrameDecoder):
         attitude = _angles_deg(vectors[_ANGLES]) if _ANGLES in words else None
         if _QUATERNION in words:
             attitude = tuple(word / 32768 for word in words[_QUATERNION])
-        time = _time_of_day_ms(cycle[_TIME]) if _TIME in cycle else None
+        time = _time_of_day_ms(cycle[_TIME][2:]) if _TIME in cycle else None
         reading = self._reading(vectors[_GYRO], vectors.get(_ACCEL), vectors.get(_MAG), time, attitude)
         if self._started:
             self.ready.append(self._timed(reading))
@@ -148,11 +161,18 @@ class WitMotionDecoder(FrameDecoder):
         return Reading(gyro, accel, mag if mag and any(mag) else None, time, missed, flags, attitude)
 
 
+_LONG_CLAIMS = replace(
+    WitMotionDecoder.claims,
+    basis="assumed as the BLE and SD models' datasheets draw them; --axes sets them",
+    axes="FLU",
+)
+
+
 def _angles_deg(words: tuple[int, ...]) -> tuple[float, ...]:
     """Return yaw, pitch and roll from the device's roll, pitch and yaw."""
     return tuple(word * 180 / 32768 for word in reversed(words))
 
 
-def _time_of_day_ms(frame: bytes) -> float:
-    hour, minute, second, millisecond = struct.unpack_from("<3BH", frame, 5)
+def _time_of_day_ms(date: bytes) -> float:
+    hour, minute, second, millisecond = struct.unpack_from("<3BH", date, 3)
     return float(((hour * 60 + minute) * 60 + second) * 1000 + millisecond)

@@ -8,6 +8,7 @@ import numpy as np
 from strapdown._support.arrays import Floats
 from strapdown.errors import InputError
 from strapdown.maths import STANDARD_GRAVITY
+from strapdown.maths.quaternion import product
 from strapdown.protocols.native_frames import Frame, Info, Type, encode_samples
 from strapdown.samples import Samples
 
@@ -15,7 +16,8 @@ Protocol = Literal["strapdown", "text", "witmotion"]
 
 _NAME = "virtual IMU"
 _TEXT_UNITS = {"gyro": "rad/s", "accel": "m/s^2", "mag": "uT"}
-_TO_FLU = np.array([1, -1, -1])
+_TO_RFU = np.array([[0.0, 1, 0], [1, 0, 0], [0, 0, -1]])
+_RFU_TO_FLU = np.array([0.5**0.5, 0, 0, -(0.5**0.5)])
 
 
 class Encoder(NamedTuple):
@@ -50,17 +52,18 @@ def _text_lines(samples: Samples, first: int) -> list[bytes]:
 
 
 def _witmotion_cycles(samples: Samples, first: int) -> list[bytes]:
-    """Return frames of time, acceleration, rate, field and true attitude, from a unit that has z up."""
+    """Return frames of time, acceleration, rate, field and true attitude, with y forward and z up."""
     ms = np.rint(samples.time * 1000).astype(np.int64) % 86_400_000
     hour, minute, second = ms // 3_600_000, ms // 60_000 % 60, ms // 1000 % 60
     frames = [_witmotion_frames(0x50, np.column_stack([0 * ms, hour << 8, second << 8 | minute, ms % 1000]))]
     if samples.accel is not None:
-        frames.append(_witmotion_frames(0x51, samples.accel * _TO_FLU * 2048 / STANDARD_GRAVITY))
-    frames.append(_witmotion_frames(0x52, np.degrees(samples.gyro) * _TO_FLU * 32768 / 2000))
+        frames.append(_witmotion_frames(0x51, samples.accel @ _TO_RFU * 2048 / STANDARD_GRAVITY))
+    frames.append(_witmotion_frames(0x52, np.degrees(samples.gyro) @ _TO_RFU * 32768 / 2000))
     if samples.mag is not None:
-        frames.append(_witmotion_frames(0x54, samples.mag * _TO_FLU * 120))
+        frames.append(_witmotion_frames(0x54, samples.mag @ _TO_RFU * 120))
     if samples.reference is not None:
-        frames.append(_witmotion_frames(0x59, samples.reference.quaternion_enu * 32768))
+        to_enu = product(samples.reference.quaternion_enu, _RFU_TO_FLU)
+        frames.append(_witmotion_frames(0x59, to_enu * 32768))
     return [cycle.tobytes() for cycle in np.hstack(frames)]
 
 

@@ -7,8 +7,10 @@ from dataclasses import dataclass, field
 
 from strapdown._support.report import Report, printable
 from strapdown.errors import InputError, suggest
+from strapdown.intake.readings import Incomplete, Lack
 from strapdown.intake.units import find_unit
 from strapdown.text.names import (
+    AXES,
     CHANNELS,
     QUANTITIES,
     Name,
@@ -16,11 +18,14 @@ from strapdown.text.names import (
     parse_name,
     split_unit,
     take_unit,
+    with_body_rates,
     words_of,
 )
 
 _OTHER_SPEED = re.compile(r"(?i)(?<![a-z])(?:[ckm]m|kph|kmh|mph|kts?|kn|knots?|ft|fps)")
-_SUMMED = re.compile(r"(?i)delta|inc|^d")
+_SUMMED = re.compile(r"(?i)delta|inc(?!l)|(?<![a-z])d_?(?:theta|ang|v)")
+_SECOND_BEST = re.compile(r"\b(raw|uncal\w*|uncomp\w*|unfilt\w*|counts?|lsb|high|linear|lin|user|without)\b")
+_VARIANT = re.compile(r"cal|calibrated|scaled|filt|filtered|corrected|comp|adc|smooth|total|motion|rotation")
 _GROUP_OF = {channel: group for group, channels in CHANNELS.items() for channel in channels}
 
 
@@ -32,6 +37,8 @@ class Columns:
     """By group: the columns, counted from 0, in the order of `CHANNELS`."""
     units: dict[str, str] = field(default_factory=dict)
     """By group: the unit as the header spells it, which `find_unit` may not know."""
+    rivals: dict[str, list[tuple[int, ...]]] = field(default_factory=dict)
+    """For the gyro and the accelerometer: other columns that could be meant, the likeliest first."""
     notes: list[str] = field(default_factory=list)
     """What was chosen where the header offered more than one reading."""
     warnings: list[str] = field(default_factory=list)
@@ -60,82 +67,128 @@ def find_columns(
     readings are `increments`, or the caller does.
     Only whole groups are returned; whether the gyro is among them is for the caller to check.
     """
-    parsed = [parse_name(name, sensor) for name in names or ()]
+    parsed = [parse_name(name, sensor) for name in with_body_rates(names or ())]
     given = _parse_spec(spec, names) if spec is not None else {}
     columns = Columns()
     positional = spec is not None and "=" not in spec
     taken = {index for group in given.values() for index in group or ()}
-    for group in CHANNELS:
-        if group in given or positional:
-            indices = given.get(group)
+    mate: tuple[str, ...] = ()  # the words that mark the gyro, and so what goes with it
+    for group in ("gyro", *(group for group in AXES if group != "gyro")):
+        if group in given or positional or (group == "gravity" and "accel" in given and not given["accel"]):
+            choices = list(filter(None, [given.get(group)]))
         else:
             free = {
                 i: name for i, name in enumerate(parsed) if name and name.group == group and i not in taken
             }
-            indices = _choose(group, free, names or (), imu, columns.notes)
-        if indices:
-            columns.indices[group] = indices
-            if names and (unit := _shared_unit(group, [names[i] for i in indices if i < len(names)])):
-                known = find_unit(QUANTITIES[group], unit) if group in QUANTITIES else None
-                if increments or not (known and known.increment) or _SUMMED.search(names[min(indices)]):
-                    columns.units[group] = unit
+            choices = _choices(group, free, names or (), imu, mate)
+        if not choices:
+            continue
+        columns.indices[group], *rivals = choices
+        if unit := unit_of(group, names, choices[0], increments=increments):
+            columns.units[group] = unit
+        if group == "gyro" and group not in given and (first := parsed[choices[0][0]]):
+            mate = (*first.rest, first.word)
+        if rivals and group in ("gyro", "accel"):
+            columns.rivals[group] = rivals
+        elif rivals:
+            others = listed(names or (), [rival[0] for rival in rivals])
+            columns.notes.append(f"{group} from {listed(names or (), choices[0][:1])}, not {others}")
+    columns.indices = {group: columns.indices[group] for group in AXES if group in columns.indices}
+    columns.units = {group: columns.units[group] for group in AXES if group in columns.units}
     speeds = [names[i] for i in columns.indices.get("velocity", ()) if names and i < len(names)]
     if any(_OTHER_SPEED.search(name) for name in speeds):
         del columns.indices["velocity"]
-        columns.warnings.append(
-            f"{_listed(speeds, range(len(speeds)))} are not used: velocity must be in m/s"
-        )
+        columns.warnings.append(f"{listed(speeds, range(len(speeds)))} are not used: velocity must be in m/s")
     for group, sign in (("accel", "(?i)acc(?!ur)"), ("mag", "(?i)mag(?!nitude)")):
-        unused = [index for index, name in enumerate(names or ()) if re.search(sign, name)]
-        if spec is None and len(unused) > 1 and group not in columns.indices:
+        unused = [
+            index
+            for index, (name, known) in enumerate(zip(names or (), parsed, strict=True))
+            if re.search(sign, name) or (known and known.group == group == "accel")
+        ]
+        if not (positional or group in given) and len(unused) > 1 and group not in columns.indices:
             mend = ",".join(f"{channel}=NAME" for channel in CHANNELS[group])
             columns.warnings.append(
-                f"{_listed(names or (), unused)} make no {group}; to use them, give --columns {mend}"
+                f"{listed(names or (), unused)} make no {group}; to use them, give --columns {mend}"
             )
     return columns
 
 
-def _choose(
-    group: str, found: dict[int, Name], names: Sequence[str], imu: str | None, notes: list[str]
-) -> tuple[int, ...] | None:
-    """Return the columns of the one sensor of a group that is meant."""
-    if group == "time":
-        return _choose_clock(found, names, notes)
+def header_differs(names: Sequence[str], cells: Sequence[str]) -> bool:
+    """Return whether cells are a header that gives the columns other sensors, axes or units than `names`."""
+
+    def meaning(header: Sequence[str]) -> tuple[object, ...]:
+        try:
+            columns = find_columns(header)
+        except InputError:
+            return ()
+        units = {
+            group: find_unit(QUANTITIES[group], unit)
+            for group, unit in columns.units.items()
+            if group in QUANTITIES
+        }
+        return (columns.indices, units) if "gyro" in columns.indices else ()
+
+    theirs, ours = meaning(cells), meaning(names)
+    # One that has lost its start or its end, as over a serial line, is only damage.
+    cut = ",".join(cells[1:-1]) in ",".join(names) and len(cells) < len(names)
+    return bool(ours and theirs) and not cut and theirs != ours and cells[1:] != names[1:]
+
+
+def is_summed(name: str) -> bool:
+    """Return whether a column's name says that it holds increments."""
+    return _SUMMED.search(name) is not None
+
+
+def unit_of(group: str, names: Sequence[str] | None, indices: Sequence[int], *, increments: bool) -> str:
+    """Return the unit that these columns state, as they spell it, or ""."""
+    own = [name for index in indices for name in (names or ())[index : index + 1]]
+    unit = _shared_unit(group, own)
+    known = find_unit(QUANTITIES[group], unit) if group in QUANTITIES else None
+    return "" if known and known.increment and not (increments or is_summed(own[0])) else unit
+
+
+def _choices(
+    group: str, found: dict[int, Name], names: Sequence[str], imu: str | None, mate: tuple[str, ...]
+) -> list[tuple[int, ...]]:
+    """Return the columns of each sensor of a group that may be meant, the likeliest first."""
     sensors: dict[tuple[object, ...], dict[str, int]] = defaultdict(dict)
     for index, name in found.items():
         twin = 0
-        while name.axis in sensors[name.rest, twin]:
+        while name.axis in sensors[name.rest, name.word, twin]:
             twin += 1
-        sensors[name.rest, twin][name.axis] = index
+        sensors[name.rest, name.word, twin][name.axis] = index
     whole = [indices for axes in sensors.values() if (indices := _in_order(group, axes))]
-    if not whole:
-        return None
-    if imu is not None:
+    if whole and imu is not None:
         picked = [one for one in whole if set(words_of(imu)) <= set(words_of(names[one[0]]))]
         if not picked and group == "gyro":
-            raise InputError(f"--imu {imu!r} is in none of {_listed(names, [one[0] for one in whole])}")
+            raise InputError(f"--imu {imu!r} is in none of {listed(names, [one[0] for one in whole])}")
         whole = picked or whole
-    whole.sort(key=lambda one: ("total" not in found[one[0]].rest, len(found[one[0]].rest)))
-    if len(whole) > 1:
-        firsts = [one[0] for one in whole]
-        if group == "gyro" and len(found[firsts[0]].rest) == len(found[firsts[1]].rest):
-            raise InputError(
-                f"there are several gyros ({_listed(names, firsts)}); pick one with --imu or --columns"
+
+    def rank(one: tuple[int, ...]) -> tuple[int, ...]:
+        name = found[one[0]]
+        strangers = len([word for word in name.rest if word not in mate and not _VARIANT.fullmatch(word)])
+        if group == "time":  # one with a unit, then the gyro's own or the plainest
+            return not is_unit("time", name.unit), not set(name.rest) & set(mate), len(name.rest)
+        second = _SECOND_BEST.search(" ".join(name.rest)) is not None
+        return "total" not in name.rest, is_summed(names[one[0]]), second, strangers, len(name.rest)
+
+    whole.sort(key=rank)
+    if group == "gyro" and len(whole) > 1:
+        first, second = (found[one[0]] for one in whole[:2])
+        variants = any(map(_VARIANT.fullmatch, set(first.rest) ^ set(second.rest)))
+        if rank(whole[0]) == rank(whole[1]) and first.word == second.word and not variants:
+            several = listed(names, [one[0] for one in whole])
+            telling = sorted(set(first.rest) - set(second.rest))
+            reason = f"there are several gyros ({several}); pick one with --imu or --columns"
+            numbers = ",".join(f"g{axis}={index + 1}" for axis, index in zip("xyz", whole[0], strict=True))
+            raise Incomplete(
+                Lack(reason, "--imu", " ".join(telling)) if telling else Lack(reason, "--columns", numbers)
             )
-        notes.append(f"{group} from {_listed(names, firsts[:1])}, not {_listed(names, firsts[1:])}")
-    return whole[0]
-
-
-def _choose_clock(found: dict[int, Name], names: Sequence[str], notes: list[str]) -> tuple[int] | None:
-    """Prefer a clock with a unit, then the plainest name, then the first."""
-    order = sorted(found, key=lambda i: (not is_unit("time", found[i].unit), len(found[i].rest)))
-    if len(order) > 1:
-        notes.append(f"time from {_listed(names, order[:1])}, not {_listed(names, order[1:])}")
-    return (order[0],) if order else None
+    return whole
 
 
 def _in_order(group: str, axes: dict[str, int]) -> tuple[int, ...] | None:
-    letters = "".join(channel[1] for channel in CHANNELS[group])
+    letters = AXES[group] or [""]
     for spelling in (letters, "0123"[: len(letters)], "1234"[: len(letters)]):
         if set(axes) == set(spelling):
             return tuple(axes[axis] for axis in spelling)
@@ -154,13 +207,16 @@ def _shared_unit(group: str, names: list[str]) -> str:
             stated.append(unit)
     if group in QUANTITIES and len({find_unit(QUANTITIES[group], unit) for unit in stated}) > 1:
         raise InputError(
-            f"the columns {_listed(names, range(len(names)))} differ in unit; they must share one"
+            f"the columns {listed(names, range(len(names)))} differ in unit; they must share one"
         )
     return stated[0] if stated else ""
 
 
-def _listed(names: Sequence[str], indices: Sequence[int]) -> str:
-    return ", ".join(f"'{printable(names[index], 40)}'" for index in indices[:6])
+def listed(names: Sequence[str], indices: Sequence[int]) -> str:
+    """Return some of the names for a message."""
+    return ", ".join(
+        f"'{printable(names[at], 50)}'" if at < len(names) else f"column {at + 1}" for at in indices[:6]
+    )
 
 
 def _parse_spec(spec: str, names: Sequence[str] | None) -> dict[str, tuple[int, ...] | None]:
@@ -193,7 +249,7 @@ def _channel(word: str) -> str:
     if word.lower() in _GROUP_OF:
         return word.lower()
     name = parse_name(word, None)
-    if name and not name.rest and not name.unit:
+    if name and name.group in CHANNELS and not name.rest and not name.unit:
         for channel in CHANNELS[name.group]:
             if channel[1:] == name.axis:
                 return channel

@@ -10,11 +10,15 @@ from strapdown.intake.units import Unit
 from strapdown.intake.unwrap import NO_STAMP
 from strapdown.text.table import MICROSECOND, NANOSECOND
 
-_DATE = r"(?P<year>\d{4})[-/.](?P<month>\d\d?)[-/.](?P<day>\d\d?)[T _]+"
-_OTHER_DATE = r"\d\d?[-/. ]\w{1,3}[-/. ]\d{2,4},? +"  # day and month may be either way round, so are not used
+_DATE = r"(?P<year>\d{4})[-/.](?P<month>\d\d?)[-/.](?P<day>\d\d?)[-T _,]+"
+_OTHER_DATE = (
+    r"\d\d?[-/. ]\w{1,3}[-/. ]\d{2,4}[-, _T]+"  # day and month may be either way round, so are not used
+)
 _CLOCK = (
-    rf"^(?:{_DATE}|{_OTHER_DATE})?(?:(?P<hour>\d+):)?(?P<minute>\d\d?):(?P<second>\d\d?)"
-    r"(?:[.,](?P<fraction>\d+)|[:_](?P<millis>\d{1,3}))? ?(?P<half>[AaPp][Mm])?"
+    rf"^(?:(?:{_DATE}|{_OTHER_DATE})(?P<dated_hour>\d\d?)[-:._](?P<dated_minute>\d\d?)[-:._]"
+    r"|\d{8}[-T _](?P<packed_hour>\d\d):?(?P<packed_minute>\d\d):?"
+    r"|(?:0 days )?(?:(?P<hour>\d+):)?(?P<minute>\d\d?):)(?P<second>\d\d?)"
+    r"(?:[.,](?P<fraction>\d+)|[:_](?P<millis>\d{1,3})|[:_](?P<micros>\d{6}))? ?(?P<half>[AaPp][Mm])?"
     r" ?(?:Z|[A-Z]{3,4}|(?P<sign>[-+])(?P<zone_hour>\d\d):?(?P<zone_minute>\d\d)?)?$"
 )
 _LONG_SECONDS = r"^(?P<second>\d{9,10})(?:[.,](?P<fraction>\d*))?$"
@@ -69,7 +73,8 @@ def _clock(cell: pl.Expr) -> pl.Expr:
     """Return nanoseconds since 1970 in UTC, or since midnight where there is no ISO date."""
 
     def part(name: str) -> pl.Expr:
-        return pl.field(name).cast(pl.Int64, strict=False)
+        names = [f"dated_{name}", f"packed_{name}", name] if name in ("hour", "minute") else [name]
+        return pl.coalesce(map(pl.field, names)).cast(pl.Int64, strict=False)
 
     date = pl.concat_str(pl.field("year"), pl.field("month"), pl.field("day"), separator="-")
     days = (
@@ -85,5 +90,9 @@ def _clock(cell: pl.Expr) -> pl.Expr:
         1 - 2 * (pl.field("sign") == "-").cast(pl.Int64)
     )
     seconds = ((days * 24 + hour) * 60 + part("minute") - zone.fill_null(0)) * 60 + part("second")
-    total = seconds * 10**9 + _nanoseconds(pl.field("fraction")) + part("millis").fill_null(0) * 10**6
+    total = (
+        seconds * 10**9
+        + _nanoseconds(pl.field("fraction"))
+        + pl.coalesce(part("millis") * 10**6, part("micros") * 1000, 0)
+    )
     return cell.str.extract_groups(_CLOCK).struct.with_fields(total=total).struct.field("total")

@@ -2,13 +2,15 @@
 
 import re
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-from itertools import pairwise
+from itertools import islice, pairwise
 
 from strapdown._support.report import printable
 from strapdown.errors import InputError
+from strapdown.intake.readings import Incomplete, Lack
 from strapdown.text.cells import COMMENT, NUMBER, PADDING, SPACES, split
-from strapdown.text.names import count_known, split_unit
+from strapdown.text.names import count_known, is_unit, member_names, parse_name, sensor_named, split_unit
 from strapdown.text.table import MOST_COLUMNS
 
 LONGEST_LINE = 1 << 20
@@ -17,7 +19,14 @@ FIRST_LINES = 2000
 """The data must start within so many lines."""
 _SEPARATORS = ("\t", ";", ",", "|", SPACES)
 _GLUED_TAG = r"(?m)^[A-Za-z][^:=,;|\t\n]*[:=] *(?=[-+\d])"
+MONITOR = r"(?m)^\[?((?:\d{4}-\d\d-\d\d )?\d\d:\d\d:\d\d[.:]\d{3,6})(?:\]| -?>) ?"
+"""What a serial monitor puts before each line: the Arduino IDE's, PlatformIO's or Tera Term's."""
+MONITOR_CLOCK = "time of arrival"
+HEXADECIMAL = (
+    "its numbers are hexadecimal; write them in decimal, with their signs, and give the scale of the counts"
+)
 _GROUPED = re.compile(r"[-+−]?[1-9]\d{0,2}[.,]\d{3}")
+_SMALL = re.compile(r"[-+−]?[1-9]\d\d")
 _TAG_NAME = re.compile(
     r"(?i)(?:imu|sensor|device|node|unit|msg|message)[ _]?(?:id|name|no|num|number|type)?|id|tag|type"
 )
@@ -35,6 +44,8 @@ class Dialect:
     tidyings: list[tuple[str, str]] = field(default_factory=list)
     """What makes a line plain before it is split: regular expressions, each with its replacement."""
     decimal_comma: bool = False
+    monitored: bool = False
+    """Whether `MONITOR` makes the first two cells."""
     names: list[str] | None = None
     preamble: str = ""
     doubt: str = ""
@@ -70,11 +81,25 @@ class Dialect:
 def find_dialect(lines: list[str], imu: str | None = None) -> Dialect:
     """Return the dialect of a file that starts with these lines. `imu` picks one of several sensors."""
     body = [line for line in lines if (text := line.strip(PADDING)) and not text.startswith(("#", "//", "%"))]
-    dialect = _find_separator([line[:2000] for line in _sampled(body, 2)])
+    probe = [line[:2000] for line in _sampled(body, 2)]
+    monitored = sum(bool(re.match(MONITOR, line)) for line in probe) > len(probe) / 2
+    dialect = _find_separator([re.sub(MONITOR, "", line) for line in probe] if monitored else probe)
+    if monitored:
+        mark = dialect.separator
+        dialect.tidyings = [
+            (MONITOR, r'"\1" -> ' if mark == SPACES else rf"\1{mark}->{mark}"),
+            *(one for one in dialect.tidyings if one[0] != _GLUED_TAG),
+        ]
+        dialect.monitored = True
     if dialect.tidyings:
-        lines, body = ([dialect.tidy(line) for line in some] for some in (lines, body))
+        body = list(map(dialect.tidy, body))
     rows = [split(line, dialect.separator) for line in _sampled(body, 12)]
-    rows = [row for row in rows if _numbers(row[:3]) >= 2 or _numbers(row[:100]) >= 2]
+    least = (
+        1 if sum(len(row) == 1 for row in rows) > 0.9 * len(rows) > 5 else 2
+    )  # a clock may have a file to itself
+    if is_hexadecimal([cell for row in rows[1:] for cell in row[:100]]):
+        raise InputError(HEXADECIMAL)
+    rows = [row for row in rows if _numbers(row[:3]) >= least or _numbers(row[:100]) >= least]
     if not rows:
         raise NoRows(f"there are no rows of numbers in it, or in its first {FIRST_LINES} lines")
     dialect.width = Counter(map(len, rows)).most_common(1)[0][0]
@@ -87,7 +112,7 @@ def find_dialect(lines: list[str], imu: str | None = None) -> Dialect:
     _find_tag(dialect, body)
     _find_sensor_column(dialect, imu)
     _find_widths(dialect, rows)
-    dialect.decimal_comma = _has_decimal_commas(dialect.rows[:: 1 + len(dialect.rows) // 15])
+    dialect.decimal_comma = _has_decimal_commas([row[:100] for row in dialect.rows])
     return dialect
 
 
@@ -99,12 +124,31 @@ def _find_separator(probe: list[str]) -> Dialect:
 
     best = max(map(Dialect, _SEPARATORS), key=numbers)
     glued, mixed = (_GLUED_TAG, ""), (r" *[;|\t] *", ",")  # as in "imu:1,2,3" and "1,2,3 | 4,5,6"
-    for tidyings in [[glued], [mixed], [glued, mixed]][: 3 if best.separator == "," else 1]:
-        tidied = Dialect(best.separator, tidyings)
-        last = tidied.split(probe[-1]) if probe else []
-        if _numbers(last[1:]) == _filled(last) - 1 and numbers(tidied) > numbers(best):
+    bracketed = (r'"?[\[(]|[\])]"?', "")  # as in "(1, 2, 3), (4, 5, 6)"
+    checked = (r"(?m)\*[\dA-Fa-f]{2}(?=\r?$)", "")  # as NMEA ends a line
+    choices = [Dialect(best.separator, [one]) for one in (glued, bracketed, checked)] + [
+        Dialect(",", [bracketed])
+    ]
+    if best.separator == ",":
+        choices += [Dialect(",", [*more, mixed]) for more in ([], [glued], [bracketed])]
+    for tidied in choices if probe else ():
+        last = tidied.split(probe[-1])
+        negatives = bracketed in tidied.tidyings and any(
+            re.search(r"\([\d.]+(,\d+)?\)", line) for line in probe
+        )
+        changed = (
+            tidied.tidy(probe[-1]) != probe[-1] and not negatives
+        )  # an accountant's "(0.5)" is no vector
+        if changed and _numbers(last[1:]) == _filled(last) - 1 and numbers(tidied) > numbers(best):
             best = tidied
     return best
+
+
+def is_hexadecimal(cells: Sequence[str]) -> bool:
+    """Return whether cells are mostly whole numbers in base 16, and many of them none in base 10."""
+    digits = [cell for cell in cells if re.fullmatch(r"(?i)(?:0x)?[\da-f]{2,8}", cell)]
+    lettered = [cell for cell in digits if not cell.isdecimal()]
+    return len(digits) > 0.7 * len(cells) and len(lettered) > 0.2 * len(cells) and len(set(lettered)) > 4
 
 
 def _sampled(lines: list[str], run: int) -> list[str]:
@@ -127,11 +171,18 @@ def _filled(cells: list[str]) -> int:
 
 def _has_decimal_commas(rows: list[list[str]]) -> bool:
     """Let the numbers vote, but for those such as 1,234 whose one mark could be either kind."""
-    marked = [
-        cell for row in rows for cell in row[:100] if ("," in cell or "." in cell) and NUMBER.fullmatch(cell)
-    ]
+    marked = [cell for row in rows for cell in row if "," in cell or "." in cell]
+    telling = list(
+        islice((cell for cell in marked if NUMBER.fullmatch(cell) and not _GROUPED.fullmatch(cell)), 200)
+    )
+    marked = [cell for cell in marked[:200] if NUMBER.fullmatch(cell)]
+    for column in zip(*rows, strict=True) if marked and not telling else ():
+        if (grouped := next(filter(_GROUPED.fullmatch, column), None)) and sum(
+            map(bool, map(_SMALL.fullmatch, column))
+        ) > 1:
+            return "." in grouped  # 977 beside 1,038: the mark groups thousands
     votes = 0
-    for cell in [cell for cell in marked if not _GROUPED.fullmatch(cell)] or marked:
+    for cell in telling or marked:
         last = cell[max(cell.rfind(","), cell.rfind("."))]
         votes += 1 if (last == ",") == (cell.count(last) == 1) else -1
     return votes > 0
@@ -139,42 +190,56 @@ def _has_decimal_commas(rows: list[list[str]]) -> bool:
 
 def _find_header(dialect: Dialect, lines: list[str]) -> None:
     """Take as header the line above the data that names most channels, with the one below if that helps."""
-    least = max(2, min(_numbers(row[:100]) for row in dialect.rows[:5]) // 2)
+    least = max(min(2, dialect.width), min(_numbers(row[:100]) for row in dialect.rows[:5]) // 2)
     above: list[tuple[int, list[str]]] = []
     data: list[int] = []
     for number, line in enumerate(lines):
-        cells = split(line, dialect.separator)
+        cells = dialect.split(line)
         if len(cells) >= dialect.width / 2 and _numbers(cells[:100]) >= least and not re.match(COMMENT, line):
             data.append(number)
             if len(data) == 5:
                 break
-        elif len(cells := _header_cells(line, dialect)) > 1 and any(cells):
+        elif len(cells := header_cells(line, dialect)) >= min(2, dialect.width) and any(cells):
             above.append((number, cells))
     choices = []
-    for (number, cells), (next_number, below) in zip(above[-50:], [*above[-50:][1:], (0, [])], strict=False):
+    for place, (number, cells) in enumerate(above := above[-50:]):
         choices.append((number, cells))
-        if below and abs(_filled(below) - _filled(cells)) <= 3:
+        for next_number, below in above[place + 1 : place + 3]:  # a third row may come between name and unit
+            if abs(_filled(below) - _filled(cells)) > 3:
+                break
             choices.append((next_number, _joined(cells, below)))
+            cells = [f"{upper} {lower}" for upper, lower in zip(cells, below, strict=False)]
     best = max(reversed(choices), key=lambda choice: _merit(choice[1], dialect.width), default=None)
     dialect.start = data[0] if data else 0
     if best and (
         count_known(best[1]) >= 3
-        or (_filled(best[1]) == _filled(dialect.rows[0]) and best[0] < dialect.start)
+        or (_filled(best[1]) == _filled(dialect.rows[0]) - 2 * dialect.monitored and best[0] < dialect.start)
     ):
-        dialect.names = best[1][: max(_filled(best[1]), min(dialect.width, len(best[1])))]
+        dialect.names = best[1][
+            : max(_filled(best[1]), min(dialect.width - 2 * dialect.monitored, len(best[1])))
+        ]
         dialect.start = next((number for number in data if number > best[0]), best[0] + 1)
     dialect.preamble = "\n".join(lines[: dialect.start])
+    if dialect.monitored and dialect.names:
+        dialect.names[:0] = [MONITOR_CLOCK, ""]
 
 
-def _merit(names: list[str], width: int) -> tuple[int, bool, int]:
-    units = sum(bool(re.search(r"[)\]]$", name)) for name in names)
-    return count_known(names), abs(len(names) - width) <= 1, units
+def _merit(names: list[str], width: int) -> tuple[int, bool, int, int]:
+    units = [split_unit(name)[1] for name in names[:100]]
+    known = sum(
+        any(is_unit(group, unit) for group in ("time", "gyro", "accel", "mag")) for unit in units if unit
+    )
+    return count_known(names), abs(len(names) - width) <= 1, known, sum(map(bool, units))
 
 
-def _header_cells(line: str, dialect: Dialect) -> list[str]:
+def header_cells(line: str, dialect: Dialect) -> list[str]:
+    """Return the names in a line that may be a header."""
+    line = re.sub(MONITOR, "", line)
     line = re.sub(r"^\W?\s*(?:#+|//+|% )\s*(?:(?:columns|fields|format)\s*:)?", "", line, flags=re.I)
+    if "," in dialect.separator and any(new == "," for _, new in dialect.tidyings):
+        line = re.sub(r"[;|\t]", ",", line)
     cells = split(line, dialect.separator)
-    if len(cells) < dialect.width / 2:  # a header typed by hand may have its own separator
+    if len(cells) < dialect.width / 3:  # a header typed by hand may have its own separator
         cells = max(
             (split(line, mark) for mark in _SEPARATORS), key=lambda cells: len(cells) == dialect.width
         )
@@ -182,6 +247,13 @@ def _header_cells(line: str, dialect: Dialect) -> list[str]:
         cells = re.findall(
             r"\S+(?: [XYZxyz]\b)?(?:\s*[(\[][^)\]]*[)\]])?", re.sub(r"(?<=\S)(?=[(\[]\D)", " ", line)
         )
+    vectors = [
+        cell
+        for cell in cells[:20]
+        if sensor_named(cell) in ("gyro", "accel", "mag") and not parse_name(cell, None)
+    ]
+    if vectors and len(cells) + 2 * len(vectors) == dialect.width:  # one name over three numbers
+        cells = [name for cell in cells for name in (member_names(cell, 3) if cell in vectors else [cell])]
     return cells[: MOST_COLUMNS + 1]
 
 
@@ -232,9 +304,8 @@ def _find_sensor_column(dialect: Dialect, imu: str | None) -> None:
         if not rolling and 1 < len(tags) <= len(cells) / 4 and changes >= max(2 * len(tags), len(cells) / 8):
             if imu not in tags:
                 listed = printable(", ".join(tags), 100)
-                raise InputError(
-                    f"column {column + 1} shows rows of several sensors ({listed}); pick one with --imu"
-                )
+                reason = f"column {column + 1} shows rows of several sensors ({listed}); pick one with --imu"
+                raise Incomplete(Lack(reason, "--imu", tags[0]))
             _keep_tag(dialect, column, str(imu))
             return
 

@@ -52,6 +52,7 @@ def _peel_unit(text: str) -> tuple[str, str]:
 
 def _label(text: str) -> str:
     """Return a label without its punctuation, and without a logger's prefix such as "main:"."""
+    text = re.sub(r"""^[^{"']*\{(?=["'])""", "", text)  # whatever stands before a JSON object
     *before, last = re.split(r"[:=]", _EDGES.sub("", text.replace('"', "").replace("'", "")))
     last = _EDGES.sub("", last)
     return f"{_EDGES.sub('', before[-1])} {last}" if before and len(split_unit(last)[0]) == 1 else last

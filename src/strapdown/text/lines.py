@@ -96,12 +96,17 @@ def forms_of(lines: Sequence[str], rows: int, imu: str | None) -> Iterator[Delim
             delimited = Delimited(find_dialect(alike, imu))
     if delimited and delimited.names:
         yield delimited
-    labels = Counter(name for line in lines for name in dict.fromkeys(_labels(line)) if name)
-    most = max(labels.values(), default=0)
-    if most >= rows and len(names := [name for name, count in labels.items() if count >= 0.6 * most]) >= 3:
-        yield Labelled(names)
+    yield from filter(None, [labelled_form(lines, rows)])
     if delimited and not delimited.names:
         yield delimited
+
+
+def labelled_form(lines: Sequence[str], rows: int) -> Labelled | None:
+    """Return the form of lines that name their numbers, if at least so many have the same names."""
+    labels = Counter(name for line in lines for name in dict.fromkeys(_labels(line[:4000])) if name)
+    most = max(labels.values(), default=0)
+    names = [name for name, count in labels.items() if count >= 0.6 * most]
+    return Labelled(names) if most >= rows and len(names) >= 3 else None
 
 
 def count_alike(lines: Sequence[str]) -> int:

@@ -2,7 +2,9 @@
 
 import re
 import unicodedata
+from collections import defaultdict
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 from strapdown.intake.units import Quantity, find_unit
@@ -17,16 +19,29 @@ CHANNELS = {
 }
 """Each group of columns, and the names of its members in `--columns`."""
 
-QUANTITIES: dict[str, Quantity] = {"time": "time", "gyro": "gyro", "accel": "accel"}
+AXES = {group: "".join(name[1:] for name in names) for group, names in CHANNELS.items()} | {"gravity": "xyz"}
+"""The axes of each group. Gravity is one only to be added to an acceleration that lacks it."""
+
+QUANTITIES: dict[str, Quantity] = {"time": "time", "gyro": "gyro", "accel": "accel", "gravity": "accel"}
 _WORDS = {
     "gyro": "gyro gyr gyros gyroscope gyrometer angularvelocity angularrate angularspeed angvel angrate "
-    "rotationrate rateofturn omega rate deltaangle deltatheta dtheta dang",
-    "accel": "accel acc accl acce accs accelerometer acceleration specificforce gforce "
-    "deltavelocity deltavel deltav dvel",
-    "mag": "mag magn magnet magneto magnetometer magnetic magneticfield magfield compass",
+    "rotationrate rotationalvelocity rotvel rotrate rateofturn turnrate "
+    "bodyrate omega rate deltaangle deltaang deltatheta dtheta dang "
+    "giro gir giroscopio giroscópio gyroskop drehrate winkelgeschwindigkeit vitesseangulaire "
+    "velocidadangular velocidadeangular jiroskop żyroskop гироскоп "
+    "角速度 陀螺仪 陀螺儀 ジャイロ 자이로 각속도",
+    "accel": "accel acc accl acce accs accelero accelerometer acceleration accelerations "
+    "specificforce gforce deltavelocity deltavel deltav dvel acel acelerometro acelerómetro acelerômetro "
+    "aceleracion aceleración "
+    "aceleracao aceleração accelerometro accelerazione accélération accéléromètre beschleunigung "
+    "akselerometer ivme акселерометр ускорение 加速度 加速度计 가속도",
+    "gravity": "gravity grav 重力",
+    "mag": "mag magn magnet magneto magnetometer magnetic magneticfield magfield compass magnetometro "
+    "magnetómetro magnetfeld магнитометр 磁场 磁場 磁力计 地磁気 지자기",
     "velocity": "vel velocity",
-    "quaternion": "quat quaternion orientation",
-    "time": "time timestamp timestamps stamp datetime elapsed uptime epoch clock zeit temps tiempo tempo",
+    "quaternion": "quat quaternion orientation 四元数",
+    "time": "time timestamp timestamps stamp datetime elapsed uptime epoch clock zeit temps tiempo tempo "
+    "zeitstempel waktu zaman czas время 时间 片上时间 时间戳 時間 時刻 시간",
 }
 _LETTERS = {
     "gyro": "g w ω as",
@@ -39,10 +54,22 @@ _LETTERS = {
 _SENSOR_WORDS = {word: group for group, words in _WORDS.items() for word in words.split()}
 _SENSOR_LETTERS = {word: group for group, words in _LETTERS.items() for word in words.split()}
 _AXIS_WORDS = {"north": "n", "east": "e", "down": "d", "roll": "x", "pitch": "y", "yaw": "z"}
-_FILLER = {"axis", "field", "data", "sensor", "element", "value", "in"}
+_FILLER = {
+    "axis",
+    "field",
+    "data",
+    "sensor",
+    "element",
+    "value",
+    "values",
+    "measurement",
+    "reading",
+    "samples",
+    "in",
+}
 _NOT_READINGS = re.compile(
     r"\b(bias|b|offset|drift|cov|covariance|var|variance|std|sigma|err|error|accuracy|temp|temperature|"
-    r"free|user|earth|world|angular|angle|setpoint|target|cmd|clipping|dt|delta|step|diff|interval|zone)\b"
+    r"free|earth|world|angular|angle|setpoint|target|cmd|des|desired|clipping|dt|delta|step|diff|interval|zone)\b"
 )
 _BRACKETS = re.compile(r"[(\[{<]\s*(?!\d\s*[)\]}>])(.*?)\s*[)\]}>]\s*$")
 _MAG_UNITS = re.compile(r"[uμnm]t|m?gauss|microtesla|tesla")
@@ -56,11 +83,29 @@ class Name(NamedTuple):
     unit: str
     rest: tuple[str, ...]
     """The words that tell this sensor from another of its kind: ("imu", "2")."""
+    word: str = ""
+    """What the sensor is called."""
 
 
-def count_known(names: Sequence[str]) -> int:
-    """Return how many of the names look like those of a channel; the most marks the header line."""
-    return sum(parse_name(name, "gyro") is not None for name in names)
+def count_known(names: Sequence[str], bare: str | None = "gyro") -> int:
+    """Return how many of the names look like those of a channel; the most marks the header line.
+
+    X, Y and Z alone count as those of the group `bare`.
+    """
+    return sum(parse_name(name, bare) is not None for name in with_body_rates(names))
+
+
+def with_body_rates(names: Sequence[str]) -> list[str]:
+    """Return the names with p, q and r spelled as a gyro's, if all three are there and written alike."""
+    found: dict[tuple[str, str], dict[str, int]] = defaultdict(dict)
+    for index, name in enumerate(names):
+        if parts := re.fullmatch(r"(?i)(.*?[\W_]|)([pqr])([\W_].*|)", name[:100]):
+            found[parts[1], parts[3]].setdefault(parts[2].lower(), index)
+    spelled = list(names)
+    for (before, after), places in found.items():
+        for letter, axis in zip("pqr", "xyz", strict=True) if len(places) == 3 and "dot" not in after else ():
+            spelled[places[letter]] = f"{before} rate {axis} {after}"
+    return spelled
 
 
 def is_clock(name: str) -> bool:
@@ -95,6 +140,8 @@ def words_of(text: str) -> list[str]:
             words += [word[:-1], word[-1]]
         elif word[0] in "xyz" and word[1:] in _SENSOR_WORDS:
             words += [word[1:], word[0]]
+        elif joined := re.fullmatch(r"(roll|pitch|yaw)(?:rate|speed)|rate(roll|pitch|yaw)", word):
+            words += ["rate", joined[1] or joined[2]]
         elif word.startswith("time") and find_unit("time", word[4:]):
             words += ["time", word[4:]]
         else:
@@ -103,18 +150,17 @@ def words_of(text: str) -> list[str]:
 
 
 def _axes_of(word: str) -> str:
-    group = _SENSOR_WORDS.get(word) or _SENSOR_LETTERS.get(word, "time")
-    return "" if group == "time" else "".join(channel[1] for channel in CHANNELS[group])
+    return AXES[_SENSOR_WORDS.get(word) or _SENSOR_LETTERS.get(word, "time")]
 
 
-def _take_sensor(words: list[str]) -> str | None:
-    """Remove the longest run of words that names a sensor, and return its group."""
+def _take_sensor(words: list[str]) -> tuple[str | None, str]:
+    """Remove the longest run of words that names a sensor, and return its group and the run."""
     for length in (3, 2, 1):
         for start in range(len(words) - length + 1):
-            if group := _SENSOR_WORDS.get("".join(words[start : start + length])):
+            if group := _SENSOR_WORDS.get(word := "".join(words[start : start + length])):
                 del words[start : start + length]
-                return group
-    return None
+                return group, word
+    return None, ""
 
 
 def take_unit(group: str, words: list[str]) -> str:
@@ -142,17 +188,28 @@ def _group_by_unit(unit: str) -> str | None:
     return next((group for group in ("gyro", "accel", "mag") if is_unit(group, unit)), None)
 
 
+@lru_cache(maxsize=4096)
 def parse_name(name: str, sensor: str | None) -> Name | None:
     """Return what a name means, or None if it is no channel's. Bare X, Y and Z belong to `sensor`."""
     text, unit = split_unit(name[:200])
     words = words_of(text)
-    group = _take_sensor(words)
+    group, called = _take_sensor(words)
+    if (
+        group not in (None, "time")
+        and {"time", "timestamp", "stamp"} & set(words)
+        and not set(words) & set("xyz")
+    ):
+        words, (group, called) = [called, *words], ("time", "time")  # one sensor's own clock
+        words.remove(next(word for word in words if word in ("time", "timestamp", "stamp")))
     if group is None and [word for word in words if word not in _FILLER] == ["w"]:
         return Name("quaternion", "w", "", ())
+    if group is None and (short := re.search(r"(?i)[\W_]([gwam])[xyz]$", text)) and words[0] != "b":
+        group, called = _SENSOR_LETTERS[short[1].lower()], short[1].lower()  # as in "left_wrist.gx"
+        words = [*words[:-2], words[-1]]
     if group is None and (letters := [word for word in words[:3] if word in _SENSOR_LETTERS]):
         alone = len(words) <= 2 or words[0] in (letters[0], "imu", "raw")
         if alone and not (words[0] == "b" and len(letters) > 1):
-            group = _SENSOR_LETTERS[letters[0]]
+            group, called = _SENSOR_LETTERS[letters[0]], letters[0]
             words.remove(letters[0])
             words += ["letter"] * (group == "time")  # T may be a temperature, so "time" comes first
     if group is None and len(words) == 1 and is_unit("time", words[0]) and words[0] not in ("min", "second"):
@@ -166,7 +223,7 @@ def parse_name(name: str, sensor: str | None) -> Name | None:
         return None
     axis = ""
     if group != "time":
-        letters = [word for word in words if word in [channel[1] for channel in CHANNELS[group]]]
+        letters = [word for word in words if word in list(AXES[group])]
         if letters:
             words.remove(axis := letters[-1])
     unit = unit or take_unit(group, words)
@@ -175,6 +232,19 @@ def parse_name(name: str, sensor: str | None) -> Name | None:
         if not digits or group == "velocity":
             return None
         axis = words.pop(digits[-1])
-    if _NOT_READINGS.search(" ".join(words)):
+    if _NOT_READINGS.search(" ".join(words)) and words != ["offset", "time"]:
         return None
-    return Name(group, axis, unit, tuple(words))
+    return Name(group, axis, unit, tuple(words), called)
+
+
+def member_names(name: str, width: int) -> list[str]:
+    """Return a name for each column of an array."""
+    stem, unit = split_unit(name)
+    axes = {
+        3: "ned" if re.search(r"vel.*ned", name, re.I) else "xyz",
+        4: "xyzw" if "xyzw" in name else "wxyz",
+    }
+    return [
+        f"{stem} {axis}" + (f" ({unit})" if unit else "")
+        for axis in axes.get(width) or (f"column{i + 10}" for i in range(width))
+    ]

@@ -15,12 +15,14 @@ from strapdown._support.report import Report, printable
 from strapdown.errors import InputError
 from strapdown.intake.readings import Block
 from strapdown.text.cells import COMMENT, PADDING, SPACES, cell_pattern
+from strapdown.text.columns import header_differs
 from strapdown.text.dates import LONG_INTEGERS, Stamps
-from strapdown.text.dialect import Dialect
+from strapdown.text.dialect import Dialect, header_cells
 from strapdown.text.table import Groups
 
-_EMPTY = ["", "NA", "N/A", "n/a", "#N/A", "null", "NULL", "None", "-"]
+EMPTY = ["", "NA", "N/A", "n/a", "#N/A", "null", "NULL", "None", "-"]
 _HOPELESS = 100_000  # damaged rows after which a file that is mostly damage is not read to its end
+_MOST_HEADERS = 200  # lines of words in a chunk that are looked at
 _LISTED = 5  # damaged lines that are named
 
 
@@ -64,6 +66,7 @@ class RowParser:
         self.columns = sorted({column for group in groups.values() for column in group})
         self._time = groups["time"][0] if "time" in groups else None
         self._line, self._sample, self._others = dialect.start + 1, 0, 0
+        self._repeats = 0
         self._rows, self._damage, self.cut = 0, _Damage(), False
 
     def parse(self, chunk: bytes, plain: Block | None, encoding: str) -> Block:
@@ -93,6 +96,10 @@ class RowParser:
         if count := self._damage.count:
             report.counts["damaged rows"] += count
             report.warn(f"skipped {count:,} damaged row{'s' * (count > 1)}: {self._damage.where()}")
+        if self._repeats:
+            report.warn(
+                f"the header comes {self._repeats + 1} times: these may be several recordings, end to end"
+            )
         if self._others:
             tag = printable(self._dialect.tag or "", 20)
             report.note(f"{self._others:,} rows that are not marked '{tag}' were left out")
@@ -141,9 +148,12 @@ class RowParser:
             pl.col("line").cast(pl.Int64) + self._line, pl.col("text").str.strip_chars(" \r\x1a\ufeff")
         )
         self._line += len(lines)
-        lines = lines.filter(
+        lines = self._without_headers(lines).filter(
             pl.col("text").str.contains(r'[^\s,;|"]') & ~pl.col("text").str.contains(f"^{COMMENT}")
         )
+        if self._dialect.tag is not None:  # which spares splitting the other rows
+            marked = lines.filter(pl.col("text").str.contains(self._dialect.tag, literal=True))
+            self._others, lines = self._others + len(lines) - len(marked), marked
         lines = lines.with_columns(cells=self._cells('"' in text))
         if self._dialect.tag is not None:
             tagged = lines.filter(self._cell(self._dialect.tag_column) == self._dialect.tag)
@@ -161,6 +171,25 @@ class RowParser:
         if self._line > 10 * _HOPELESS + 1000 * self._rows:
             raise InputError(f"of its first {self._line - 1:,} lines only {self._rows:,} are samples")
         return sound
+
+    def _without_headers(self, lines: pl.DataFrame) -> pl.DataFrame:
+        """Leave out the header where it is printed again, and refuse another one."""
+        if (names := self._dialect.names) is None or self._dialect.tag is not None:
+            return lines
+        names, again = names[2 * self._dialect.monitored :], []
+        wordy = lines.filter(pl.col("text").str.count_matches(r"[A-Za-z\p{Han}][^,;\t]*[,;\t ]") >= 3)
+        wordy = wordy.filter(pl.col("text").str.count_matches(r"[,;\t| ]-?\d+([.,]\d+)?([,;\t| ]|$)") < 2)
+        for number, text in wordy.head(_MOST_HEADERS).select("line", "text").iter_rows():
+            cells = header_cells(re.sub(r"^[\d:.]+\W->\W", "", text), self._dialect)
+            if header_differs(names, cells := cells[: len(cells) - (not cells[-1])] if cells else cells):
+                raise InputError(
+                    f"line {number} starts a second table with another header, '{printable(text, 70)}'; "
+                    "split the file there, and replay each part"
+                )
+            if cells == names[: len(cells)] and len(cells) >= len(names) - 1:
+                again.append(number)
+        self._repeats += len(again)
+        return lines.filter(~pl.col("line").is_in(again)) if again else lines
 
     def _cells(self, quoted: bool) -> pl.Expr:
         separator = self._dialect.separator
@@ -191,7 +220,7 @@ class RowParser:
             return pl.all_horizontal(pl.col(str(column)).is_not_null() for column in columns)
 
         def empty(columns: tuple[int, ...]) -> pl.Expr:
-            return pl.all_horizontal(pl.col(f"text {column}").is_in(_EMPTY) for column in columns)
+            return pl.all_horizontal(pl.col(f"text {column}").is_in(EMPTY) for column in columns)
 
         sensors = [columns for name, columns in self._groups.items() if name != "time"]
         used = ~empty(tuple(column for columns in sensors for column in columns))

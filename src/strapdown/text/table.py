@@ -1,8 +1,9 @@
-"""Table: named columns of numbers, whether from delimited text, Parquet, .npz or .mat."""
+"""Table: named columns of numbers, whatever they are stored in."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from typing import Any, Protocol, TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,29 +22,62 @@ Groups: TypeAlias = Mapping[str, tuple[int, ...]]
 """Columns to read, by the name of their group."""
 
 
-class Table(Protocol):
+class Table(ABC):
     """What the general reader needs of a container."""
 
     kind: str
     """In the user's words: "Parquet"."""
     stem: str
-    """The file's name, which tells what bare X, Y and Z are."""
+    """The name of the file, sheet or kind of row, which tells what bare X, Y and Z are."""
     names: list[str] | None
     """The header, if there is one."""
     width: int
-    preamble: str
+    preamble = ""
     """Whatever stands above the header, such as a sample rate."""
-    doubt: str
+    doubt = ""
     """Why the names may not stand over their own columns, if there is a reason."""
-    imu: str | None
+    imu: str | None = None
     """The mark of the rows that are read, if the table holds others too."""
+    stamped_by_monitor = False
+    """Whether the first two columns are a serial monitor's time and arrow."""
+
+    @abstractmethod
+    def first(self, column: int) -> Sequence[Any]:
+        """Return those of a column's first cells, in order, that are not empty."""
 
     def varies(self, column: int) -> bool:
         """Return whether a column changes among the first rows, as a clock must."""
+        return len(set(self.first(column))) > 1
 
+    def empty_among(self, columns: Sequence[int]) -> str:
+        """Return the words for one of a sensor's columns that is empty where the others are not, or ""."""
+        counts = [len(self.first(column)) for column in columns]
+        if min(counts) or max(counts) <= 3:
+            return ""
+        at = columns[counts.index(0)]
+        return (
+            f"column '{printable(self.names[at], 50)}'"
+            if self.names and at < len(self.names)
+            else f"column {at + 1}"
+        )
+
+    def rises(self, column: int) -> bool:
+        """Return whether a column looks like a clock: it goes up, and hardly ever down."""
+        if self.tick(column):
+            return self.varies(column)
+        try:
+            steps = np.diff([float(str(cell).replace(",", ".")) for cell in self.first(column)])
+        except ValueError:
+            return False
+        return bool(
+            (steps > 0).sum() >= max(3, len(steps) / 20) and (steps < 0).sum() <= (steps > 0).sum() / 20
+        )
+
+    @abstractmethod
     def tick(self, column: int) -> Unit | None:
         """Return the unit in which a column comes as "time", if its cells fix that, as dates do."""
 
+    @abstractmethod
     def blocks(self, groups: Groups, main: str, report: Report) -> Iterator[Block]:
         """Yield the rows, without the damaged ones. Those that lack the `main` group have it as NaN.
 

@@ -3,8 +3,8 @@
 import io
 import re
 import zipfile
-from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, ExitStack
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from dataclasses import dataclass
 from importlib import import_module
 from pathlib import Path, PurePosixPath
@@ -58,6 +58,11 @@ class Source:
         name = member.filename.replace("\\", "/")
         return cls(name, lambda: archive.open(member), member.file_size, member.compress_size)
 
+    @classmethod
+    def of_lines(cls, name: str, lines: Callable[[Report], Iterable[str]]) -> "Source":
+        """Return a source of text that is made as it is read. `lines` keeps the report's progress up."""
+        return _Made(name, io.BytesIO, 0, 0, lines)
+
     @property
     def stem(self) -> str:
         """The name without its folders and extensions."""
@@ -89,6 +94,21 @@ class Source:
             ) from None
 
 
+@dataclass(frozen=True)
+class _Made(Source):
+    lines: Callable[[Report], Iterable[str]]
+
+    def chunks(self, size: int, report: Report) -> Iterator[bytes]:
+        chunk = bytearray()
+        for line in self.lines(report):
+            chunk += f"{line}\n".encode(errors="replace")
+            if len(chunk) >= min(size, 1 << 21):
+                yield bytes(chunk)
+                chunk.clear()
+        if chunk:
+            yield bytes(chunk)
+
+
 def _stored(file: IO[bytes], size: int) -> bytes:
     """Read about so many bytes. A long read of a plain file ends with a line, which saves joining two."""
     if isinstance(file, io.BufferedReader) and size >= 1 << 21:
@@ -107,3 +127,12 @@ def _unpacked(file: io.BufferedIOBase, size: int, report: Report) -> bytes:
     except EOFError:
         report.warn("the packed file is cut short; what it holds was read")
     return bytes(pieces)
+
+
+@contextmanager
+def needing(library: str, what: str) -> Iterator[None]:
+    """Turn the failed import of an optional library into the command that installs it."""
+    try:
+        yield
+    except ImportError:
+        raise InputError(f"reading {what} needs {library}: pip install {library}") from None

@@ -33,7 +33,14 @@ class Layout:
     accel_unit: str = ""
     units_vary: bool = False
     """Whether those two are only the usual units, which give way to what the data prove."""
+    gyro_units: Sequence[str] = ()
+    """Others that the gyro may have, whatever the header says."""
+    scales: Mapping[str, str] = field(default_factory=dict)
+    """For a quantity: the key, above the header, of the factor that brings it to the layout's unit."""
+    reversed_in_g: bool = False
+    """Whether an acceleration in g is minus the specific force, as Apple has it."""
     axes: str | None = None
+    mag_axes: str | None = None
 
     world: World | None = None
     """The frame of the quaternion, where that is fixed. Otherwise the data show it."""
@@ -58,7 +65,7 @@ def _layouts() -> list[Layout]:
 
 def find_layout(table: Table) -> Layout:
     """Return the layout of a table; for one that is not known, a layout that says nothing."""
-    header = ",".join(name[:100] for name in (table.names or ())[:200]).lower()
+    header = ",".join(name[:100] for name in (table.names or ())[:400]).lower()
     known = (
         one for one in _layouts() if re.search(one.header, header) and re.search(one.preamble, table.preamble)
     )

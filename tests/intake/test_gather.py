@@ -5,7 +5,7 @@ import pytest
 
 from strapdown import Samples
 from strapdown._support.report import Report
-from strapdown.logs.gather import gather
+from strapdown.intake.gather import gather
 
 VALUES = np.random.default_rng(0).normal(size=(3, 600, 3))
 

@@ -1,0 +1,365 @@
+"""Sheet: the sensors of one table that share a clock, as `Readings`."""
+
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from copy import copy
+from itertools import chain, takewhile
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from strapdown._support.report import Report, printable
+from strapdown.errors import InputError
+from strapdown.intake.options import InputOptions
+from strapdown.intake.readings import Candidate, Claim, Claims, Readings, Sense
+from strapdown.intake.units import Quantity, find_unit
+from strapdown.intake.unwrap import NO_STAMP, Clock
+from strapdown.text.cells import NUMBER
+from strapdown.text.columns import Columns, find_columns, is_summed, listed, unit_of
+from strapdown.text.dialect import MONITOR_CLOCK
+from strapdown.text.layouts import find_layout
+from strapdown.text.names import (
+    AXES,
+    is_clock,
+    is_unit,
+    parse_name,
+    sensor_named,
+    split_unit,
+    take_unit,
+    words_of,
+)
+from strapdown.text.table import Table, without_idle_rows
+
+_RATE = re.compile(
+    r"(?i)(?:\b|_)(?:(?:sampl\w*?|update|output|data|acquisition|log\w*?|record\w*?|imu)[ _]?(?:rate|freq\w*)"
+    r"|fs|odr|rate(?=.*hz)|(?:^|(?<=[#/%] )|(?<=imu )|(?<=data ))freq(?:uency)?"
+    r"|(?P<step>(?:sampl\w*?[ _]?)?(?:interval|period)))"
+    r"(?:[ _(\[]*(?P<before>hz|ms|s)[)\]]?)?[\s:=,;\"]+(?P<number>\d+(?:[.,]\d+)?) ?"
+    r"(?P<after>k?hz|ms\b|s\b|(?=[,;\s\"]*$))",
+    re.MULTILINE,
+)
+_STEP = re.compile(r"(?i)(?:dt|delta[ _]?t(?:ime)?|time[ _]?(?:delta|step|diff))(?:[ _]*(\w*s))?")
+_PARTS = {
+    "hours?|hh|hr": 3600,
+    "min|minutes?|mm": 60,
+    "sec|seconds?|ss": 1,
+    "ms|msec|millis|milliseconds?": 1e-3,
+}
+ORDER_TICK_S = 1e-3
+"""A count that only orders rows stands in for time at this scale."""
+
+
+class Sheet:
+    """A table's columns as the header, its layout and the options explain them.
+
+    `sensor` is the group that bare X, Y and Z belong to, if the table's name does not tell.
+    """
+
+    def __init__(self, table: Table, options: InputOptions, sensor: str | None = None) -> None:
+        self.table, self.options = table, options
+        self.layout = find_layout(table)
+        if table.doubt and (options.columns is None or "=" in options.columns):
+            raise InputError(f"{table.doubt}; list the columns in order with --columns (t,gx,gy,gz,...)")
+        sensor = sensor or sensor_named(table.stem)
+        self.names = table.names or ([] if options.columns else _unwritten_names(table, sensor))
+        self._parts = {} if _names_clock(options.columns) else _clock_parts(self.names)
+        self.columns = find_columns(
+            self._offered_names() or None,
+            _past_monitor(options.columns, table),
+            imu=None if options.imu == table.imu else options.imu,
+            sensor=sensor,
+            increments=options.gyro_kind == "increment",
+        )
+        if (last := max(chain([0], *self.columns.indices.values()))) >= table.width:
+            raise InputError(f"--columns names column {last + 1}, but there are only {table.width}")
+        if self.names and not table.names:
+            self.columns.notes.append(
+                f"{printable(table.stem, 40)} has no header, so it is assumed to hold {self.describe()}"
+            )
+        if self._parts:
+            self.columns.indices["time"] = (next(iter(self._parts)),)
+        elif not _names_clock(options.columns):
+            self._check_clock()
+        steps = [
+            (at, found)
+            for at, name in enumerate(self.names)
+            if (found := _STEP.fullmatch(split_unit(name)[0]))
+        ]
+        self._stepped = bool(steps) and not self.has("time") and not _names_clock(options.columns)
+        if self._stepped:
+            at, found = steps[0]
+            self.columns.indices["time"] = (at,)
+            self.columns.units["time"] = split_unit(self.names[at])[1] or found[1] or ""
+            self.columns.notes.append(f"time is the sum of the steps in {listed(self.names, [at])}")
+        self._drop_empty()
+
+    def _offered_names(self) -> list[str]:
+        """Return the header without those clocks that the layout rules out, or that stand still."""
+        if _names_clock(self.options.columns):
+            return self.names
+        clocks = [index for index, name in enumerate(self.names) if is_clock(name) and not self._parts]
+        known = self._named(self.layout.clocks) if self.layout.clocks is not None else clocks
+        running = [index for index in known if self.table.varies(index)]
+        if len(running) > 1:  # the device's own clock is better than a monitor's, and any than a mere date
+            running = [
+                at for at in running if self.names[at] != MONITOR_CLOCK and self.table.rises(at)
+            ] or running
+        kept = (running[:1] if self.layout.clocks else running) or ([] if self.layout.counters else known)
+        return ["" if is_clock(name) and index not in kept else name for index, name in enumerate(self.names)]
+
+    def _check_clock(self) -> None:
+        """Drop a clock whose cells are no times. For want of one, take dates, or seconds that rise."""
+        for at in self.columns.indices.get("time", ()):
+            cells = self.table.first(at)[:50]
+            if cells and not self.table.tick(at) and not any(NUMBER.fullmatch(str(cell)) for cell in cells):
+                del self.columns.indices["time"]
+                self.columns.warnings.append(
+                    f"{listed(self.names, [at])} is not used: '{printable(str(cells[0]), 40)}' is no time"
+                )
+        if self.has("time") or self.layout.name or self.columns.indices.keys().isdisjoint(AXES):
+            return
+        used = set(chain(*self.columns.indices.values()))
+        for at, name in enumerate(self.names[:40]):
+            unit = split_unit(name)[1] or take_unit("time", words_of(name)[1:])
+            timely = at not in used and not _STEP.fullmatch(split_unit(name)[0])
+            if timely and (is_unit("time", unit) or self.table.tick(at)) and self.table.rises(at):
+                self.columns.indices["time"], self.columns.units["time"] = (at,), unit
+                self.columns.notes.append(f"{listed(self.names, [at])} is assumed to be the clock")
+                return
+
+    def _drop_empty(self) -> None:
+        """Leave out a sensor of which one column is empty where the others are not."""
+        for group, indices in list(self.columns.indices.items()):
+            if column := self.table.empty_among(indices):
+                if group == "gyro":
+                    raise InputError(f"{column} is empty, and the gyro needs all three axes")
+                del self.columns.indices[group]
+                self.columns.rivals.pop(group, None)
+                self.columns.warnings.append(f"{column} is empty, so the {group} is not used")
+
+    def _named(self, names: Iterable[str | None]) -> list[int]:
+        folded = [split_unit(name)[0].lower() for name in self.names]
+        return [folded.index(name.lower()) for name in names if name and name.lower() in folded]
+
+    def has(self, group: str) -> bool:
+        return group in self.columns.indices
+
+    def only(self, *groups: str, clock: int | None = None) -> "Sheet":
+        """Return a sheet of just these groups, on the same clock or on that in another column."""
+        sheet, columns = copy(self), self.columns
+        indices = {name: at for name, at in columns.indices.items() if name in ("time", *groups)}
+        rivals = {name: at for name, at in columns.rivals.items() if name in groups and "gyro" in groups}
+        sheet.columns = Columns(indices, dict(columns.units), rivals)
+        if clock is not None:
+            sheet.columns.indices["time"] = (clock,)
+            sheet.columns.units["time"] = find_columns([self.names[clock]]).units.get("time", "")
+        return sheet
+
+    def own_clocks(self) -> dict[str, int]:
+        """Return the clock of each group, if the table is several side by side, each led by its own."""
+        led = {}
+        for group, indices in self.columns.indices.items() if self.options.columns is None else ():
+            name = (
+                parse_name(self.names[at], None) if 0 <= (at := min(indices) - 1) < len(self.names) else None
+            )
+            if (
+                group != "time"
+                and name
+                and name.group == "time"
+                and sensor_named(" ".join(name.rest)) in (None, group, "time")
+            ):
+                led[group] = at
+        return led if "gyro" in led and len(led) > 1 and "accel" not in self.columns.rivals else {}
+
+    def claim(self, quantity: Quantity, indices: Sequence[int] | None = None) -> Claim:
+        """Return what the header, or else the layout, says of the unit of a sensor or of its rival."""
+        layout, indices = self.layout, indices or self.columns.indices.get(quantity, ())
+        text = unit_of(quantity, self.names, indices, increments=self.options.gyro_kind == "increment")
+        summed = any(is_summed(name) for index in indices for name in self.names[index : index + 1])
+        others = layout.gyro_units if quantity == "gyro" else ()
+        usual = "" if summed else layout.gyro_unit if quantity == "gyro" else layout.accel_unit
+        if scale := self._scale(quantity):  # some programs scale to m/s² where the format says g
+            others = [f"{scale} {usual}", f"{scale} m/s^2"] if quantity == "accel" else ()
+            return Claim(f"{scale} {usual}", "as the file states", firm=not others, others=others)
+        if quantity == "accel" and layout.reversed_in_g and (text or usual).lower() == "g":
+            return Claim(
+                "-g", "inferred from Apple's names: it logs minus the specific force", firm=bool(text)
+            )
+        if text or not usual:
+            return Claim(text, firm=not others, others=others, summed=summed)
+        if layout.units_vary:
+            return Claim(usual, f"inferred from the layout, {layout.name}", firm=False, others=others)
+        return Claim(usual, f"as {layout.name} has it")
+
+    def _scale(self, quantity: Quantity) -> str:
+        key = self.layout.scales.get(quantity)
+        found = re.search(rf"{key}\s*[,=;\t]\s*([-+\d.eE]+)", self.table.preamble) if key else None
+        return found[1] if found and find_unit("time", f"{found[1]} s") else ""
+
+    def candidates(self, quantity: Quantity) -> list[Candidate]:
+        """Return the sensor and its rivals, each under its channel in the blocks."""
+        every = (
+            [self.columns.indices[quantity], *self.columns.rivals.get(quantity, ())]
+            if self.has(quantity)
+            else []
+        )
+        return [
+            Candidate(
+                listed(self.names, indices[:1]),
+                [f"{quantity} {n}" if n else quantity],
+                self.claim(quantity, indices),
+            )
+            for n, indices in enumerate(every)
+        ]
+
+    def claims(self) -> Claims:
+        """Return what the header, the lines above it and the layout say."""
+        layout = self.layout
+        return Claims(
+            basis=f"as in {layout.name}",
+            gyro_unit=self.claim("gyro"),
+            accel_unit=self.claim("accel"),
+            mag_unit=self.columns.units.get("mag", ""),
+            time_unit=self._time_claim(),
+            time_units=layout.time_units or Claims.time_units,
+            rate_hz=_stated_rate(self.table.preamble),
+            stamped="on arrival",
+            axes=layout.axes,
+            mag_axes=layout.mag_axes if self.has("mag") else None,
+            sense=Sense(layout.world, layout.inverse) if layout.world else None,
+            doubtful=True,
+        )
+
+    def _time_claim(self) -> Claim:
+        if self._parts:
+            return Claim("ns", f"put together from {listed(self.names, list(self._parts))}", binding=True)
+        for column in self.columns.indices.get("time", ()):
+            if tick := self.table.tick(column):
+                return Claim(tick.name, "from the digits of the stamps", binding=True)
+        if scale := self._scale("time"):
+            return Claim(f"{scale} s", "as the file states")
+        text = self.columns.units.get("time", "")
+        if not find_unit("time", text) and len(self.layout.time_units) == 1:
+            return Claim(self.layout.time_units[0], f"as {self.layout.name} has it")
+        return Claim(text)
+
+    def readings(self, main: str, report: Report, *, counted: bool = False) -> Iterator[Readings]:
+        """Yield the rows that hold the `main` group; if they are to be `counted`, without their stamps."""
+        groups, claims = dict(self.columns.indices), self.claims()
+        for name, rivals in self.columns.rivals.items():
+            groups |= {f"{name} {n}": indices for n, indices in enumerate(rivals, 1)}
+        for name, column in (("order", self.layout.order), ("scored", self.layout.scored)):
+            if found := self._named([column]):
+                groups[name] = tuple(found)
+        if counted and "time" in groups:
+            del groups["time"]
+            report.note("the time column is not used, because --rate is given")
+        if "time" in groups and self._parts:
+            groups["parts"] = tuple(self._parts)[1:]
+        if "time" not in groups and (
+            counters := list(filter(self.table.varies, self._named(self.layout.counters)))
+        ):
+            groups["counter"] = (counters[0],)
+        self.columns.tell(report)
+        counter, start, elapsed = Clock(1, report, wrap=2**16, origin_s=0), None, 0.0
+        for block in without_idle_rows(self.table.blocks(groups, main, report), main, report):
+            if "parts" in block:
+                block["time"] = _nanoseconds([block["time"], *block.pop("parts").T], self._parts.values())
+            if self._stepped and "time" in block:
+                block["time"] = np.cumsum([elapsed, *np.nan_to_num(block["time"])])[1:]
+                elapsed = block["time"][-1]
+            if "counter" in block:
+                numbers = counter.seconds(block.pop("counter")[:, 0])
+                start = np.nan_to_num(numbers[0]) if start is None else start
+                block["row"] = numbers - start
+            if "order" in block:
+                block["order"] = block["order"][:, 0] * ORDER_TICK_S
+            if "scored" in block:
+                block["scored"] = block["scored"][:, 0] > 0
+            yield Readings(block, claims)
+
+    def describe(self) -> str:
+        """Return the header for a message."""
+        return printable(", ".join(name for name in self.names if name), 150)
+
+
+def _names_clock(spec: str | None) -> bool:
+    """Return whether `--columns` settles the clock: it lists every column, or names that one."""
+    return spec is not None and (
+        "=" not in str(spec) or re.search(r"(?i)(?:^|,)\s*t\w*\s*=", spec) is not None
+    )
+
+
+def _unwritten_names(table: Table, sensor: str | None) -> list[str]:
+    """Return the names of a table that has no header, if its own name and its width leave no doubt."""
+    if sensor == "time" and table.width == 1:
+        return ["time"]
+    if sensor not in ("gyro", "accel", "gravity", "mag"):
+        return []
+    others = [
+        at for at in range(min(table.width, 12)) if not (table.imu and table.first(at)[:1] == [table.imu])
+    ]
+    clocks = list(takewhile(table.rises, others[:-3]))
+    if len(rest := others[len(clocks) :]) < 3 or (len(rest) > 3 and not (clocks and table.imu)):
+        return []  # after a tag's three numbers may come their accuracy or bias
+    names = dict(zip(rest, "xyz", strict=False)) | dict.fromkeys(clocks[:1], "time")
+    return [names.get(at, "") for at in range(table.width)]
+
+
+def _past_monitor(spec: str | None, table: Table) -> str | None:
+    """Return `--columns` with a serial monitor's two columns, if it lists only the device's own."""
+    if not (table.stamped_by_monitor and isinstance(spec, str)) or "=" in spec:
+        return spec
+    first, *rest = items = [item.strip() for item in spec.split(",")]
+    if len(items) == table.width - 1 and first == "t" and rest[:1] != ["-"]:
+        return ",".join(["t", "-", *rest])
+    return (
+        spec
+        if items[1:2] == ["-"] and len(items) > table.width - 2
+        else f"{'-' if 't' in items else 't'},-,{spec}"
+    )
+
+
+def _clock_parts(names: Sequence[str]) -> dict[int, float]:
+    """Return the seconds in each column of a clock in parts: "sec" and "nanosec", or the time of day."""
+    folded = [name.lower().strip() for name in names]
+    for at, name in enumerate(folded):
+        if finer := re.fullmatch(r"(.*?)(n|nano|u|micro)_?(sec(?:ond)?s?)", name):
+            whole = [index for index, other in enumerate(folded) if other == finer[1] + finer[3]]
+            if whole and (finer[1] or abs(whole[0] - at) == 1):
+                return {whole[0]: 1, at: 1e-9 if finer[2][0] == "n" else 1e-6}
+    parts = {
+        at: seconds
+        for words, seconds in _PARTS.items()
+        for at, name in enumerate(folded)
+        if re.fullmatch(words, name)
+    }
+    whole_day = list(parts.values())[:3] == [3600, 60, 1]
+    others = any(is_clock(name) for at, name in enumerate(names) if at not in parts)
+    return parts if whole_day and not others and "millis" not in folded else {}
+
+
+def _nanoseconds(columns: Sequence[NDArray[Any]], seconds: Iterable[float]) -> NDArray[np.int64]:
+    total, known = np.zeros(len(columns[0]), np.int64), np.ones(len(columns[0]), bool)
+    for column, scale in zip(columns, seconds, strict=True):
+        known &= np.abs(column * scale) < 4e9
+        fraction, whole = np.modf(np.where(known, column, 0))
+        total += whole.astype(np.int64) * round(scale * 1e9) + np.rint(fraction * scale * 1e9).astype(
+            np.int64
+        )
+    return np.where(known, total, NO_STAMP)
+
+
+def _stated_rate(preamble: str) -> float | None:
+    """Return the sample rate in Hz that the lines above a header give, as a rate or as a step."""
+    for found in _RATE.finditer(preamble):
+        number, unit = (
+            float(found["number"].replace(",", ".")),
+            (found["after"] or found["before"] or "").lower(),
+        )
+        if number and (unit or not found["step"]):
+            rate = {"ms": 1000 / number, "s": 1 / number, "khz": 1000 * number}.get(unit, number)
+            if rate < 1e7:
+                return rate
+    return None
