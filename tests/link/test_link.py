@@ -106,3 +106,16 @@ def test_the_system_is_asked_to_keep_others_off_a_real_port(monkeypatch, real):
 def test_ports_are_told_from_files(root):
     assert all(map(is_port, ["COM12", "socket://localhost:1", "/dev/ttyUSB99"]))
     assert not any(map(is_port, [str(root / "LICENSE"), "COM3.csv"]))
+
+
+def test_the_thread_takes_over_from_a_consumer_that_stays_away():
+    sent = os.urandom(500_000)
+    with Board() as board, Link(board.port, 115200) as link:
+        heard = b""
+        for start in range(0, 100, 10):
+            board.send(sent[start : start + 10])
+            while len(heard) < start + 10:
+                heard += b"".join(chunk.data for chunk in link.take(1))
+        board.send(sent[100:])  # far more than a terminal holds
+        board.unplug()
+        assert heard + b"".join(_take_all(link)) == sent

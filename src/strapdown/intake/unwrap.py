@@ -54,6 +54,15 @@ class Clock:
 
     def seconds(self, stamps: NDArray[Any]) -> Floats:
         """Return (n,) seconds for (n,) stamps, integer or float. Stamps that are not finite stay so."""
+        if len(stamps) == 1 and self._rows > self._wrap_row + 1 and self._last is not None:
+            stamp = stamps.item()  # one that merely follows the last, as most live ones do, needs no arrays
+            if (
+                type(stamp) is type(self._last)
+                and 0 <= stamp - self._last < math.inf
+                and self.origin_s is not None
+            ):
+                self._last, self._rows = stamp, self._rows + 1
+                return np.array([(float(stamp - self.origin_s * int(self._rate)) + self._added) / self._rate])
         whole = stamps.dtype.kind in "iu"
         ticks = stamps.astype(np.int64 if whole else np.float64, copy=False)
         finite = ticks != NO_STAMP if whole else np.isfinite(ticks)
@@ -80,7 +89,7 @@ class Clock:
 
     def _unwrapping(self, ticks: NDArray[Any]) -> Floats | float:
         """Return what to add to each of the finite stamps."""
-        before, self._last = ticks[0] if self._last is None else self._last, ticks[-1]
+        before, self._last = ticks[0] if self._last is None else self._last, ticks[-1].item()
         first_row, self._rows = self._rows, self._rows + len(ticks)
         settled = first_row > self._wrap_row + 1
         if settled and ticks[0] >= before and not (ticks[1:] < ticks[:-1]).any():

@@ -1,6 +1,7 @@
 """The link to a device: a thread that does nothing but read the port, and open it again if it is lost."""
 
 import contextlib
+import math
 import threading
 import time
 from collections import deque
@@ -14,6 +15,7 @@ from strapdown.link.ports import PORT_ERRORS, can_return, open_port, read_within
 _POLL_S = 0.05
 _FIRST_CALL_S, _CALL_EVERY_S, _SILENCE_S = 0.3, 1.0, 2.5
 _WRITE_S = 0.2
+_STAND_BY_S = 0.01  # how long the thread leaves the port to a consumer that may come back for more
 _NEARLY_FULL = 2048  # half of the smallest buffer that a driver keeps
 _TAKE_SIZE = 1 << 15  # so that catching up after a stall takes no more memory than keeping up
 _CHUNK_COST = 128  # what a chunk takes in memory beside its bytes
@@ -29,6 +31,9 @@ class Chunk(NamedTuple):
 
 class Link:
     """An open port whose bytes wait in a queue, so that nothing downstream can hold up the reading.
+
+    A consumer that is waiting anyway reads the port itself, which spares each sample a change of threads.
+    The thread stands by, and reads whenever the consumer stays away.
 
     Parameters
     ----------
@@ -57,9 +62,12 @@ class Link:
         self._working_baud = baud
         self._call_at = time.monotonic() + _FIRST_CALL_S
         self._chunks: deque[Chunk] = deque()
-        self._cost_put = self._cost_taken = 0  # each is written by one thread only
+        self._cost_put = self._cost_taken = 0  # each is written by one thread at a time
         self._outgoing: deque[bytes] = deque()
         self._overflowing = self._reading_ended = False
+        self._port: serial.Serial | None = None
+        self._turn = threading.Lock()  # held by whoever uses the port
+        self._lent_until = 0.0
         self._arrived = threading.Event()
         self._closing = threading.Event()
         port = open_port(name, baud)
@@ -79,7 +87,7 @@ class Link:
 
     def take(self, timeout_s: float) -> list[Chunk]:
         """Return the oldest chunks, after waiting this long at most for the first."""
-        if not self._chunks and not self._reading_ended:
+        if not (self._chunks or self._reading_ended or self._read_here(timeout_s)):
             self._arrived.wait(timeout_s)
         self._arrived.clear()
         chunks: list[Chunk] = []
@@ -97,6 +105,24 @@ class Link:
         """Close the port. What it had received can still be taken."""
         self._closing.set()
         self._thread.join()
+
+    def _read_here(self, timeout_s: float) -> bool:
+        """Wait for bytes in the caller's thread, or return False if that is for the link's own."""
+        if self._port is None or self.pause_s or not timeout_s:
+            return False
+        self._lent_until = math.inf
+        try:
+            if self._turn.acquire(timeout=timeout_s):
+                try:
+                    if self._port is not None and not self._chunks:
+                        self._read(self._port, timeout_s)
+                except PORT_ERRORS:
+                    self._port = None  # the thread meets the same error, and opens the port again
+                finally:
+                    self._turn.release()
+        finally:
+            self._lent_until = time.monotonic() + _STAND_BY_S
+        return True
 
     def _run(self, first: serial.Serial) -> None:
         port: serial.Serial | None = first
@@ -127,14 +153,26 @@ class Link:
         return None
 
     def _read_until_closed(self, port: serial.Serial) -> None:
-        while not self._closing.is_set():
-            self._do_errands(port)
-            data = read_within(port, _POLL_S)
-            self._receive(data)
-            if self.pause_s and len(data) < _NEARLY_FULL:
-                time.sleep(self.pause_s)
+        self._port = port
+        try:
+            while not self._closing.is_set():
+                if time.monotonic() < self._lent_until and self._port:
+                    time.sleep(_STAND_BY_S)
+                    continue
+                with self._turn:
+                    size = self._read(port, _POLL_S)
+                if self.pause_s and size < _NEARLY_FULL:
+                    time.sleep(self.pause_s)
+        finally:
+            with self._turn:
+                self._port = None
         with contextlib.suppress(*PORT_ERRORS):
             self._receive(read_within(port, 0))
+
+    def _read(self, port: serial.Serial, timeout_s: float) -> int:
+        self._do_errands(port)
+        self._receive(data := read_within(port, timeout_s))
+        return len(data)
 
     def _do_errands(self, port: serial.Serial) -> None:
         if (baud := self.baud) != port.baudrate and baud not in self.refused:

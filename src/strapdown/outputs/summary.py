@@ -1,9 +1,12 @@
 """The few lines that sum up a run, gathered block by block."""
 
+import math
 from collections import Counter
+from functools import cache
 
 import numpy as np
 
+from strapdown._support.arrays import Floats
 from strapdown.attitudes import Attitudes
 from strapdown.outputs.scoring import Errors, Score
 from strapdown.samples import Samples
@@ -30,6 +33,11 @@ _OCTAVES = 40  # of a step's length, on each side of a second
 _SENSORS = {"gyro": "gyro", "accel": "accelerometer", "mag": "magnetometer", "velocity": "velocity"}
 
 
+@cache
+def _bits(status: int) -> tuple[Status, ...]:
+    return tuple(Status(status))
+
+
 class Summary:
     """Counts and last values of a run. Its size does not grow with the run's."""
 
@@ -42,30 +50,43 @@ class Summary:
         self._rows = 0
         self._steps, self._spans = np.zeros((2, 2 * _OCTAVES))  # how many of each size, and how long in all
         self._sensors: set[str] = set()
-        self._last_time = np.empty(0)
+        self._last_time = math.nan
         self._last_block: Attitudes | None = None
 
     def add(self, samples: Samples, attitudes: Attitudes) -> Errors | None:
         """Take in a block and the attitudes made from it, and return its errors if it has a reference."""
         self.samples += len(samples)
         self._sensors.update(name for name in _SENSORS if getattr(samples, name) is not None)
-        times = np.concatenate([self._last_time, samples.time[np.isfinite(samples.time)]])
-        steps = np.maximum(np.diff(times), 0)
-        self.duration_s += float(steps.sum())
-        octaves = np.where(steps > 0, np.frexp(steps)[1].clip(-_OCTAVES + 1, _OCTAVES - 1) + _OCTAVES, 0)
-        self._steps += np.bincount(octaves, minlength=2 * _OCTAVES)
-        self._spans += np.bincount(octaves, steps, minlength=2 * _OCTAVES)
-        self._last_time = times[-1:].copy()
+        self._add_steps(samples.time)
         if not len(attitudes):
             return None
         self._rows += len(attitudes)
-        self._last_block = attitudes[np.array([-1])]
-        seen = int(np.bitwise_or.reduce(attitudes.status))
-        for bit in Status(seen):
-            self.counts[bit] += int(np.count_nonzero(attitudes.status & bit.value))
+        if len(attitudes) == 1:
+            self._last_block = attitudes
+            self.counts.update(_bits(int(attitudes.status[0])))
+        else:
+            self._last_block = attitudes[np.array([-1])]
+            for bit in _bits(int(np.bitwise_or.reduce(attitudes.status))):
+                self.counts[bit] += int(np.count_nonzero(attitudes.status & bit.value))
         if attitudes.disagreement is not None:
             self.disagreement = max(self.disagreement or 0, float(attitudes.disagreement.max()))
         return self.score.add(samples, attitudes)
+
+    def _add_steps(self, time: Floats) -> None:
+        if len(time) == 1 and 2.0 ** (1 - _OCTAVES) < (step := float(time[0]) - self._last_time) < 1:
+            octave = math.frexp(step)[1] + _OCTAVES  # as below, but sparing a live stream numpy
+            self._steps[octave] += 1
+            self._spans[octave] += step
+            self.duration_s, self._last_time = self.duration_s + step, float(time[0])
+            return
+        times = np.append(self._last_time, time)
+        times = times[np.isfinite(times)]
+        steps = np.maximum(times[1:] - times[:-1], 0)
+        self.duration_s += float(steps.sum())
+        octaves = np.frexp(np.clip(steps, 2.0 ** (-1 - _OCTAVES), 2.0 ** (_OCTAVES - 2)))[1] + _OCTAVES
+        self._steps += np.bincount(octaves, minlength=2 * _OCTAVES)
+        self._spans += np.bincount(octaves, steps, minlength=2 * _OCTAVES)
+        self._last_time = float(times[-1]) if len(times) else math.nan
 
     @property
     def last(self) -> Attitudes | None:
