@@ -2,7 +2,9 @@
 
 import csv
 import json
+import subprocess
 import sys
+from datetime import datetime, timedelta
 
 import h5py
 import numpy as np
@@ -229,3 +231,22 @@ def test_a_missing_library_is_named(tmp_path, monkeypatch, library, content):
     (tmp_path / "a").write_bytes(content + bytes(900))
     with pytest.raises(InputError, match=f"pip install {library}"):
         load(tmp_path / "a")
+
+
+def test_a_workbook_whose_clock_is_dates(tmp_path):
+    with xlsxwriter.Workbook(tmp_path / "a", {"default_date_format": "yyyy-mm-dd hh:mm:ss.000"}) as book:
+        sheet = book.add_worksheet()
+        sheet.write_row(0, 0, ["Time", *HEADER[1:]])
+        for number, (seconds, *row) in enumerate(ROWS, 1):
+            sheet.write_row(number, 0, [datetime(2024, 1, 1, 12) + timedelta(seconds=seconds), *row])
+    assert_is(load(tmp_path / "a")[0], M)
+
+
+def test_arrays_are_read_without_polars(tmp_path):
+    np.savez(tmp_path / "a.npz", time=M.time, gyro=M.gyro, accel=M.accel)
+    script = (
+        "import sys; sys.modules['polars'] = None; import strapdown; print(len(strapdown.read(sys.argv[1])))"
+    )
+    assert (
+        subprocess.check_output([sys.executable, "-Wignore", "-c", script, tmp_path / "a.npz"]) == b"1200\n"
+    )

@@ -10,6 +10,7 @@ import numpy as np
 
 from strapdown._support.files import is_closed_pipe
 from strapdown._support.report import Report
+from strapdown._support.scheduling import ask_for_short_slices
 from strapdown.attitudes import Attitudes
 from strapdown.cli import signals
 from strapdown.cli.terminal import console, print_report, print_rows, print_warning
@@ -48,7 +49,8 @@ def run_live(
     estimator = QuietEstimator(**settings)
     _check(port, options, output, record, frame, view)
     report, summary = Report(), Summary()
-    piped = "-" in (output, record)
+    if piped := "-" in (output, record):
+        ask_for_short_slices()
     table = LiveTable(output, report, signals.received, frame) if output else None
     recording = LiveRecording(record, report, signals.received) if record else None
     files: list[LiveFile[Any]] = [file for file in (table, recording) if file]

@@ -76,7 +76,7 @@ class ChooseSensors(Step):
     def _without_blank_field(self, block: Block) -> Block:
         """Programs write zeros where there is no magnetometer, or no new reading from it."""
         mag = block["mag"]
-        if mag[:, 0].all() and self._has_field:
+        if self._has_field and (mag[:, 0].all() or mag[mag[:, 0] == 0].any(axis=1).all()):
             return block
         blank = np.asarray(~mag.any(axis=1))
         self._has_field = self._has_field or bool((np.isfinite(mag[:, 0]) & ~blank).any())

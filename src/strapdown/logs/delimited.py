@@ -13,8 +13,7 @@ from strapdown._support.source import Source
 from strapdown.errors import InputError
 from strapdown.intake.readings import Block
 from strapdown.intake.units import Unit
-from strapdown.text.cells import COMMENT, find_encoding, split
-from strapdown.text.dates import find_stamps
+from strapdown.text.cells import COMMENT, EMPTY, find_encoding, split
 from strapdown.text.dialect import (
     FIRST_LINES,
     HEXADECIMAL,
@@ -22,7 +21,6 @@ from strapdown.text.dialect import (
     Dialect,
     is_hexadecimal,
 )
-from strapdown.text.rows import EMPTY, RowParser
 from strapdown.text.table import Groups, Table
 
 T = TypeVar("T")
@@ -65,10 +63,15 @@ class DelimitedTable(Table):
         return [cell for cell in self._dialect.cells(column) if cell not in EMPTY]
 
     def tick(self, column: int) -> Unit | None:
+        from strapdown.text.dates import find_stamps
+
         stamps = find_stamps(self._dialect.cells(column))
         return stamps.tick if stamps else None
 
     def blocks(self, groups: Groups, main: str, report: Report) -> Iterator[Block]:
+        from strapdown.text.dates import find_stamps  # these two need polars, which other formats do not
+        from strapdown.text.rows import RowParser
+
         stamps = find_stamps(self._dialect.cells(groups["time"][0])) if "time" in groups else None
         if is_hexadecimal([cell for column in groups[main] for cell in self.first(column)]):
             raise InputError(HEXADECIMAL)

@@ -9,6 +9,7 @@ SPACES = " "
 COMMENT = r"\s*(?:#|//|%)"
 PADDING = " \t\r\x1a\ufeff\xa0\u202f"
 
+EMPTY = ["", "NA", "N/A", "n/a", "#N/A", "null", "NULL", "None", "-"]
 COLOUR = re.compile(r"\x1b\[[0-9;]*[A-Za-z]")
 NUMBER = re.compile(
     r"[-+−]?(?:(?:\d+(?:[.,'’\xa0\u202f]\d+| \d{3})*[.,]?|[.,]\d+)(?:e[-+−]?\d+)?|nan|inf)", re.I

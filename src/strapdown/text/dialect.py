@@ -97,7 +97,7 @@ def find_dialect(lines: list[str], imu: str | None = None) -> Dialect:
     least = (
         1 if sum(len(row) == 1 for row in rows) > 0.9 * len(rows) > 5 else 2
     )  # a clock may have a file to itself
-    if is_hexadecimal([cell for row in rows[1:] for cell in row[:100]]):
+    if is_hexadecimal([cell for row in rows[1 :: 1 + len(rows) // 20] for cell in row[:100]]):
         raise InputError(HEXADECIMAL)
     rows = [row for row in rows if _numbers(row[:3]) >= least or _numbers(row[:100]) >= least]
     if not rows:
@@ -131,7 +131,8 @@ def _find_separator(probe: list[str]) -> Dialect:
     ]
     if best.separator == ",":
         choices += [Dialect(",", [*more, mixed]) for more in ([], [glued], [bracketed])]
-    for tidied in choices if probe else ():
+    plain = all(_numbers(cells) == len(cells) for cells in map(best.split, probe[-3:]))
+    for tidied in () if plain else choices:
         last = tidied.split(probe[-1])
         negatives = bracketed in tidied.tidyings and any(
             re.search(r"\([\d.]+(,\d+)?\)", line) for line in probe
@@ -175,8 +176,8 @@ def _has_decimal_commas(rows: list[list[str]]) -> bool:
     telling = list(
         islice((cell for cell in marked if NUMBER.fullmatch(cell) and not _GROUPED.fullmatch(cell)), 200)
     )
-    marked = [cell for cell in marked[:200] if NUMBER.fullmatch(cell)]
-    for column in zip(*rows, strict=True) if marked and not telling else ():
+    marked = [] if telling else [cell for cell in marked[:200] if NUMBER.fullmatch(cell)]
+    for column in zip(*rows, strict=True) if marked else ():
         if (grouped := next(filter(_GROUPED.fullmatch, column), None)) and sum(
             map(bool, map(_SMALL.fullmatch, column))
         ) > 1:

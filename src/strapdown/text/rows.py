@@ -14,13 +14,12 @@ import polars as pl
 from strapdown._support.report import Report, printable
 from strapdown.errors import InputError
 from strapdown.intake.readings import Block
-from strapdown.text.cells import COMMENT, PADDING, SPACES, cell_pattern
+from strapdown.text.cells import COMMENT, EMPTY, PADDING, SPACES, cell_pattern
 from strapdown.text.columns import header_differs
 from strapdown.text.dates import LONG_INTEGERS, Stamps
 from strapdown.text.dialect import Dialect, header_cells
 from strapdown.text.table import Groups
 
-EMPTY = ["", "NA", "N/A", "n/a", "#N/A", "null", "NULL", "None", "-"]
 _HOPELESS = 100_000  # damaged rows after which a file that is mostly damage is not read to its end
 _MOST_HEADERS = 200  # lines of words in a chunk that are looked at
 _LISTED = 5  # damaged lines that are named

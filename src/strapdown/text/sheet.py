@@ -4,17 +4,15 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 from copy import copy
 from itertools import chain, takewhile
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from strapdown._support.report import Report, printable
 from strapdown.errors import InputError
 from strapdown.intake.options import InputOptions
 from strapdown.intake.readings import Candidate, Claim, Claims, Readings, Sense
 from strapdown.intake.units import Quantity, find_unit
-from strapdown.intake.unwrap import NO_STAMP, Clock
+from strapdown.intake.unwrap import Clock
 from strapdown.text.cells import NUMBER
 from strapdown.text.columns import Columns, find_columns, is_summed, listed, unit_of
 from strapdown.text.dialect import MONITOR_CLOCK
@@ -30,22 +28,9 @@ from strapdown.text.names import (
     words_of,
 )
 from strapdown.text.table import Table, without_idle_rows
+from strapdown.text.time_parts import clock_parts, in_nanoseconds, stated_rate
 
-_RATE = re.compile(
-    r"(?i)(?:\b|_)(?:(?:sampl\w*?|update|output|data|acquisition|log\w*?|record\w*?|imu)[ _]?(?:rate|freq\w*)"
-    r"|fs|odr|rate(?=.*hz)|(?:^|(?<=[#/%] )|(?<=imu )|(?<=data ))freq(?:uency)?"
-    r"|(?P<step>(?:sampl\w*?[ _]?)?(?:interval|period)))"
-    r"(?:[ _(\[]*(?P<before>hz|ms|s)[)\]]?)?[\s:=,;\"]+(?P<number>\d+(?:[.,]\d+)?) ?"
-    r"(?P<after>k?hz|ms\b|s\b|(?=[,;\s\"]*$))",
-    re.MULTILINE,
-)
 _STEP = re.compile(r"(?i)(?:dt|delta[ _]?t(?:ime)?|time[ _]?(?:delta|step|diff))(?:[ _]*(\w*s))?")
-_PARTS = {
-    "hours?|hh|hr": 3600,
-    "min|minutes?|mm": 60,
-    "sec|seconds?|ss": 1,
-    "ms|msec|millis|milliseconds?": 1e-3,
-}
 ORDER_TICK_S = 1e-3
 """A count that only orders rows stands in for time at this scale."""
 
@@ -63,7 +48,7 @@ class Sheet:
             raise InputError(f"{table.doubt}; list the columns in order with --columns (t,gx,gy,gz,...)")
         sensor = sensor or sensor_named(table.stem)
         self.names = table.names or ([] if options.columns else _unwritten_names(table, sensor))
-        self._parts = {} if _names_clock(options.columns) else _clock_parts(self.names)
+        self._parts = {} if _names_clock(options.columns) else clock_parts(self.names)
         self.columns = find_columns(
             self._offered_names() or None,
             _past_monitor(options.columns, table),
@@ -223,7 +208,7 @@ class Sheet:
             mag_unit=self.columns.units.get("mag", ""),
             time_unit=self._time_claim(),
             time_units=layout.time_units or Claims.time_units,
-            rate_hz=_stated_rate(self.table.preamble),
+            rate_hz=stated_rate(self.table.preamble),
             stamped="on arrival",
             axes=layout.axes,
             mag_axes=layout.mag_axes if self.has("mag") else None,
@@ -265,7 +250,7 @@ class Sheet:
         counter, start, elapsed = Clock(1, report, wrap=2**16, origin_s=0), None, 0.0
         for block in without_idle_rows(self.table.blocks(groups, main, report), main, report):
             if "parts" in block:
-                block["time"] = _nanoseconds([block["time"], *block.pop("parts").T], self._parts.values())
+                block["time"] = in_nanoseconds([block["time"], *block.pop("parts").T], self._parts.values())
             if self._stepped and "time" in block:
                 block["time"] = np.cumsum([elapsed, *np.nan_to_num(block["time"])])[1:]
                 elapsed = block["time"][-1]
@@ -319,47 +304,3 @@ def _past_monitor(spec: str | None, table: Table) -> str | None:
         if items[1:2] == ["-"] and len(items) > table.width - 2
         else f"{'-' if 't' in items else 't'},-,{spec}"
     )
-
-
-def _clock_parts(names: Sequence[str]) -> dict[int, float]:
-    """Return the seconds in each column of a clock in parts: "sec" and "nanosec", or the time of day."""
-    folded = [name.lower().strip() for name in names]
-    for at, name in enumerate(folded):
-        if finer := re.fullmatch(r"(.*?)(n|nano|u|micro)_?(sec(?:ond)?s?)", name):
-            whole = [index for index, other in enumerate(folded) if other == finer[1] + finer[3]]
-            if whole and (finer[1] or abs(whole[0] - at) == 1):
-                return {whole[0]: 1, at: 1e-9 if finer[2][0] == "n" else 1e-6}
-    parts = {
-        at: seconds
-        for words, seconds in _PARTS.items()
-        for at, name in enumerate(folded)
-        if re.fullmatch(words, name)
-    }
-    whole_day = list(parts.values())[:3] == [3600, 60, 1]
-    others = any(is_clock(name) for at, name in enumerate(names) if at not in parts)
-    return parts if whole_day and not others and "millis" not in folded else {}
-
-
-def _nanoseconds(columns: Sequence[NDArray[Any]], seconds: Iterable[float]) -> NDArray[np.int64]:
-    total, known = np.zeros(len(columns[0]), np.int64), np.ones(len(columns[0]), bool)
-    for column, scale in zip(columns, seconds, strict=True):
-        known &= np.abs(column * scale) < 4e9
-        fraction, whole = np.modf(np.where(known, column, 0))
-        total += whole.astype(np.int64) * round(scale * 1e9) + np.rint(fraction * scale * 1e9).astype(
-            np.int64
-        )
-    return np.where(known, total, NO_STAMP)
-
-
-def _stated_rate(preamble: str) -> float | None:
-    """Return the sample rate in Hz that the lines above a header give, as a rate or as a step."""
-    for found in _RATE.finditer(preamble):
-        number, unit = (
-            float(found["number"].replace(",", ".")),
-            (found["after"] or found["before"] or "").lower(),
-        )
-        if number and (unit or not found["step"]):
-            rate = {"ms": 1000 / number, "s": 1 / number, "khz": 1000 * number}.get(unit, number)
-            if rate < 1e7:
-                return rate
-    return None
