@@ -1,4 +1,7 @@
-"""Accuracy beside the peers: BROAD, the autopilots' logs, simulated trips, coning, and the sigmas."""
+"""Accuracy beside the peers: every rig, BROAD, the devices' own filters, simulated trips, and coning.
+
+--quick leaves out RIANN, Fusion and ahrs, which take most of the time.
+"""
 
 import sys
 import warnings
@@ -6,29 +9,30 @@ import warnings
 import ahrs
 import imufusion
 import numpy as np
-from judging import TO_FLU, begun_in_motion, broad, by_vqf, rms_deg, scored_rows
+from rigs import AIDS, FAULTY, FILTERED, STATED, Score, Trial, broad, mean, rigs
+from scipy.stats import gmean
 from timing import data_folder, verdict
 from trips import trips
 
-from strapdown import Attitudes, InputWarning, Samples, estimate, read, sim
+from strapdown import InputWarning, estimate, read, sim
+from strapdown.core.binding import product
 
-CASES = {  # keywords, which error, and the limit in degrees
-    "9-axis total": ({}, 0, 1.80),
-    "6-axis tilt": ({"no_mag": True}, 1, 0.70),
-    "smoothed, 9-axis total": ({"smooth": True}, 0, 1.45),
-    "smoothed, 6-axis tilt": ({"smooth": True, "no_mag": True}, 1, 0.48),
+RATIOS = {  # mode, smoothed, which error: the most that is wanted of VQF's, as a geometric mean of the sets
+    ("6", False, "tilt"): 0.60,
+    ("6", False, "heading"): 0.65,
+    ("9", False, "heading"): 0.75,
+    ("6", True, "tilt"): 0.65,
 }
-FROM_NWU = np.array([1, *TO_FLU])  # on a quaternion from forward-left-up to north-west-up
+WORST_RATIO = 1.15
 BROAD_LATENCY_S = 0.0024  # by which its gyro trails the cameras, from a fit of error against rate
+NWU_TO_ENU = np.array([1, 0, 0, 1]) / np.sqrt(2)
+QUICK = "--quick" in sys.argv
 
 
-def mean_score(method, trials: list[Samples], **keywords: object) -> np.ndarray:
-    return np.mean([rms_deg(method(trial, **keywords), trial) for trial in trials], axis=0)
-
-
-def by_fusion(samples: Samples) -> Attitudes:
-    """Return Fusion's attitudes, with the settings of its own advanced example."""
-    rate = round(1 / np.median(np.diff(samples.time)))
+def by_fusion(trial: Trial) -> Score:
+    """Return Fusion's score, with the settings of its own advanced example."""
+    time, readings = trial.even
+    rate = round(1 / time[1])
     bias, fusion = imufusion.Bias(), imufusion.Ahrs()
     bias.set_settings(imufusion.BiasSettings(sample_rate=rate))
     fusion.set_settings(
@@ -42,80 +46,88 @@ def by_fusion(samples: Samples) -> Attitudes:
             rejection_timeout=5,
         )
     )
-    rows = zip(
-        np.degrees(samples.gyro) * TO_FLU, samples.accel * TO_FLU / 9.81, samples.mag * TO_FLU, strict=True
-    )
-    quaternion = np.array([fusion.update(bias.update(w), f, m).get_quaternion() for w, f, m in rows])
-    return Attitudes(samples.time, quaternion * FROM_NWU)
+    rows = zip(np.degrees(readings["gyro"]), readings["accel"] / 9.81, readings["mag"], strict=True)
+    nwu = np.array([fusion.update(bias.update(w), f, m).get_quaternion() for w, f, m in rows])
+    return trial.peer(time, product(NWU_TO_ENU, nwu), True)
 
 
-def by_ahrs(samples: Samples) -> Attitudes:
-    """Return the attitudes of ahrs's Madgwick filter at its defaults."""
-    gyro, accel, mag = (values * TO_FLU for values in (samples.gyro, samples.accel, samples.mag))
-    madgwick = ahrs.filters.Madgwick(gyro, accel, mag, frequency=1 / np.median(np.diff(samples.time)))
-    return Attitudes(samples.time, madgwick.Q * FROM_NWU)
+def by_madgwick(trial: Trial) -> Score:
+    """Return the score of ahrs's Madgwick filter at its defaults."""
+    time, readings = trial.even
+    nwu = ahrs.filters.Madgwick(readings["gyro"], readings["accel"], readings["mag"], frequency=1 / time[1]).Q
+    return trial.peer(time, product(NWU_TO_ENU, nwu), True)
+
+
+def both(trials: list[Trial], mode: str, smooth: bool = False) -> tuple[Score, Score]:
+    return mean([t.ours(mode, smooth=smooth) for t in trials]), mean([t.vqf(mode, smooth) for t in trials])
+
+
+def on_rigs() -> list[bool]:
+    sets, table = rigs(), {}
+    print(f"{'ours/VQF':18}{'tilt':>12}{'heading':>13}  tilt sigma  misled: tilt, heading  RIANN's tilt")
+    for name, trials in sets.items():
+        for mode, smooth in ((mode, smooth) for mode in AIDS for smooth in (False, True)):
+            if able := [trial for trial in trials if trial.has(mode)]:
+                ours, peer = table[name, mode, smooth] = both(able, mode, smooth)
+                wanted = mode == "6" and not smooth and not QUICK
+                print(
+                    f"{name:12}{mode + 'S' * smooth:6}{ours.tilt:6.2f}/{peer.tilt:5.2f}"
+                    f"{ours.heading:7.1f}/{peer.heading:5.1f}{ours.tilt_sigma:12.2f}"
+                    f"{ours.misled_tilt:14.1%}{ours.misled_heading:9.1%}",
+                    f"{mean([trial.riann() for trial in able]).tilt:13.2f}" if wanted else "",
+                    flush=True,
+                )
+    ratios = {
+        (*key, error): getattr(ours, error) / getattr(peer, error)
+        for key, (ours, peer) in table.items()
+        for error in ("tilt", "heading")
+    }
+    met = []
+    for (mode, smooth, error), limit in RATIOS.items():
+        ratio = gmean([value for key, value in ratios.items() if key[1:] == (mode, smooth, error)])
+        text = f"{'smoothed ' * smooth}{mode}-axis {error}: {ratio:.2f} of VQF's (target {limit})"
+        met.append(verdict(text, ratio <= limit))
+    worse = {key: round(value, 2) for key, value in ratios.items() if value > WORST_RATIO}
+    met.append(verdict(f"worst ratio {max(ratios.values()):.2f}; over {WORST_RATIO}: {worse or 'none'}", not worse))
+    dishonest = [key for key, (ours, _) in table.items() if not honest(key[0], ours)]
+    met.append(verdict(f"misled too often, or sigma over twice the error: {dishonest or 'none'}", not dishonest))
+    met.append(verdict(f"car, unasked: {table['car', '6', False][0].tilt:.2f}° (target 2°)", table["car", "6", False][0].tilt <= 2))
+    for name, (motion, limit) in STATED.items():
+        tilt = mean([trial.ours("6", motion=motion) for trial in sets[name]]).tilt
+        met.append(verdict(f"{name}, {motion}: {tilt:.2f}° (target {limit}°)", tilt <= limit))
+    return met
+
+
+def honest(name: str, score: Score) -> bool:
+    tilt, heading = (0.1, 0.1) if name in FAULTY + FILTERED else (0.02, 0.05)
+    return score.misled_tilt <= tilt and score.misled_heading <= heading and score.tilt_sigma <= 2 * score.tilt
 
 
 def on_broad() -> list[bool]:
-    trials = list(broad().values())
-    print(f"BROAD, {len(trials)} trials")
-    met = []
-    for name, (keywords, which, limit) in CASES.items():
-        ours, peer = (mean_score(method, trials, **keywords)[which] for method in (estimate, by_vqf))
-        told = mean_score(estimate, trials, latency_s=BROAD_LATENCY_S, **keywords)[which]
-        text = (
-            f"{name}: {ours:.3f}°, VQF {peer:.3f}° (target {limit}°); with the latency declared {told:.3f}°"
-        )
-        met.append(verdict(text, ours <= limit))
-
-    def late_truth(trial: Samples) -> Attitudes:
-        return trial.reference.at(
-            np.maximum(trial.time - BROAD_LATENCY_S, trial.time[trial.reference.known][0])
-        )
-
-    print(
-        "       the truth itself, that late: total {:.3f}°, tilt {:.3f}°".format(
-            *mean_score(late_truth, trials)
-        )
-    )
-    for name, method in (("Fusion", by_fusion), ("ahrs's Madgwick", by_ahrs)):
-        print("       {}: total {:.2f}°, tilt {:.2f}°".format(name, *mean_score(method, trials)), flush=True)
-    for bias in (0, 3):
-        hard = [begun_in_motion(trial, bias) for trial in trials]
-        scores = (*mean_score(estimate, hard), *mean_score(by_vqf, hard))
-        print(
-            f"       begun in motion, {bias}°/s added:",
-            "{:.2f}°, {:.2f}°; VQF {:.2f}°, {:.2f}°".format(*scores),
-        )
-
-    inside = np.mean([inside_three_sigma(trial) for trial in trials], axis=0)
-    text = "inside 3 sigma: {:.1%} of heading errors, {:.1%} of tilt errors (target 90%)".format(*inside)
-    return [*met, verdict(text, inside.min() >= 0.9)]
+    trials, met = broad(), []
+    for smooth in (False, True):
+        for mode, error, limit in (("9", "total", 1.6), ("6", "tilt", 0.66)):
+            ours, peer = (getattr(score, error) for score in both(trials, mode, smooth))
+            told = mean([trial.ours(mode, smooth=smooth, latency_s=BROAD_LATENCY_S) for trial in trials])
+            text = f"BROAD, {'smoothed ' * smooth}{mode}-axis {error}: {ours:.3f}°, VQF {peer:.3f}° (target {limit}°)"
+            met.append(verdict(f"{text}; with the latency declared {getattr(told, error):.3f}°", ours <= limit))
+    for name, method in () if QUICK else (("Fusion", by_fusion), ("ahrs's Madgwick", by_madgwick), ("RIANN", Trial.riann)):
+        score = mean([method(trial) for trial in trials])
+        print(f"       {name}: tilt {score.tilt:.2f}°" + f", total {score.total:.2f}°" * (name != "RIANN"), flush=True)
+    return met
 
 
-def errors_and_sigmas(samples: Samples, rows: np.ndarray) -> np.ndarray:
-    ours, truth = estimate(samples)[rows], samples.reference[rows]
-    errors = np.degrees([np.abs(ours.heading_from(truth)), ours.tilt_to(truth)])
-    return np.array([errors, [ours.heading_sigma_deg, ours.tilt_sigma_deg]])
-
-
-def inside_three_sigma(trial: Samples) -> np.ndarray:
-    errors, sigmas = errors_and_sigmas(trial, scored_rows(trial))
-    return np.mean(errors < 3 * sigmas, axis=1)
-
-
-def on_autopilots() -> list[bool]:
-    met = []
-    for path in sorted((data_folder() / "logs" / "px4").glob("*.ulg")):
+def on_devices() -> list[bool]:
+    """Here the reference is the device's own filter."""
+    met, logs = [], data_folder() / "logs"
+    for path in (*sorted((logs / "px4").glob("*.ulg")), logs / "xsens" / "data_xsens.txt"):
         samples = read(path)
-        ours, peer = (rms_deg(method(samples), samples)[1] for method in (estimate, by_vqf))
-        met.append(
-            verdict(f"{path.name}: tilt {ours:.2f}° from PX4's, VQF {peer:.2f}° (target 0.5°)", ours < 0.5)
-        )
-    xsens = read(data_folder() / "logs" / "xsens" / "data_xsens.txt")
-    runs = estimate(xsens), estimate(xsens, gyro_bias_dps=0.1), estimate(xsens, smooth=True), by_vqf(xsens)
-    text = "       Xsens: tilt {:.2f}°, with --gyro-bias 0.1 {:.2f}°, smoothed {:.2f}°; VQF {:.2f}°"
-    print(text.format(*(rms_deg(run, xsens)[1] for run in runs)))
+        trial = Trial.of(samples)
+        ours, peer = trial.ours("9").tilt, trial.vqf("9").tilt
+        free = estimate(samples, gyro_only=True)[samples.reference.known]
+        alone = np.degrees(np.sqrt(np.mean(free.tilt_to(trial.truth) ** 2)))
+        text = f"{path.name}: tilt {ours:.2f}° from the device's, VQF {peer:.2f}°, the gyro alone {alone:.2f}°"
+        met.append(verdict(text, ours <= max(peer, 0.5)))
     return met
 
 
@@ -123,35 +135,22 @@ def on_simulations() -> list[bool]:
     print("simulated trips, on seeds that the tuning has not seen: total, tilt")
     sets = [trips(seed) for seed in range(11, 16)]
     for name in sets[0]:
-        runs = [each[name] for each in sets]
-        scores = (*mean_score(estimate, runs), *mean_score(by_vqf, runs))
-        print(f"       {name}:", "{:.2f}°, {:.2f}°; VQF {:.2f}°, {:.2f}°".format(*scores))
-
-    car = sim.simulate(sim.Car(cruise_s=600), "consumer").replace(settings=None)
-    ours, peer = (np.degrees(method(car).tilt_to(car.reference)) for method in (estimate, by_vqf))
-    figures = [(np.sqrt(np.mean(tilt**2)), tilt.max()) for tilt in (ours, peer)]
-    text = "car, no velocity: tilt {:.2f}° RMS, {:.2f}° at worst; VQF {:.2f}°, {:.2f}°".format(
-        *figures[0], *figures[1]
-    )
-    met = [verdict(text, np.less_equal(*figures).all())]
+        ours, peer = both([Trial.of(each[name]) for each in sets], "9")
+        print(f"       {name}: {ours.total:.2f}°, {ours.tilt:.2f}°; VQF {peer.total:.2f}°, {peer.tilt:.2f}°")
 
     sensor = sim.Sensor(grade="consumer", velocity_rate_hz=5, velocity_noise_m_s=0.05)
     turn = sim.simulate(sim.Turn(), sensor, duration_s=130).replace(settings=None)
     off = np.abs(estimate(turn).bank_deg - turn.reference.bank_deg)[turn.time > 10].max()
-    met.append(
-        verdict(f"30° turn for 120 s, velocity given: bank off by {off:.2f}° at worst (target 1°)", off < 1)
-    )
+    met = [verdict(f"30° turn for 120 s, velocity given: bank off by {off:.2f}° at worst (target 1°)", off < 1)]
 
-    runs = (
-        sim.simulate(sim.Handheld(seed=n), "consumer", duration_s=40, rate_hz=50, seed=n) for n in range(200)
-    )
-    errors, sigmas = np.mean(
-        [errors_and_sigmas(run, np.arange(100, 2000, 50)) ** 2 for run in runs], axis=(0, 3)
-    )
-    ratio = np.sqrt(errors / sigmas)
-    text = "RMS error over RMS sigma in 200 runs: heading {:.2f}, tilt {:.2f} (target within 1.5)".format(
-        *ratio
-    )
+    squares = []
+    for seed in range(200):
+        run = sim.simulate(sim.Handheld(seed=seed), "consumer", duration_s=40, rate_hz=50, seed=seed)
+        ours, truth = estimate(run)[100::50], run.reference[100::50]
+        errors = np.degrees([ours.heading_from(truth), ours.tilt_to(truth)])
+        squares.append(np.square([errors, [ours.heading_sigma_deg, ours.tilt_sigma_deg]]))
+    ratio = np.sqrt(np.divide(*np.mean(squares, axis=(0, 3))))
+    text = "RMS error over RMS sigma in 200 runs: heading {:.2f}, tilt {:.2f} (target within 1.5)".format(*ratio)
     return [*met, verdict(text, np.abs(np.log(ratio)).max() < np.log(1.5))]
 
 
@@ -167,4 +166,4 @@ def on_coning() -> list[bool]:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", InputWarning)
-    sys.exit(not all([*on_coning(), *on_simulations(), *on_autopilots(), *on_broad()]))
+    sys.exit(not all([*on_coning(), *on_simulations(), *on_devices(), *on_broad(), *on_rigs()]))

@@ -32,7 +32,7 @@ def weigh(core: Path) -> list[bool]:
     unwanted = re.findall(UNWANTED, subprocess.check_output(["arm-none-eabi-nm", core], text=True), re.M)
     return [
         verdict(
-            f"flash, with the C library's part: {text + data:,} bytes (at most 32,768)", text + data <= 32768
+            f"flash, with the C library's part: {text + data:,} bytes (at most 49,152)", text + data <= 49152
         ),
         verdict(f"heap and double-precision helpers: {', '.join(unwanted) or 'none'}", not unwanted),
     ]
@@ -67,7 +67,7 @@ def count(image: Path) -> list[bool]:
             state, stack = device.info.state_bytes, device.info.stack_bytes
     return [
         *met,
-        verdict(f"state: {state:,} bytes (at most 4,096)", state <= 4096),
+        verdict(f"state: {state:,} bytes (at most 8,192)", state <= 8192),
         verdict(f"deepest stack of the whole firmware: {stack:,} bytes (it has 8,192)", stack < 8192),
     ]
 

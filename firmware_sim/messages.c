@@ -1,6 +1,6 @@
 #include "messages.h"
 
-enum { SAMPLE_HEAD = 4, VECTOR = 12, OPTIONAL_VECTORS = 4, SETTINGS_LENGTH = 76, SWITCHES = 6 };
+enum { SAMPLE_HEAD = 4, VECTOR = 12, OPTIONAL_VECTORS = 4, SETTINGS_LENGTH = 76, SWITCH_BITS = 8 };
 enum { SAMPLE_FLAGS = SD_GAP | SD_GYRO_CLIPPED | SD_ACCEL_CLIPPED };
 
 static sd_vec get_vector(const uint8_t **cursor)
@@ -74,7 +74,7 @@ result read_settings(const wire_frame *message, sd_settings *settings)
     const uint8_t *cursor = message->payload;
     uint32_t kind = wire_get(&cursor, 1), propagator = wire_get(&cursor, 1);
     uint32_t switches = wire_get(&cursor, 2), every = wire_get(&cursor, 4);
-    if (kind > SD_INCREMENT || propagator > SD_BOTH || switches >> SWITCHES) return RESULT_BAD_VALUE;
+    if (kind > SD_INCREMENT || propagator > SD_BOTH || switches >> SWITCH_BITS) return RESULT_BAD_VALUE;
     if (every < 1 || every > 100000) return RESULT_BAD_VALUE;
 
     settings->gyro_kind = (sd_gyro_kind)kind;
@@ -86,6 +86,7 @@ result read_settings(const wire_frame *message, sd_settings *settings)
     settings->has_initial = switches >> 3 & 1;
     settings->has_latitude = switches >> 4 & 1;
     settings->has_declination = switches >> 5 & 1;
+    settings->motion = (sd_motion_kind)(switches >> 6 & 3);
     for (size_t i = 0; i < sizeof NUMBERS / sizeof *NUMBERS; i++) {
         float value = wire_get_float(&cursor);
         if (!(value >= NUMBERS[i].low && value <= NUMBERS[i].high)) return RESULT_BAD_VALUE; /* NaN too */

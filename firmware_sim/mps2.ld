@@ -2,7 +2,7 @@
 MEMORY
 {
     FLASH (rx) : ORIGIN = 0x00000000, LENGTH = 64K
-    RAM (rw) : ORIGIN = 0x20000000, LENGTH = 16K
+    RAM (rw) : ORIGIN = 0x20000000, LENGTH = 20K
 }
 ENTRY(on_reset)
 

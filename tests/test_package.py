@@ -28,7 +28,7 @@ PUBLIC = {
 INPUT = """--axes --mag-axes --gyro-axes --gyro-unit --accel-unit --time-unit --rate --columns
     --gyro-kind --imu --protocol --calibration"""
 ESTIMATOR = """--gyro-only --aided --no-mag --mag --propagator --initial --latitude --declination
-    --gyrocompass --latency --rest-detection --no-rest-detection --attitude-every --slow-rate
+    --motion --gyrocompass --latency --rest-detection --no-rest-detection --attitude-every --slow-rate
     --max-gap --grade --gyro-range --accel-range --gyro-noise --gyro-bias --gyro-instability
     --gyro-walk --gyro-scale --accel-noise --accel-bias"""
 FLAGS = {
@@ -44,7 +44,7 @@ FLAGS = {
     "hil": [INPUT, ESTIMATOR, "--port --target --baud --pace --timeout --junit --plot --list"],
 }
 BITS = """BAD_GYRO BAD_AIDING BAD_TIME REPEATED_TIME BACKWARD_TIME GAP GYRO_CLIPPED ACCEL_CLIPPED
-    NEAR_VERTICAL ALIGNING HEADING_REFERENCED REST MAG_REJECTED FREE_FALL"""
+    NEAR_VERTICAL ALIGNING HEADING_REFERENCED REST MAG_REJECTED FREE_FALL GYRO_DISTRUSTED"""
 
 
 @pytest.mark.parametrize("package", PUBLIC)

@@ -34,3 +34,5 @@ class Status(IntFlag):
     """The magnetic field is disturbed; the gyro carries the heading."""
     FREE_FALL = 1 << 13
     """The accelerometer feels no gravity; the gyro carries the tilt."""
+    GYRO_DISTRUSTED = 1 << 14
+    """The other sensors keep contradicting the gyro, and the tilt leans on the accelerometer instead."""

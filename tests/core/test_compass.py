@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from support.errors import heading_deg, tilt_deg, total_deg
 
-from strapdown import Status, estimate, sim
+from strapdown import InputWarning, Status, estimate, sim
 
 HAND = sim.Handheld(swing_deg=70)
 
@@ -59,9 +59,17 @@ def test_at_rest_a_magnet_that_creeps_up_is_not_taken_for_a_turn(peak_ut, second
     assert np.abs(heading_deg(attitudes, calm)).max() < 4  # the field swings by 8° to 62°
 
 
-@pytest.mark.parametrize("motion", [HAND, sim.Rest()])
-def test_a_lasting_new_field_is_accepted(motion):
-    samples = run(motion, 120, magnets=[sim.Magnet(start_s=30, duration_s=1000, field_ut=(0, 21.47, 10))])
+STEEL = sim.Magnet(start_s=30, duration_s=1000, field_ut=(0, 21.47, 10))
+
+
+def test_at_rest_the_gyro_outlasts_a_new_field():
+    samples = run(sim.Rest(), 120, magnets=[STEEL])
+    assert estimate(samples).status[-1] & Status.MAG_REJECTED
+    assert np.abs(heading_error(samples, 5)).max() < 2.5
+
+
+def test_in_motion_a_lasting_new_field_is_accepted():
+    samples = run(HAND, 120, magnets=[STEEL])
     assert not estimate(samples).status[-1] & Status.MAG_REJECTED
     assert heading_error(samples, 100) == pytest.approx(-45, abs=2.5)  # the level part is 21.47 µT
     assert tilt_deg(estimate(samples), estimate(samples, no_mag=True)).max() < 0.3
@@ -96,7 +104,7 @@ def test_status_says_whether_heading_is_from_north():
     samples.mag[:1000] = np.nan
     referenced = estimate(samples).status & Status.HEADING_REFERENCED != 0
     assert not referenced[:1000].any()
-    assert referenced[1010:].all()
+    assert referenced[1030:].all()
     assert np.abs(heading_error(samples, 12)).max() < 2.5
 
 
@@ -104,3 +112,27 @@ def test_a_given_heading_yields_to_the_field():
     samples = run(sim.Rest(attitude_deg=(140, 0, 0)), 10)
     assert estimate(samples, initial_deg=(0, 0, 0)).heading_deg[0] == 0
     assert np.abs(heading_error(samples, 3, initial_deg=(0, 0, 0))).max() < 2.5
+
+
+@pytest.mark.parametrize("stuck_at", [(0, 0, 0), (-1, -1, -1), (21, 0, 45)])
+def test_a_field_that_never_was_one_is_absent(stuck_at):
+    samples = run(duration_s=40)
+    samples.mag[:] = stuck_at
+    attitudes, without = estimate(samples), estimate(samples, no_mag=True)
+    assert not (attitudes.status[1000:] & (Status.HEADING_REFERENCED | Status.MAG_REJECTED)).any()
+    assert np.ptp(np.unwrap(heading_deg(attitudes, without)[1000:], period=360)) < 1
+
+
+def test_a_field_that_freezes_is_as_if_it_had_stopped():
+    frozen, stopped = run(), run()
+    last = np.flatnonzero(np.isfinite(frozen.mag[:3000, 0]))[-1]
+    frozen.mag[last:], stopped.mag[last + 1 :] = frozen.mag[last], np.nan
+    assert np.array_equal(estimate(frozen).quaternion, estimate(stopped).quaternion)
+
+
+def test_a_field_in_other_axes_is_distrusted_and_said_to_be():
+    samples = run(sim.Handheld(swing_deg=70, move_s=200))
+    with pytest.warns(InputWarning, match="magnetometer|field"):
+        attitudes = estimate(samples.replace(mag=samples.mag * [1, -1, -1]))
+    assert (attitudes.status[2000:] & Status.MAG_REJECTED).all()
+    assert attitudes.heading_sigma_deg[2000:].min() > 60

@@ -1,10 +1,13 @@
 """Smoothing block by block."""
 
+import errno
+import io
+
 import numpy as np
 import pytest
-from support.errors import total_deg
 
-from strapdown import Attitudes, Samples, estimate, sim
+from strapdown import Attitudes, InputError, Samples, estimate, sim
+from strapdown.estimator import smoothing
 from strapdown.estimator.smoothing import smooth_blocks
 
 
@@ -19,4 +22,24 @@ def test_blocks_come_in_order_each_with_the_attitudes_of_one_piece(every):
     np.testing.assert_array_equal(joined.gyro, samples.gyro)
     np.testing.assert_array_equal(joined.reference.quaternion, samples.reference.quaternion)
     whole = estimate(samples, smooth=True, attitude_every=every)
-    assert total_deg(Attitudes.concatenate(attitudes for _, attitudes in pairs), whole).max() < 0.01
+    pieced = Attitudes.concatenate(attitudes for _, attitudes in pairs)
+    for name in ("quaternion", "status", "heading_sigma_deg", "tilt_sigma_deg", "gyro_bias"):
+        np.testing.assert_array_equal(getattr(pieced, name), getattr(whole, name))
+
+
+def test_the_length_of_the_tape_changes_no_bit(monkeypatch):
+    samples = sim.simulate(sim.Handheld(rest_s=0), "consumer", duration_s=20, rate_hz=50)[np.r_[:400, 600:1000]]
+    monkeypatch.setattr(smoothing, "_TAPE_BYTES", 1 << 25)
+    whole = estimate(samples, smooth=True)
+    monkeypatch.setattr(smoothing, "_TAPE_BYTES", 1)
+    np.testing.assert_array_equal(estimate(samples, smooth=True).quaternion, whole.quaternion)
+
+
+def test_a_full_disk_is_named(monkeypatch):
+    class Full(io.BytesIO):
+        def write(self, _):
+            raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr(smoothing.tempfile, "TemporaryFile", Full)
+    with pytest.raises(InputError, match=r"No space left.*TMPDIR"):
+        list(smooth_blocks([sim.simulate(sim.Rest(), duration_s=1)]))

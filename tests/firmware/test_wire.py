@@ -86,7 +86,7 @@ def test_c_writes_and_reads_the_documented_frames(root, tmp_path):
         (Frame(Type.INJECT, payload=SETTINGS[:-4]), Result.BAD_LENGTH),
         (Frame(Type.INJECT, payload=b"\x03" + SETTINGS[1:]), Result.BAD_VALUE),
         (Frame(Type.INJECT, payload=b"\0\x03" + SETTINGS[2:]), Result.BAD_VALUE),
-        (Frame(Type.INJECT, payload=b"\0\0\x40\0" + SETTINGS[4:]), Result.BAD_VALUE),
+        (Frame(Type.INJECT, payload=b"\0\0\0\x01" + SETTINGS[4:]), Result.BAD_VALUE),
         (Frame(Type.INJECT, payload=bytes(8) + SETTINGS[8:]), Result.BAD_VALUE),
         (Frame(Type.STREAM, payload=struct.pack("<f", np.nan)), Result.BAD_VALUE),
         (Frame(Type.STREAM, payload=struct.pack("<f", 1e9)), Result.BAD_VALUE),

@@ -43,6 +43,7 @@ _INPUT = (
 _ESTIMATOR = (
     _Flag("gyro_only", "--gyro-only/--aided", bool, None, "Integrate the gyro alone, or use every sensor."),
     _Flag("no_mag", "--no-mag/--mag", bool, None, "Leave the magnetometer out, or use it."),
+    _Flag("motion", "--motion", str, "KIND", "auto (default), free, wheeled or fixed-wing."),
     _Flag("propagator", "--propagator", str, "NAME", "quaternion (default), dcm or both."),
     _Flag("initial_deg", "--initial", str, "H,E,B", "Starting heading, elevation and bank in degrees."),
     _Flag("latitude_deg", "--latitude", float, "DEG", "Take out Earth rate and transport rate."),

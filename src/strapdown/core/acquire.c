@@ -1,125 +1,224 @@
 #include "acquire.h"
 
-#define SHORTEST_ALIGNMENT SD(0.5)  /* s */
-#define LONGEST_ALIGNMENT SD(3)     /* s */
-#define GIVEN_SIGMA SD_DEGREES(2)   /* of a starting attitude that the caller gives */
-#define COURSE_SIGMA SD_DEGREES(15) /* of a heading from velocity */
+#include "motion.h"
+#include "tuning.h"
 
-/* Drop what the filter knew of the tilt, as after a large turn of the attitude. */
+#define ALIGNMENT_TIME SD(0.5)       /* s */
+#define GIVEN_SIGMA SD_DEGREES(2)    /* of a starting attitude that the caller gives */
+#define FIELD_SIGMA SD_DEGREES(10)   /* of a heading from the first field, and of a declination that is not known */
+#define COURSE_SIGMA SD_DEGREES(15)  /* of a heading from velocity */
+#define LARGEST_SIGMA SD_DEGREES(20) /* of a tilt that the filters are to mend */
+#define VELOCITY_LAG_SIGMA SD(0.3)   /* s */
+#define PLAIN_TURN SD(0.7)           /* m/s² to the side */
+#define LEVELLED_SIGMA SD_DEGREES(1) /* the least that levelling leaves */
+
+/* A field that dips turns a tilt into a heading twice the size. */
+static sd_real field_sigma(sd_real tilt_sigma) { return sd_min(FIELD_SIGMA + 2 * tilt_sigma, 3 * FIELD_SIGMA); }
+
 static void forget_tilt(sd_aiding *aiding, sd_real sigma)
 {
-    sd_kalman_forget(&aiding->filter, SD_TILT, 2, sd_square(sigma));
-    aiding->bearings.following = false;
+    SD_EACH(h) sd_kalman_fade(&aiding->bank.filter, h, SD_TILT, 2, 0, sd_square(sd_min(sigma, SD_PI / 2)));
+    sd_bank_mix(&aiding->bank);
 }
 
-void sd_acquire_end(sd_aiding *aiding, sd_real tilt_sigma, sd_real shake)
+SD_RARE void sd_acquire_motion(sd_aiding *aiding, const sd_context *context, sd_quat attitude)
 {
-    forget_tilt(aiding, tilt_sigma);
-    sd_motion_start(&aiding->tilt.motion, &aiding->filter, shake);
-    aiding->shaken = 0;
+    SD_EACH(h) {
+        sd_dcm own = sd_dcm_from_quat(sd_product(aiding->bank.lanes[h].offset, attitude));
+        sd_motion_start(&aiding->bank, h, &own, context);
+    }
+}
+
+SD_RARE void sd_acquire_end(sd_aiding *aiding, const sd_context *context, sd_quat attitude, sd_real tilt_sigma,
+                            sd_real shake)
+{
+    sd_real power = FIRST_SWAY + sd_square(SD_EPOCH_TIME) * shake;
+    SD_EACH(h) {
+        sd_hypothesis *own = &aiding->bank.lanes[h];
+        own->residual_power = sd_vector(power, power, power);
+        own->levelling = sd_zero();
+        own->lean = sd_vector(0, 0, -SD_GRAVITY);
+        own->age = 0;
+    }
+    forget_tilt(aiding, sd_min(tilt_sigma, LARGEST_SIGMA));
+    sd_acquire_motion(aiding, context, attitude);
+    sd_epoch_open(&aiding->sums.epoch, attitude);
     aiding->phase = SD_FILTERING;
 }
 
-void sd_acquire_again(sd_aiding *aiding)
+SD_RARE void sd_acquire_again(sd_aiding *aiding)
 {
-    aiding->tilt.alignment = (sd_alignment){0};
-    aiding->course = (sd_course){0};
+    SD_EACH(h) aiding->bank.lanes[h].offset = sd_identity();
+    aiding->sums.alignment = (sd_alignment){0};
+    aiding->velocity.fresh = aiding->upset_for = aiding->withheld = 0;
     aiding->rest = (sd_rest){0};
-    aiding->new_tilt = true;
+    aiding->following = aiding->speed_known = aiding->creeping = false;
     aiding->phase = SD_LEVELLING;
+    forget_tilt(aiding, SD_PI / 2);
 }
 
-void sd_acquire_begin(sd_aiding *aiding, const sd_settings *settings)
+SD_RARE void sd_acquire_begin(sd_aiding *aiding, const sd_context *context, sd_quat attitude)
 {
     sd_acquire_again(aiding);
-    forget_tilt(aiding, SD_PI / 2);
-    if (settings->has_initial) sd_acquire_end(aiding, GIVEN_SIGMA, SD_USUAL_SHAKE);
+    if (context->settings->has_initial) sd_acquire_end(aiding, context, attitude, GIVEN_SIGMA, 1);
 }
 
-/* Take this field as the undisturbed one. Iron is counted in units of its strength. */
-static void adopt_field(sd_aiding *aiding, sd_vec field)
+/* A vehicle that was levelled in a bend is out in bank by so much for each m/s of its unknown speed. */
+static void tie_bank_to_speed(sd_bank *bank, sd_quat attitude, sd_real per_speed)
 {
-    sd_real old_unit = aiding->compass.unit;
-    sd_compass_start(&aiding->compass, field);
-    sd_vec iron = sd_kalman_vector(&aiding->filter, SD_IRON);
-    sd_kalman_set_vector(&aiding->filter, SD_IRON, sd_scale(sd_min(old_unit / aiding->compass.unit, 10), iron));
-    aiding->field_wanted = false;
+    sd_dcm d = sd_dcm_from_quat(attitude);
+    sd_real most = sd_abs(per_speed) * sd_sqrt(sd_kalman_variance(&bank->filter, SD_VEHICLE, SD_CRUISE, 1));
+    for (int h = SD_VEHICLE; h < SD_LANES && most > LARGEST_SIGMA; h += SD_DOUBTER) { /* a tight bend is a slow one */
+        sd_kalman_fade(&bank->filter, h, SD_VELOCITY, 3, LARGEST_SIGMA / most, 0);
+        sd_kalman_fade(&bank->filter, h, SD_CRUISE, 1, LARGEST_SIGMA / most, 0);
+    }
+    sd_row rows[SD_MOVING] = {{0}};
+    for (int i = 0; i < 2; i++)
+        SD_EACH(h) {
+            sd_row_begin(&rows[i], h);
+            sd_row_put(&rows[i], SD_CRUISE, h & SD_VEHICLE ? per_speed * (i ? d.y.x : d.x.x) : 0);
+        }
+    sd_kalman_transition(&bank->filter, rows);
 }
 
-sd_vec sd_acquire_level(sd_aiding *aiding, const sd_settings *settings, const sd_window *window)
+SD_RARE sd_quat sd_acquire_level(sd_aiding *aiding, const sd_context *context, const sd_window *window,
+                                 sd_quat attitude)
 {
-    sd_alignment *alignment = &aiding->tilt.alignment;
-    const sd_course *course = &aiding->course;
+    sd_alignment *alignment = &aiding->sums.alignment;
+    bool gyro_only = context->settings->gyro_only, broken = window->doubt2 > sd_square(SD_DEGREES(3));
     bool weightless = sd_norm2(sd_mean_value(&alignment->force)) < sd_square(SD_FREE_FALL_FORCE);
-    if (window->doubt > SD_LEVELLED_SIGMA || (weightless && sd_has_lasted(alignment->elapsed, SHORTEST_ALIGNMENT)))
-        *alignment = (sd_alignment){0};
-    if (window->doubt <= SD_LEVELLED_SIGMA)
-        sd_alignment_add(alignment, window, !sd_compass_disturbed(&aiding->compass));
-    sd_real gravity = sd_norm(sd_mean_value(&alignment->force));
-    if (gravity < (settings->gyro_only ? SD(1e-3) : SD_FREE_FALL_FORCE)) return sd_zero();
+    if (broken || (weightless && sd_has_lasted(alignment->elapsed, ALIGNMENT_TIME))) *alignment = (sd_alignment){0};
+    if (!broken) sd_alignment_add(alignment, window, !sd_compass_disturbed(&aiding->compass));
+    if (sd_norm(sd_mean_value(&alignment->force)) < (gyro_only ? SD(1e-3) : SD_FREE_FALL_FORCE)) return sd_identity();
 
-    bool under_way = course->begun && sd_norm2(course->velocity) > sd_square(SD_UNDER_WAY) && !settings->gyro_only;
-    bool accelerated = under_way && course->weight > 0;
-    sd_vec expected = accelerated ? sd_scale(1 / course->weight, course->expected_sum) : sd_vector(0, 0, -SD_GRAVITY);
-    sd_vec turn = sd_quat_log(sd_alignment_solve(alignment, expected, aiding->filter.state[SD_NORTH]));
-    aiding->new_tilt = true;
-    if (settings->gyro_only) {
-        aiding->listening = !sd_has_lasted(alignment->elapsed, SHORTEST_ALIGNMENT);
+    sd_quat turn = sd_alignment_solve(alignment, aiding->bank.lanes[aiding->bank.leader].north);
+    bool over = sd_has_lasted(alignment->elapsed, ALIGNMENT_TIME);
+    if (gyro_only) {
+        aiding->listening = !over;
         return turn;
     }
-
-    sd_real sigma = SD_LEVELLED_SIGMA + sd_alignment_sigma(alignment, sd_norm(expected));
-    bool field = sd_has_field(alignment->field.sum);
-    if (accelerated) sigma += sd_norm(sd_vector(expected.x, expected.y, 0)) / SD_GRAVITY * (field ? SD_FIELD_SIGMA : 1);
-    forget_tilt(aiding, sd_min(sigma, 1));
-    if (field) sd_kalman_forget(&aiding->filter, SD_HEADING, 1, sd_square(SD_FIELD_SIGMA + 2 * sigma));
-    aiding->bearings.referenced |= field;
-
-    bool waits = sigma > SD_LINEAR_LIMIT / 2 || (under_way && !accelerated);
-    if (sd_has_lasted(alignment->elapsed, waits ? LONGEST_ALIGNMENT : SHORTEST_ALIGNMENT)) {
-        if (field && aiding->field_wanted) adopt_field(aiding, sd_mean_value(&alignment->field));
-        sd_acquire_end(aiding, sd_min(sigma, SD_LINEAR_LIMIT * SD(0.6)), sd_alignment_shake(alignment));
+    /* Early on, a push may have lasted all the time so far. */
+    sd_real shake = sd_alignment_shake(alignment), early = sd_max(1 - alignment->elapsed / ALIGNMENT_TIME, 0);
+    sd_real sigma = sd_sqrt(sd_square(LEVELLED_SIGMA) + shake / sd_square(SD_GRAVITY) + early / 100);
+    sd_vec field = sd_mean_value(&alignment->field);
+    if (sd_has_field(field)) {
+        SD_EACH(h) sd_kalman_fade(&aiding->bank.filter, h, SD_HEADING, 1, 0, sd_square(field_sigma(sigma)));
+        if (aiding->source == SD_FROM_START) aiding->source = SD_FROM_FIELD;
+        if (over && !sd_has_field(aiding->compass.known.field)) sd_compass_start(&aiding->compass, field);
+    }
+    if (!over) {
+        forget_tilt(aiding, sigma);
+        return turn;
+    }
+    /* At speed, a bias was taken for a turn and so for a bank. And a vehicle may have been speeding up. */
+    sd_real per_bias = alignment->speed / SD_GRAVITY;
+    sd_real per_speed =
+        alignment->speed > 0 || alignment->handled ? 0 : alignment->yaw / (alignment->elapsed * SD_GRAVITY);
+    attitude = sd_product(turn, attitude);
+    sd_acquire_end(aiding, context, attitude, sigma, shake);
+    tie_bank_to_speed(&aiding->bank, attitude, per_speed);
+    SD_EACH(h) {
+        sd_real bank = sd_square(per_bias) * sd_kalman_variance(&aiding->bank.filter, h, SD_GYRO_BIAS, 1);
+        if (h & SD_VEHICLE) bank += sd_square(THROTTLE_SIGMA);
+        sd_kalman_widen(&aiding->bank.filter, h, SD_TILT, sd_has_field(field) ? 3 : 2, bank);
     }
     return turn;
 }
 
-sd_vec sd_acquire_field(sd_aiding *aiding, sd_vec field)
+SD_RARE void sd_acquire_true_north(sd_aiding *aiding, const sd_settings *settings)
 {
-    sd_kalman *filter = &aiding->filter;
-    sd_real bearing = sd_atan2(field.y, field.x), north = filter->state[SD_NORTH];
-    adopt_field(aiding, field);
-    if (aiding->bearings.free_north) {
-        sd_kalman_forget(filter, SD_NORTH, 1, sd_square(SD_FIELD_SIGMA));
-        filter->state[SD_NORTH] = bearing;
-        return sd_zero();
+    /* A heading from the field is out by just as much as magnetic north is. */
+    sd_real variance = sd_square(settings->has_declination ? FIELD_SIGMA / 3 : FIELD_SIGMA);
+    sd_kalman *filter = &aiding->bank.filter;
+    for (int h = 0; h < SD_LANES && !aiding->bank.true_north; h++) {
+        sd_kalman_fade(filter, h, SD_VELOCITY_LAG, 1, 0, sd_square(VELOCITY_LAG_SIGMA));
+        sd_kalman_fade(filter, h, SD_NORTH, 1, 0, variance);
+        if (aiding->source != SD_FROM_FIELD) continue;
+        sd_kalman_widen(filter, h, SD_HEADING, 1, variance);
+        filter->covariance[sd_packed(SD_HEADING, SD_NORTH)].at[h] += variance;
     }
-    aiding->new_heading = !aiding->bearings.referenced;
-    aiding->bearings.referenced = true;
-    aiding->course = (sd_course){0};
-    sd_kalman_forget(filter, SD_HEADING, 1, sd_square(SD_FIELD_SIGMA));
-    sd_kalman_turn(filter, north - bearing);
-    aiding->bearings.following = false;
-    return sd_quat_log(sd_quat_exp(sd_vector(0, 0, north - bearing)));
+    aiding->bank.true_north = true;
+    aiding->source = SD_FROM_TRUE_NORTH;
 }
 
-bool sd_acquire_course(sd_aiding *aiding, sd_vec *turn)
+SD_RARE bool sd_acquire_field(sd_aiding *aiding)
 {
-    sd_quat found;
-    if (!sd_course_solve(&aiding->course, &found)) return false;
-    sd_vec whole = sd_quat_log(found);
-    if (aiding->bearings.referenced && sd_abs(whole.z) < 3 * COURSE_SIGMA) return false;
-    *turn = whole;
-    aiding->new_heading = !aiding->bearings.referenced;
-    aiding->new_tilt = sd_norm2(sd_vector(turn->x, turn->y, 0)) > sd_square(SD_LINEAR_LIMIT / 2);
-    aiding->bearings = (sd_bearings){.referenced = true, .free_north = true};
-    aiding->field_wanted = true;
-    aiding->course = (sd_course){0};
-    if (aiding->new_tilt || aiding->phase != SD_FILTERING) {
-        sd_acquire_end(aiding, SD_LINEAR_LIMIT / 2, SD_USUAL_SHAKE);
-    } else { /* the filter's tilt is better than this one */
-        *turn = sd_vector(0, 0, turn->z);
-        sd_kalman_turn(&aiding->filter, turn->z);
+    sd_bank *bank = &aiding->bank;
+    sd_real bearing = aiding->compass.bearing;
+    aiding->compass.bearing = 0;
+    if (aiding->source == SD_FROM_TRUE_NORTH && bank->mixture.heading_variance < sd_square(COURSE_SIGMA)) {
+        SD_EACH(h) {
+            bank->lanes[h].north = sd_heading_part(sd_quat_exp(sd_vector(0, 0, bank->lanes[h].north + bearing)));
+            sd_kalman_fade(&bank->filter, h, SD_NORTH, 1, 0, sd_square(FIELD_SIGMA));
+        }
+        return false;
     }
-    sd_kalman_forget(&aiding->filter, SD_HEADING, 1, sd_square(COURSE_SIGMA));
+    sd_bank_set_heading(bank, -bearing, field_sigma(sd_sqrt(bank->mixture.tilt_variance)));
+    if (aiding->source == SD_FROM_START) aiding->source = SD_FROM_FIELD;
+    aiding->following = false;
     return true;
+}
+
+SD_RARE bool sd_acquire_in_a_turn(sd_aiding *aiding, const sd_settings *settings)
+{
+    const sd_epoch *epoch = &aiding->sums.epoch;
+    sd_real speed = sd_norm(epoch->velocity), course_rate = aiding->velocity.course_rate;
+    if (isnan(course_rate)) return false;
+    aiding->speed_known = true;
+    if (speed < SD_UNDER_WAY || settings->has_initial || settings->motion == SD_MOTION_FREE) return false;
+    bool banks = sd_abs(course_rate) * speed > PLAIN_TURN && course_rate * sd_dot(epoch->rate, epoch->attitude.z) > 0;
+    if (!banks || aiding->bank.lanes[aiding->bank.leader].age > 3) return false;
+    sd_acquire_again(aiding);
+    aiding->sums.alignment.speed = speed;
+    aiding->compass = (sd_compass){.iron = aiding->compass.iron};
+    aiding->source = SD_FROM_START;
+    aiding->speed_known = true;
+    return true;
+}
+
+/* Give the turn to north that the velocity calls for, if it calls for one. */
+static bool north_by_velocity(sd_aiding *aiding, const sd_settings *settings, sd_quat attitude, sd_real *turn)
+{
+    const sd_epoch *epoch = &aiding->sums.epoch;
+    sd_heading_source source = aiding->source;
+    if (sd_course_solve(&aiding->velocity.course, turn)) {
+        bool agrees = source != SD_FROM_START && sd_abs(*turn) < 3 * COURSE_SIGMA;
+        if (agrees) return false;
+        sd_acquire_true_north(aiding, settings);
+        aiding->compass.known.field = sd_zero();
+        return true;
+    }
+    bool unknown = source == SD_FROM_START || aiding->bank.mixture.heading_variance > 1;
+    bool vehicle = settings->motion == SD_MOTION_WHEELED || settings->motion == SD_MOTION_FIXED_WING;
+    if (!unknown || !vehicle || sd_norm(sd_level(epoch->velocity)) < SD_UNDER_WAY) return false;
+    sd_dcm d = sd_dcm_from_quat(attitude);
+    sd_vec ahead = sd_vector(d.x.x, d.y.x, 0);
+    *turn = sd_atan2(sd_cross(ahead, epoch->velocity).z, sd_dot(ahead, epoch->velocity));
+    sd_acquire_true_north(aiding, settings);
+    return true;
+}
+
+bool sd_acquire_velocity(sd_aiding *aiding, sd_context *context, sd_quat attitude)
+{
+    const sd_epoch *epoch = &aiding->sums.epoch;
+    sd_bank *bank = &aiding->bank;
+    if (!epoch->has_velocity || epoch->blind || !aiding->speed_known) return false;
+    sd_real turn;
+    bool replaced = north_by_velocity(aiding, context->settings, attitude, &turn);
+    if (replaced) sd_bank_set_heading(bank, turn - sd_heading_part(bank->mixture.turn), COURSE_SIGMA);
+    if (aiding->source == SD_FROM_START || (aiding->following && !replaced)) return replaced;
+    if (!replaced && !sd_velocity_moving(&aiding->velocity)) return false;
+
+    if (aiding->source == SD_FROM_FIELD) sd_acquire_true_north(aiding, context->settings);
+    SD_EACH(h) { /* a real measurement can be trusted with more of the bias than a model of the motion can */
+        sd_real open = sd_kalman_variance(&bank->filter, h, SD_GYRO_BIAS, 3) / 3;
+        sd_kalman_widen(&bank->filter, h, SD_GYRO_BIAS, 3,
+                        sd_min(16 * open, sd_square(context->settings->gyro_bias / 2)));
+    }
+    if (aiding->following)
+        SD_EACH(h) sd_model_widen_attitude(bank, h, sd_square(3 * GIVEN_SIGMA)); /* led astray */
+    aiding->following = context->following = true;
+    sd_velocity_start(&aiding->velocity, bank, epoch);
+    sd_acquire_motion(aiding, context, attitude);
+    return replaced;
 }

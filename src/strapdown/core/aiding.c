@@ -1,248 +1,219 @@
 #include "aiding.h"
 
 #include "acquire.h"
-#include "tape.h"
+#include "motion.h"
+#include "output.h"
 
-#define LONGEST_FORCE_AGE SD(0.5)   /* s for which a slow accelerometer's reading is held */
-#define LONGEST_VELOCITY_AGE SD(3)  /* s after which a velocity has stopped coming */
-#define NO_HEADING_SIGMA SD(1.8138) /* of a heading that may be anything */
-#define SHORTEST_FALL SD(0.25)      /* s; a swinging hand is weightless for less */
-#define FIELD_PERIOD SD(0.1)        /* s; a field's errors last far longer, so more readings add nothing */
-#define SHOCK_TIME SD(0.3)          /* s after a fall or a mishap for which the force is not believed */
+#define LONGEST_FORCE_AGE SD(0.5) /* s for which a slow accelerometer's reading is held */
+#define SHORTEST_FALL SD(0.25)    /* s; a swinging hand is weightless for less */
+#define SHOCK_TIME SD(0.3)        /* s after a fall for which the force is not believed */
+#define FALL_NOISE SD(20)         /* rad/√s for each unit of scale error: a fall ends in a shock */
+#define UPSET_TIME SD(2)          /* s for which gravity may lie far off the vertical */
+#define LOST_SIGMA SD_DEGREES(40) /* of a tilt that closed form will find sooner than the filters */
 
-static const sd_dcm unit_gain = {{1, 0, 0}, {0, 1, 0}, {0, 0, 1}};
+SD_RARE static void forget_all(sd_aiding *aiding, const sd_settings *settings)
+{
+    sd_model_reset(&aiding->bank, settings);
+    aiding->source = SD_FROM_START;
+    aiding->compass = (sd_compass){0};
+    aiding->velocity = (sd_velocity){0};
+}
 
 void sd_aiding_init(sd_aiding *aiding, const sd_settings *settings)
 {
     const sd_real unknown = (sd_real)NAN;
-    sd_tape *tape = aiding->filter.tape;
     memset(aiding, 0, sizeof *aiding);
     aiding->listening = !(settings->gyro_only && settings->has_initial);
     aiding->quality = (sd_quality){unknown, unknown, {unknown, unknown, unknown}};
-    aiding->gyro_gain = unit_gain;
-    aiding->field_wanted = true;
     aiding->force_age = LONGEST_FORCE_AGE;
-    aiding->velocity_age = LONGEST_VELOCITY_AGE;
-    aiding->filter.tape = tape;
-    sd_model_reset(&aiding->filter, settings);
+    forget_all(aiding, settings);
 }
 
-void sd_aiding_restart(sd_aiding *aiding, const sd_settings *settings, sd_real heading_sigma)
+void sd_aiding_restart(sd_aiding *aiding, const sd_settings *settings, sd_quat attitude, sd_real heading_sigma)
 {
+    sd_real tilt_sigma = settings->accel_bias / SD_GRAVITY;
+    sd_real cause = heading_sigma * SD_EARTH_RATE; /* the bias that would lead a gyrocompass so far astray */
     sd_aiding_init(aiding, settings);
-    sd_acquire_end(aiding, settings->accel_bias / SD_GRAVITY, 0);
-    sd_kalman_forget(&aiding->filter, SD_HEADING, 1, sd_square(heading_sigma));
-    sd_kalman_widen(&aiding->filter, SD_GYRO_BIAS, 3, sd_square(heading_sigma * SD_EARTH_RATE)); /* its cause */
-    aiding->bearings = (sd_bearings){.referenced = true, .free_north = !settings->has_declination};
+    sd_acquire_true_north(aiding, settings);
+    SD_EACH(h) {
+        sd_kalman_widen(&aiding->bank.filter, h, SD_HEADING, 1, sd_square(heading_sigma));
+        sd_kalman_widen(&aiding->bank.filter, h, SD_GYRO_BIAS, 3, sd_square(cause));
+    }
+    sd_acquire_end(aiding, &(sd_context){.settings = settings}, attitude, tilt_sigma, 0);
     aiding->listening = !settings->gyro_only;
     aiding->status = SD_HEADING_REFERENCED;
-    if (aiding->listening) aiding->quality = (sd_quality){heading_sigma, settings->accel_bias / SD_GRAVITY, sd_zero()};
+    if (aiding->listening) aiding->quality = (sd_quality){heading_sigma, tilt_sigma, sd_zero()};
 }
 
-static bool has_force(const sd_aiding *aiding) { return !sd_has_lasted(aiding->force_age, LONGEST_FORCE_AGE); }
+/* ---- One epoch ---- */
 
-/* ---- The filter ---- */
-
-static void start_following(sd_aiding *aiding, const sd_settings *settings, sd_vec velocity)
+/* A level acceleration lengthens the force; a tilt error only turns it. Far off, that is plain to see. */
+static bool upset(sd_aiding *aiding, const sd_epoch *epoch)
 {
-    sd_kalman *filter = &aiding->filter;
-    sd_kalman_forget(filter, SD_VELOCITY, 2, 1);
-    filter->state[SD_VELOCITY] = velocity.x;
-    filter->state[SD_VELOCITY + 1] = velocity.y;
-    if (!settings->has_declination && !aiding->bearings.free_north) {
-        /* Velocity is from true north, so heading and magnetic north are both out by the declination. */
-        sd_real unknown = sd_square(SD_FIELD_SIGMA);
-        sd_kalman_widen(filter, SD_HEADING, 1, unknown);
-        sd_kalman_widen(filter, SD_NORTH, 1, unknown);
-        filter->covariance[SD_HEADING][SD_NORTH] += unknown;
-        filter->covariance[SD_NORTH][SD_HEADING] += unknown;
-        aiding->bearings.free_north = true;
+    sd_vec lean = aiding->bank.lanes[aiding->bank.leader].lean;
+    sd_real length = sd_norm(lean);
+    bool plain = !epoch->blind && -lean.z < SD(0.8) * length && sd_abs(length / SD_GRAVITY - 1) < SD(0.1);
+    aiding->upset_for = plain ? aiding->upset_for + epoch->dt : 0;
+    return sd_has_lasted(aiding->upset_for, UPSET_TIME);
+}
+
+/* Let every aid correct every hypothesis. Return whether the compass has a new north. */
+static bool apply_aids(sd_aiding *aiding, sd_context *context)
+{
+    sd_bank *bank = &aiding->bank;
+    const sd_epoch *epoch = &aiding->sums.epoch;
+    sd_vec field = sd_mean_value(&epoch->field);
+    if (sd_has_field(field)) field = sd_add(sd_apply_inverse(&epoch->field_attitude, field), aiding->compass.iron);
+
+    sd_velocity_screen(&aiding->velocity, epoch);
+    sd_rest_screen(&aiding->rest, bank, epoch, context, field, sd_velocity_moving(&aiding->velocity));
+    sd_upright_update(&aiding->upright, epoch);
+    aiding->following &= aiding->velocity.fresh > 0 && !epoch->blind && !sd_at_rest(&aiding->rest);
+    context->following = aiding->following;
+    context->speed_read = aiding->velocity.fresh > 0;
+    context->resting = sd_at_rest(&aiding->rest);
+    context->upright = aiding->upright;
+
+    sd_view views[SD_LANES];
+    sd_lanes errors[SD_STATES] = {{{0}}};
+    bank->filter.error = errors;
+    sd_model_predict(bank, epoch, context, views);
+    bool new_north = sd_compass_screen(&aiding->compass, bank, &views[bank->leader], epoch, context);
+
+    if (aiding->following && !sd_velocity_correct(&aiding->velocity, bank, views, epoch)) {
+        aiding->following = false;
+        SD_EACH(h) sd_model_widen_attitude(bank, h, sd_square(SD_DEGREES(5)));
     }
-    aiding->bearings.following = true;
+    if (!context->referenced && !epoch->blind && context->settings->motion != SD_MOTION_FREE)
+        sd_velocity_correct_vehicles(&aiding->velocity, bank, epoch, context);
+    if (!epoch->blind) sd_motion_correct(bank, views, epoch, context, sd_quiet(&aiding->rest, epoch));
+    sd_rest_correct(&aiding->rest, bank, epoch, context);
+    if (!new_north) sd_compass_correct(&aiding->compass, bank, views, epoch, context);
+    sd_bank_take_errors(bank, views, epoch->dt);
+    bank->filter.error = NULL;
+    return new_north;
 }
 
-static bool hold_tilt(sd_aiding *aiding, const sd_settings *settings, const sd_window *window, const sd_span *span)
+static void reseed(sd_aiding *aiding, const sd_context *context, sd_quat attitude)
 {
-    sd_motion *motion = &aiding->tilt.motion;
-    if (aiding->shaken > 0) {
-        aiding->shaken = sd_has_lasted(span->dt, aiding->shaken) ? 0 : aiding->shaken - span->dt;
-        aiding->bearings.following = false;
-        sd_motion_start(motion, &aiding->filter, sd_max(sd_motion_shake(motion), SD_USUAL_SHAKE));
-        return true;
+    sd_bank *bank = &aiding->bank;
+    SD_EACH(h) {
+        int parent = sd_bank_reseed(bank, h);
+        if (parent < 0) continue;
+        if ((h ^ parent) & SD_VEHICLE) {
+            sd_dcm own = sd_dcm_from_quat(sd_product(bank->lanes[h].offset, attitude));
+            sd_motion_start(bank, h, &own, context);
+        }
+        if (h & ~parent & SD_DOUBTER) sd_model_reopen(bank, h, context);
     }
-    bool under_way = aiding->bearings.following || sd_norm2(window->velocity) > sd_square(SD_UNDER_WAY);
-    if (window->has_velocity && aiding->bearings.referenced && under_way) {
-        sd_vec velocity = sd_add_scaled(window->velocity, window->duration - window->velocity_time, span->force);
-        if (!aiding->bearings.following) start_following(aiding, settings, velocity);
-        return sd_motion_follow(motion, &aiding->filter, span, velocity, aiding->velocity_age);
-    }
-    if (aiding->bearings.following && sd_has_lasted(aiding->velocity_age, LONGEST_VELOCITY_AGE)) {
-        sd_motion_start(motion, &aiding->filter, SD_USUAL_SHAKE);
-        aiding->bearings.following = false;
-    }
-    return aiding->bearings.following || sd_motion_stay(motion, &aiding->filter, span);
 }
 
-static void hold_heading(sd_aiding *aiding, const sd_span *span, sd_vec field)
+SD_APART static sd_quat filter_epoch(sd_aiding *aiding, sd_context *context, sd_quat attitude, unsigned *breaks)
 {
-    aiding->compass.silent += span->dt;
-    if (aiding->field_wanted || !sd_has_field(field) || !sd_has_lasted(aiding->compass.silent, FIELD_PERIOD)) return;
-    sd_field_news news = sd_compass_update(&aiding->compass, &aiding->filter, span, field);
-    aiding->field_wanted = news != SD_SAME_FIELD;
-    if (news == SD_FIELD_MISREAD && !aiding->bearings.free_north) aiding->bearings.referenced = false;
-}
-
-static void watch_for_rest(sd_aiding *aiding, const sd_settings *settings, const sd_window *window, const sd_span *span,
-                           const sd_frame *frame)
-{
-    bool disturbed = !span->has_force || aiding->light_for > 0 || window->doubt > SD_DEGREES(0.1);
-    sd_vec field = sd_mean_value(&window->field);
-    const sd_dcm *d = &span->attitude;
-    sd_vec raw_field = sd_add(sd_apply_inverse(d, field), aiding->iron);
-    sd_rest_input input = {
-        .dt = span->dt,
-        .rate = sd_add(aiding->gyro_bias, sd_sub(span->rate, sd_apply_inverse(d, frame->rate))),
-        .force = sd_apply_inverse(d, aiding->force),
-        .field = sd_has_field(field) ? raw_field : sd_zero(),
-        .east =
-            aiding->bearings.referenced ? sd_apply_inverse(d, sd_vector(frame->rate.y, -frame->rate.x, 0)) : sd_zero(),
-        .disturbed = disturbed || (aiding->bearings.following && sd_norm2(frame->velocity) > sd_square(SD_UNDER_WAY)),
-    };
-    if (sd_rest_update(&aiding->rest, &aiding->filter, settings, &input)) aiding->status |= SD_REST;
-}
-
-static sd_span span_of(const sd_aiding *aiding, const sd_window *window)
-{
-    sd_real per_second = 1 / window->duration;
-    sd_vec rate = sd_scale(per_second, window->angle);
-    sd_dcm attitude = sd_dcm_scale(per_second, window->attitude);
-    return (sd_span){
-        .dt = window->duration,
-        .attitude = attitude,
-        .rate = rate,
-        .spin = sd_norm(rate),
-        .force = sd_sub(aiding->force, sd_apply(&attitude, sd_kalman_vector(&aiding->filter, SD_ACCEL_BIAS))),
-        .has_force = has_force(aiding),
-        .falling = aiding->status & SD_FREE_FALL,
-        .resting = aiding->rest.resting > 0,
-    };
-}
-
-static sd_vec filter(sd_aiding *aiding, const sd_settings *settings, const sd_window *window, const sd_frame *frame)
-{
-    sd_kalman *kalman = &aiding->filter;
-    sd_span span = span_of(aiding, window);
-    sd_vec field = sd_mean_value(&window->field);
-    bool falling = span.falling, weighed = span.has_force && !falling, holds = true;
-
-    sd_model_predict(kalman, settings, &span, frame, aiding->bearings, aiding->posture);
-    if (window->force_clipped || window->doubt > 0)
-        sd_kalman_widen(kalman, SD_VELOCITY, 2, sd_square(span.dt) * sd_norm2(span.force));
-    if (aiding->field_wanted && sd_has_field(field) && aiding->light_for == 0) return sd_acquire_field(aiding, field);
-
-    if (weighed) holds = hold_tilt(aiding, settings, window, &span);
-    if (!falling) hold_heading(aiding, &span, field);
-    if (settings->rest_detection) watch_for_rest(aiding, settings, window, &span, frame);
-
-    if (!sd_model_sound(kalman)) {
-        sd_model_reset(kalman, settings);
-        aiding->bearings = (sd_bearings){0};
+    sd_bank *bank = &aiding->bank;
+    sd_epoch *epoch = &aiding->sums.epoch;
+    sd_epoch_close(epoch, attitude);
+    if (epoch->field_frozen) {
+        if (aiding->source == SD_FROM_FIELD) aiding->source = SD_FROM_START;
         aiding->compass = (sd_compass){0};
-        aiding->field_wanted = true;
-        holds = false;
+        epoch->field = (sd_mean){0};
     }
-    if (!holds) sd_acquire_again(aiding);
-    sd_vec correction = sd_kalman_vector(kalman, SD_TILT);
-    sd_kalman_set_vector(kalman, SD_TILT, sd_zero());
-    return correction;
+    bool new_north = apply_aids(aiding, context), sound = sd_bank_sound(bank);
+    if (!sound) forget_all(aiding, context->settings);
+    sd_bank_mix(bank);
+    if (!sound || upset(aiding, epoch) || (bank->mixture.tilt_variance > sd_square(LOST_SIGMA) && !epoch->blind)) {
+        sd_acquire_again(aiding);
+        return sd_identity();
+    }
+    if (epoch->has_velocity && !aiding->speed_known && sd_acquire_in_a_turn(aiding, context->settings))
+        return sd_identity();
+    if (epoch->blind) sd_acquire_motion(aiding, context, attitude);
+
+    /* The smoother may carry a new heading back, unless the old one had been right and was lost. */
+    bool was_referenced = context->referenced;
+    bool was_right = aiding->source == SD_FROM_TRUE_NORTH || (was_referenced && aiding->compass.age > 40);
+    bool replaced = new_north && sd_acquire_field(aiding);
+    if (!replaced) replaced = sd_acquire_velocity(aiding, context, attitude);
+    if (replaced) *breaks |= was_right ? SD_RESTART : SD_NEW_HEADING;
+    reseed(aiding, context, attitude);
+    *breaks |= sd_output_review(aiding, context);
+
+    sd_quat turn = sd_output_move(aiding, context->resting && was_referenced == (aiding->source != SD_FROM_START));
+    sd_epoch_open(epoch, sd_product(turn, attitude));
+    return turn;
 }
 
 /* ---- One turn of the slow loop ---- */
 
-static void take_window(sd_aiding *aiding, const sd_window *window)
+static void take_force(sd_aiding *aiding, const sd_window *window)
 {
+    sd_real dt = window->duration;
     bool felt = window->force.weight > 0;
     if (felt) aiding->force = sd_mean_value(&window->force);
-    aiding->force_age = felt ? 0 : sd_min(aiding->force_age + window->duration, LONGEST_FORCE_AGE);
-    aiding->velocity_age = sd_min(aiding->velocity_age + window->duration, LONGEST_VELOCITY_AGE);
-    bool light = has_force(aiding) && sd_norm2(aiding->force) < sd_square(SD_FREE_FALL_FORCE);
-    aiding->light_for = light ? sd_min(aiding->light_for + window->duration, SHORTEST_FALL) : 0;
+    aiding->force_age = felt ? 0 : sd_min(aiding->force_age + dt, LONGEST_FORCE_AGE);
+    bool missing = sd_has_lasted(aiding->force_age, LONGEST_FORCE_AGE);
+    bool light = !missing && sd_norm2(aiding->force) < sd_square(SD_FREE_FALL_FORCE);
+    aiding->light_for = light ? sd_min(aiding->light_for + dt, SHORTEST_FALL) : 0;
     bool falling = sd_has_lasted(aiding->light_for, SHORTEST_FALL);
-    aiding->status = falling ? SD_FREE_FALL : 0;
-    aiding->new_tilt = aiding->new_heading = false;
-    if (window->has_velocity || aiding->course.begun) sd_course_add(&aiding->course, window, aiding->force);
-
-    /* What a run of bad samples misses adds up as an angle, not as a variance. */
-    sd_real before = aiding->doubt;
-    aiding->doubt = window->doubt > 0 ? sd_min(before + window->doubt, SD_PI) : 0;
-    if (aiding->doubt > 0) sd_kalman_widen(&aiding->filter, SD_TILT, 3, sd_square(aiding->doubt) - sd_square(before));
-    if (falling || aiding->doubt > SD_LEVELLED_SIGMA) aiding->shaken = SHOCK_TIME;
-
-    /* A sigma that has grown by itself comes with what the filter knows of its causes, so more is borne. */
-    sd_real limit = aiding->shaken > 0 ? SD_LINEAR_LIMIT : 3 * SD_LINEAR_LIMIT;
-    bool lost = sd_kalman_variance(&aiding->filter, SD_TILT, 2) > sd_square(limit);
-    if (aiding->phase == SD_FILTERING && lost && felt && !light) sd_acquire_again(aiding);
+    aiding->status = (uint16_t)((aiding->status & ~SD_FREE_FALL) | (falling ? SD_FREE_FALL : 0));
+    aiding->blind_for = sd_has_lasted(dt, aiding->blind_for) ? 0 : aiding->blind_for - dt;
+    if (falling || missing) aiding->blind_for = SHOCK_TIME;
 }
 
-static void publish(sd_aiding *aiding)
+/* Widen for what the sensors missed in a gap, in clipping or in a fall. */
+SD_RARE static void allow_for_loss(sd_aiding *aiding, const sd_settings *settings, const sd_window *window)
 {
-    const sd_kalman *kalman = &aiding->filter;
-    sd_dcm scale = {sd_kalman_vector(kalman, SD_GYRO_SCALE), sd_kalman_vector(kalman, SD_GYRO_SCALE + 3),
-                    sd_kalman_vector(kalman, SD_GYRO_SCALE + 6)};
-    aiding->gyro_gain = sd_dcm_add_scaled(unit_gain, -1, scale);
-    aiding->gyro_bias = sd_kalman_vector(kalman, SD_GYRO_BIAS);
-    aiding->iron = sd_scale(aiding->compass.unit, sd_kalman_vector(kalman, SD_IRON));
-    if (aiding->bearings.referenced) aiding->status |= SD_HEADING_REFERENCED;
-    if (sd_compass_disturbed(&aiding->compass)) aiding->status |= SD_MAG_REJECTED;
-
-    sd_real heading = sd_kalman_variance(kalman, SD_HEADING, 1), tilt = sd_kalman_variance(kalman, SD_TILT, 2);
-    if (!aiding->bearings.free_north) heading += sd_compass_tilt_variance(&aiding->compass, kalman);
-    aiding->quality =
-        (sd_quality){sd_min(sd_sqrt(heading), NO_HEADING_SIGMA), sd_min(sd_sqrt(tilt), SD_PI / 2), aiding->gyro_bias};
+    sd_real angle = sd_min(window->doubt2, sd_square(SD_PI)), speed = sd_square(SD_GRAVITY) * angle;
+    sd_real axial = sd_norm(window->axial_doubt);
+    sd_vec axis = sd_scale(1 / sd_max(axial, SD(1e-15)), window->axial_doubt);
+    if (aiding->status & SD_FREE_FALL) angle += window->duration * sd_square(FALL_NOISE * settings->gyro_scale);
+    if (window->force_clipped) speed += sd_square(window->duration) * sd_norm2(aiding->force);
+    SD_EACH(h) {
+        sd_model_widen_attitude(&aiding->bank, h, angle);
+        sd_kalman_widen(&aiding->bank.filter, h, SD_VELOCITY, 3, speed);
+        sd_vec swing = sd_cross(aiding->bank.lanes[h].velocity, axis);
+        sd_kalman_widen_both(&aiding->bank.filter, h, SD_TILT, axis, SD_VELOCITY, swing, sd_min(axial, 10));
+    }
+    if (angle > sd_square(SD_DEGREES(1))) aiding->distrust = -1; /* the corrections to come are no fault of the gyro */
+    sd_bank_mix(&aiding->bank);
 }
 
-static void record_tick(const sd_aiding *aiding, sd_vec correction)
+sd_vec sd_aiding_update(sd_aiding *aiding, const sd_settings *settings, const sd_window *window, const sd_frame *frame,
+                        sd_quat attitude)
 {
-    const sd_kalman *kalman = &aiding->filter;
-    sd_tape_tick tick = {
-        .row = kalman->tape->row,
-        .correction = correction,
-        .quality = aiding->quality,
-        .status = aiding->status,
-        .filtering = aiding->phase == SD_FILTERING,
-        .new_tilt = aiding->new_tilt,
-        .new_heading = aiding->new_heading,
-    };
-    memcpy(tick.attitude_rows, kalman->covariance[SD_TILT], sizeof tick.attitude_rows);
-    memcpy(tick.bias_rows, kalman->covariance[SD_GYRO_BIAS], sizeof tick.bias_rows);
-    sd_tape_push(kalman->tape, SD_TAPE_TICK, &tick, sizeof tick);
-}
-
-sd_vec sd_aiding_update(sd_aiding *aiding, const sd_settings *settings, const sd_window *window, const sd_frame *frame)
-{
+    sd_context context = {
+        .settings = settings, .frame = frame, .applied = aiding->gyro, .referenced = aiding->source != SD_FROM_START};
     if (aiding->phase == SD_WAITING) {
         if (window->force.weight == 0) return sd_zero();
-        sd_acquire_begin(aiding, settings);
+        sd_acquire_begin(aiding, &context, attitude);
+        if (!settings->gyro_only) sd_output_publish(aiding);
     }
-    take_window(aiding, window);
+    take_force(aiding, window);
+    bool loss = window->doubt2 > 0 || window->force_clipped || aiding->status & SD_FREE_FALL;
+    if (loss) allow_for_loss(aiding, settings, window);
 
-    sd_vec correction = sd_zero();
-    bool turned = window->has_velocity && !settings->gyro_only && sd_acquire_course(aiding, &correction);
-    if (!turned && aiding->phase == SD_LEVELLING) {
-        if (settings->rest_detection && !settings->gyro_only && window->duration > 0) {
-            sd_span span = span_of(aiding, window);
-            watch_for_rest(aiding, settings, window, &span, frame);
+    unsigned breaks = window->doubt2 > sd_square(SD_DEGREES(1)) ? SD_JUMP : 0;
+    sd_epoch *epoch = &aiding->sums.epoch;
+    sd_quat turn = sd_identity();
+    if (aiding->phase == SD_FILTERING && window->doubt2 > sd_square(LOST_SIGMA)) {
+        sd_acquire_again(aiding);
+    } else if (aiding->phase == SD_LEVELLING) {
+        turn = sd_acquire_level(aiding, &context, window, attitude);
+        breaks |= SD_RESTART;
+    } else {
+        sd_epoch_add(epoch, window, aiding->force);
+        epoch->blind |= aiding->blind_for > 0;
+        /* At the nearest window, which is no tie at any usual rate. */
+        bool due = epoch->dt + SD(0.4637) * window->duration >= SD_EPOCH_TIME || (breaks && epoch->dt > SD(0.01));
+        if (!due && !aiding->creeping) {
+            if (loss) sd_output_publish(aiding);
+            return sd_zero();
         }
-        correction = sd_acquire_level(aiding, settings, window);
-    } else if (!turned && window->duration > 0) {
-        correction = filter(aiding, settings, window, frame);
+        if (due) turn = filter_epoch(aiding, &context, attitude, &breaks);
+        else sd_epoch_turn(epoch, turn = sd_output_move(aiding, true));
     }
-    if (window->has_velocity) aiding->velocity_age = 0;
-    if (aiding->course.begun) sd_course_turn(&aiding->course, correction);
-    if (aiding->phase == SD_LEVELLING) aiding->status |= SD_ALIGNING;
-    if (!aiding->listening) aiding->status = 0;
-
-    if (!settings->gyro_only) publish(aiding);
-    if (aiding->filter.tape) record_tick(aiding, correction);
-    return correction;
+    if (settings->gyro_only) aiding->status = aiding->listening ? SD_ALIGNING : 0;
+    else sd_output_publish(aiding);
+    sd_output_record(aiding, turn, breaks);
+    return sd_quat_log(turn);
 }

@@ -1,51 +1,63 @@
-/* The aiding filter of the slow loop: alignment in closed form, then an error-state Kalman filter. */
+/* The aiding of the slow loop: alignment in closed form, then a bank of error-state Kalman filters.
+ *
+ * Every aid has one shape. Its `screen` judges an epoch's readings once, whatever the hypotheses believe. Its
+ * `correct` makes observations for all of them, tests the innovations, and charges each for its misses. */
 #ifndef SD_AIDING_H
 #define SD_AIDING_H
 
 #include "align.h"
 #include "compass.h"
-#include "course.h"
-#include "model.h"
-#include "motion.h"
 #include "rest.h"
+#include "velocity.h"
 
 typedef enum { SD_WAITING, SD_LEVELLING, SD_FILTERING } sd_phase;
+
+/* What the heading is measured from. */
+typedef enum {
+    SD_FROM_START,
+    SD_FROM_FIELD,
+    SD_FROM_TRUE_NORTH /* by velocity or a gyrocompass; it is now magnetic north that is being found */
+} sd_heading_source;
 
 typedef struct {
     /* For the gyro loop and the output */
     bool listening; /* force and field are wanted */
     uint16_t status;
     sd_quality quality;
-    sd_vec gyro_bias; /* rad/s */
-    sd_dcm gyro_gain; /* takes the reading, less its bias, to the rate */
-    sd_vec iron;      /* in the magnetometer's unit */
+    sd_gyro_errors gyro;
 
     sd_phase phase;
-    sd_bearings bearings;
-    bool field_wanted;               /* the next field is to be taken as north */
-    bool new_tilt, new_heading;      /* closed form has just replaced it; for the smoother */
-    sd_vec force;                    /* m/s²: the last mean, in reference axes */
-    sd_vec posture[2];               /* see sd_model_predict */
-    sd_real force_age, velocity_age; /* s */
-    sd_real light_for;               /* s without gravity */
-    sd_real shaken;                  /* s until the force is believed again */
-    sd_real doubt;                   /* rad missed in the run of bad samples that is going on */
+    sd_heading_source source;
+    bool following;    /* the velocity states are the velocity over the ground */
+    bool creeping;     /* the output is on its way to the mixture */
+    bool settled;      /* in this rest, the hypotheses have been given one heading */
+    bool speed_known;  /* two velocities have come since the attitude was found */
+    sd_real withheld;  /* rad of the mixture's heading that the output does not take */
+    sd_vec force;      /* m/s²: the last mean, in reference axes */
+    sd_real force_age; /* s */
+    sd_real light_for; /* s without gravity */
+    sd_real blind_for; /* s until the force is believed again */
+    sd_real upset_for; /* s for which the force has had gravity's length and not its direction */
+    sd_real distrust;  /* the share of late for which the gyro has been contradicted */
+    sd_upright upright;
     union {
         sd_alignment alignment; /* while levelling */
-        sd_motion motion;       /* while filtering */
-    } tilt;
-    sd_course course;
-    sd_compass compass;
+        sd_epoch epoch;         /* while filtering */
+    } sums;
+
     sd_rest rest;
-    sd_kalman filter;
+    sd_velocity velocity;
+    sd_compass compass;
+    sd_bank bank;
 } sd_aiding;
 
 void sd_aiding_init(sd_aiding *aiding, const sd_settings *settings);
 
-/* Take in a window. Return the turn, in reference axes, that corrects the attitude. */
-sd_vec sd_aiding_update(sd_aiding *aiding, const sd_settings *settings, const sd_window *window, const sd_frame *frame);
+/* Take in a window that ends at this attitude. Return the turn, in reference axes, that corrects it. */
+sd_vec sd_aiding_update(sd_aiding *aiding, const sd_settings *settings, const sd_window *window, const sd_frame *frame,
+                        sd_quat attitude);
 
 /* Go on from a level attitude whose heading is good to this sigma from true north. */
-void sd_aiding_restart(sd_aiding *aiding, const sd_settings *settings, sd_real heading_sigma);
+void sd_aiding_restart(sd_aiding *aiding, const sd_settings *settings, sd_quat attitude, sd_real heading_sigma);
 
 #endif

@@ -1,8 +1,7 @@
 /* The attitude in closed form, from any pose and in motion.
  *
- * The gyro holds the sums still while the body turns. Their mean force is then turned onto the force
- * expected (gravity, and the acceleration if velocity is known), and the turn about that line is taken
- * from the magnetic field or from how the acceleration changed. */
+ * The gyro holds the sums still while the body turns. Their mean force is then turned onto the vertical, and
+ * their mean field to north. */
 #ifndef SD_ALIGN_H
 #define SD_ALIGN_H
 
@@ -11,6 +10,9 @@
 typedef struct {
     sd_mean force, field; /* in the reference frame as it is now believed to lie */
     sd_real force_power;  /* ∫ |f|² dt */
+    sd_real yaw;          /* rad turned about the vertical meanwhile */
+    bool handled;         /* it has turned as no vehicle does */
+    sd_real speed;        /* m/s along body x, if that is known: a turn at speed leans the force */
     sd_real elapsed;      /* s since the first force */
 } sd_alignment;
 
@@ -18,15 +20,9 @@ void sd_alignment_add(sd_alignment *alignment, const sd_window *window, bool wit
 
 /* Return the rotation that levels the attitude and, with a field, turns magnetic north to `north` rad.
  * The sums are turned along with it. */
-sd_quat sd_alignment_solve(sd_alignment *alignment, sd_vec expected_force, sd_real north);
+sd_quat sd_alignment_solve(sd_alignment *alignment, sd_real north);
 
-/* The mean square, in (m/s²)², by which the force varied. */
+/* The mean square, in (m/s²)², by which the force varied, and its length is off. */
 sd_real sd_alignment_shake(const sd_alignment *alignment);
-
-/* The tilt error to expect, in rad, from how much the force varied and how far its length is off. */
-sd_real sd_alignment_sigma(const sd_alignment *alignment, sd_real expected_force);
-
-/* The shortest rotation that takes one direction to another. */
-sd_quat sd_turn_onto(sd_vec from, sd_vec to);
 
 #endif

@@ -6,11 +6,11 @@ static inline size_t run_rows(sd_estimator *restrict estimator, double *last_tim
                               sd_outputs out, size_t *rows, sd_tape *tape)
 {
     double before = *last_time;
-    size_t row = *rows;
+    size_t row = *rows, first_row = tape ? tape->row : 0;
     for (; i < end; i++) {
         if (tape) {
             if (tape->capacity - tape->used < SD_TAPE_MARGIN) break;
-            tape->row = row;
+            tape->row = first_row + row;
         }
         sd_sample sample = {
             .dt = (sd_real)(in.time[i] - before),
@@ -42,7 +42,7 @@ SD_WIDE size_t sd_run(sd_estimator *estimator, double *last_time, const sd_input
 {
     sd_inputs in = *inputs;
     sd_outputs out = *outputs;
-    sd_tape *tape = estimator->aiding.filter.tape;
+    sd_tape *tape = estimator->aiding.bank.filter.tape;
     if (in.velocity || in.frame_rate || in.flags || out.dcm || out.disagreement || tape)
         return run_rows(estimator, last_time, in, first, end, out, &outputs->rows, tape);
     /* The same again for the usual case, where the compiler can leave out what is not there. */

@@ -4,7 +4,7 @@
 cimport numpy as cnp
 from libc.math cimport NAN, isnan
 from libc.stdint cimport uint16_t, uint32_t
-from libc.stdlib cimport free, realloc
+from libc.string cimport memcpy
 
 import numpy as np
 
@@ -22,7 +22,7 @@ cdef extern from "host.c" nogil:
     ctypedef struct sd_angles_deg:
         double heading, elevation, bank
     ctypedef struct sd_settings:
-        int gyro_kind, propagator
+        int gyro_kind, propagator, motion
         uint32_t attitude_every
         bint gyro_only, no_mag, rest_detection, has_initial, has_latitude, has_declination
         double initial[3]
@@ -32,11 +32,11 @@ cdef extern from "host.c" nogil:
         double tilt_sigma
     ctypedef struct sd_tape:
         unsigned char *bytes
-        size_t used, capacity
+        size_t used, capacity, row
     ctypedef struct sd_estimator:
         sd_settings settings
         uint32_t countdown
-        sd_tape *tape "aiding.filter.tape"
+        sd_tape *tape "aiding.bank.filter.tape"
     enum:
         SD_QUATERNION, SD_BOTH, SD_TAPE_MARGIN
 
@@ -69,7 +69,15 @@ cdef extern from "batch.h" nogil:
     size_t sd_run(sd_estimator *, double *last_time, const sd_inputs *, size_t first, size_t end, sd_outputs *)
 
 cdef extern from "smoother.h" nogil:
-    void sd_smooth(sd_tape *tape, const sd_outputs *rows)
+    ctypedef struct sd_smoother:
+        pass
+    ctypedef struct sd_stretch:
+        pass
+    void sd_smoother_init(sd_smoother *smoother, size_t rows)
+    size_t sd_most_stretches(const sd_tape *tape)
+    size_t sd_smooth(sd_smoother *smoother, sd_tape *tape, sd_stretch *stretches)
+    sd_stretch sd_opening_stretch(const sd_smoother *smoother)
+    void sd_correct_rows(const sd_smoother *, const sd_stretch *, const sd_outputs *, size_t first_row)
 
 
 def default_settings():
@@ -113,6 +121,19 @@ def product(left, right):
 
 cdef void *address(array):
     return NULL if array is None else cnp.PyArray_DATA(<cnp.ndarray> array)
+
+
+cdef sd_outputs outputs_in(dict fields, size_t rows):
+    return sd_outputs(
+        <sd_quat *> address(fields["quaternion"]),
+        <uint16_t *> address(fields["status"]),
+        <sd_dcm *> address(fields.get("dcm")),
+        <double *> address(fields.get("disagreement")),
+        <double *> address(fields.get("heading_sigma_deg")),
+        <double *> address(fields.get("tilt_sigma_deg")),
+        <sd_vec *> address(fields.get("gyro_bias")),
+        rows,
+    )
 
 
 cdef const sd_vec *vector(str name, value, sd_vec *copy) except? NULL:
@@ -255,8 +276,23 @@ cdef class Core:
             self._recent.keep(&inputs)
         return self._latest
 
-    def _run(self, samples, bint smooth=False):
+    def _saved(self):
+        """Return the whole state, which this very build can go on from."""
+        return (<char *> &self.state)[: sizeof(sd_estimator)], self.last_time
+
+    def _restore(self, saved):
+        cdef bytes state
+        state, self.last_time = saved
+        if len(state) != sizeof(sd_estimator):
+            raise ValueError("the state is not one that this build saved")
+        memcpy(&self.state, <char *> state, sizeof(sd_estimator))
+
+    def _run(self, samples):
         """Return the fields of `Attitudes` for a block whose arrays have been checked."""
+        return self.run(samples, NULL)[0]
+
+    cdef tuple run(self, samples, sd_tape *tape):
+        """Return those fields and the number of samples taken, which is all unless the tape runs out."""
         cdef sd_settings *settings = &self.state.settings
         time = samples.time[self.state.countdown - 1 :: settings.attitude_every]
         n = len(time)
@@ -278,39 +314,56 @@ cdef class Core:
             <sd_vec *> address(samples.frame_rate),
             <uint16_t *> address(samples.flags),
         )
-        cdef sd_outputs outputs = sd_outputs(
-            <sd_quat *> address(fields["quaternion"]),
-            <uint16_t *> address(fields["status"]),
-            <sd_dcm *> address(fields.get("dcm")),
-            <double *> address(fields.get("disagreement")),
-            <double *> address(fields.get("heading_sigma_deg")),
-            <double *> address(fields.get("tilt_sigma_deg")),
-            <sd_vec *> address(fields.get("gyro_bias")),
-            0,
-        )
+        cdef sd_outputs outputs = outputs_in(fields, 0)
         cdef size_t count = len(samples)
-        if smooth and outputs.gyro_bias:
-            self.run_both_ways(&inputs, count, &outputs)
-        else:
-            with nogil:
-                sd_run(&self.state, &self.last_time, &inputs, 0, count, &outputs)
-        return fields
+        self.state.tape = tape
+        with nogil:
+            count = sd_run(&self.state, &self.last_time, &inputs, 0, count, &outputs)
+        self.state.tape = NULL
+        if outputs.rows < n:
+            fields = {name: array[: outputs.rows] for name, array in fields.items()}
+        return fields, count
 
-    cdef run_both_ways(self, const sd_inputs *inputs, size_t count, sd_outputs *outputs):
-        cdef sd_tape tape = sd_tape(NULL, 0, 0)
-        cdef size_t done = 0
-        cdef void *grown
-        self.state.tape = &tape
-        try:
-            with nogil:
-                while done < count:
-                    tape.capacity += tape.capacity // 2 + 64 * SD_TAPE_MARGIN
-                    grown = realloc(tape.bytes, tape.capacity)
-                    if not grown:
-                        raise MemoryError("the log is too long to smooth in this machine's memory")
-                    tape.bytes = <unsigned char *> grown
-                    done = sd_run(&self.state, &self.last_time, inputs, done, count, outputs)
-                sd_smooth(&tape, outputs)
-        finally:
-            self.state.tape = NULL
-            free(tape.bytes)
+
+cdef class Smoother:
+    """The backward pass, over pieces of a log that each fit one tape. Stretches travel as bytes."""
+
+    cdef sd_smoother state
+    cdef sd_tape tape
+    cdef bytearray memory
+
+    def __init__(self, size_t tape_bytes):
+        self.memory = bytearray(tape_bytes + SD_TAPE_MARGIN)
+        self.tape = sd_tape(self.memory, 0, len(self.memory), 0)
+
+    def record(self, Core core, samples, size_t first_row):
+        """Run forward as far as the tape lasts. Return the fields of `Attitudes`, and the samples taken."""
+        self.tape.used, self.tape.row = 0, first_row
+        return core.run(samples, &self.tape)
+
+    def turn_back(self, size_t rows):
+        """Begin the backward pass, at the end of this many rows."""
+        sd_smoother_init(&self.state, rows)
+
+    def rewind(self):
+        """Go back over the piece that was recorded last, and return its stretches, the latest first."""
+        stretches = np.empty(sd_most_stretches(&self.tape) * sizeof(sd_stretch), np.uint8)
+        cdef sd_stretch *out = <sd_stretch *> address(stretches)
+        cdef size_t count
+        with nogil:
+            count = sd_smooth(&self.state, &self.tape, out)
+        return (<char *> out)[: count * sizeof(sd_stretch)]
+
+    def opening(self):
+        """Return the stretch before all the others."""
+        cdef sd_stretch stretch = sd_opening_stretch(&self.state)
+        return (<char *> &stretch)[: sizeof(sd_stretch)]
+
+    def correct(self, dict fields, size_t first_row, bytes stretches):
+        """Correct a piece's fields in place. Return the latest stretch, which may reach into the next piece."""
+        cdef sd_outputs outputs = outputs_in(fields, len(fields["status"]))
+        cdef sd_stretch stretch
+        for start in range(0, len(stretches), sizeof(sd_stretch)):
+            memcpy(&stretch, <char *> stretches + <size_t> start, sizeof(sd_stretch))
+            sd_correct_rows(&self.state, &stretch, &outputs, first_row)
+        return stretches[: sizeof(sd_stretch)]

@@ -2,114 +2,258 @@
 
 #include "tuning.h"
 
-#define TOLERANCE SD(0.05)        /* departure from which the variance rises; twice this is "disturbed" */
-#define BEARING_SHARE SD(0.3)     /* weight of a departure to the side, which may be the gyro's own fault */
-#define RECENT_FIELD_TIME SD(0.1) /* s */
+#define FULL_CREDIT SD(20)        /* s: a field that has been seen for this long in motion is the Earth's */
 #define KNOWN_FIELD_TIME SD(60)   /* s in which the known field follows an undisturbed one */
-#define NEW_FIELD_TIME SD(20)     /* s for which a new field must last while the body turns */
-#define STILL_SHARE SD(0.4)       /* of a second that counts towards that while it does not */
+#define ROUGHNESS_TIME SD(30)     /* s */
 #define IRON_FIT_TIME SD(2)       /* s of readings that can show iron; three times that if north moves too */
-#define LARGEST_FIELD SD(100)
-#define LEAST_LEVEL SD(0.02) /* of the field's level part, which vanishes at a magnetic pole */
+#define LARGEST_FIELD SD(100)     /* times the known one */
+#define LEAST_LEVEL SD(0.02)      /* of the field's level part, which vanishes at a magnetic pole */
+#define FIELD_TOLERANCE SD(0.055) /* a departure that is usual even in a smooth field */
+#define RECENT_TIME SD(2)         /* s */
+#define ROUGHEST SD(0.025)        /* the most roughness that is put down to the room, and not to a magnet */
+#define NORTH_SIGMA SD(0.002)     /* of the field: what a calibration leaves */
+#define STILL_CREDIT SD(0.4)      /* of a second that counts while the body hardly turns */
+#define IRON_MISFIT SD(0.15)      /* of the scatter that a fit may leave */
+#define LEAST_TURNING SD(0.4)     /* rad² of turning before the swing says much */
+#define SWING_SHARE SD(0.35)      /* of the body's turning that a sound field may swing */
 
-static sd_vec in_meridian(sd_vec field)
+static sd_vec in_meridian(sd_vec field) { return sd_vector(sd_norm(sd_level(field)), 0, field.z); }
+
+/* The square of how far two fields are apart, as a share of the second. */
+static sd_real apart(sd_vec field, sd_vec known)
 {
-    return sd_vector(sd_sqrt(field.x * field.x + field.y * field.y), 0, field.z);
+    return sd_min(sd_norm2(sd_sub(field, known)) / sd_max(sd_norm2(known), SD(1e-30)), 1);
+}
+
+static sd_real level_share(const sd_compass *compass)
+{
+    return sd_max(compass->known.field.x / sd_norm(compass->known.field), LEAST_LEVEL);
 }
 
 void sd_compass_start(sd_compass *compass, sd_vec field)
 {
-    sd_real unit = sd_norm(field);
-    *compass = (sd_compass){.unit = unit, .known = in_meridian(sd_scale(1 / unit, field))};
+    *compass = (sd_compass){.known.field = in_meridian(field),
+                            .recent = in_meridian(field),
+                            .iron = compass->iron,
+                            .swung = compass->swung,
+                            .turned = compass->turned};
 }
 
-bool sd_compass_disturbed(const sd_compass *compass) { return compass->departure > sd_square(2 * TOLERANCE); }
+/* The square of a departure that is usual here. Twice that departure is a disturbance. */
+static sd_real tolerance(const sd_compass *compass) { return sd_square(FIELD_TOLERANCE) + compass->roughness; }
 
-sd_real sd_compass_tilt_variance(const sd_compass *compass, const sd_kalman *filter)
+bool sd_compass_disturbed(const sd_compass *compass) { return compass->departure > 4 * tolerance(compass); }
+
+/* From 0 to 1: how far the field is in doubt altogether. */
+static sd_real contradiction(const sd_compass *compass)
 {
-    return sd_kalman_variance(filter, SD_TILT, 2) / 2 *
-           sd_square(compass->known.z / sd_max(compass->known.x, LEAST_LEVEL));
+    return sd_clamp(compass->swung / (compass->turned + LEAST_TURNING) / SWING_SHARE - 1, 0, 1);
 }
 
-/* Renew the departure, leaving out what the attitude's own sigma explains. */
-static void compare_field(sd_compass *compass, const sd_kalman *filter, sd_vec field, sd_real bearing, sd_real dt)
+bool sd_compass_rejects(const sd_compass *compass)
 {
-    sd_vec off = sd_sub(in_meridian(field), compass->known);
-    off.y = bearing * compass->known.x;
-    sd_vec recent = compass->recent = sd_towards(compass->recent, sd_lag(dt, RECENT_FIELD_TIME), off);
-    sd_real unsure = 9 * sd_kalman_variance(filter, SD_HEADING, 1) * sd_square(compass->known.x);
-    sd_real departure = sd_square(recent.x) + sd_square(recent.z) - sd_kalman_variance(filter, SD_TILT, 2) +
-                        BEARING_SHARE * sd_max(sd_square(recent.y) - unsure, 0);
-    sd_real remembered = (1 - sd_lag(dt, DEPARTURE_TIME)) * sd_min(compass->departure, sd_square(3 * TOLERANCE));
-    compass->departure = sd_max(sd_min(departure, 1), remembered);
-    if (compass->departure < SD(1e-12)) compass->departure = 0;
-    if (sd_compass_disturbed(compass)) return;
-    compass->known_for = sd_min(compass->known_for + dt, KNOWN_FIELD_TIME);
-    compass->known = sd_towards(compass->known, sd_lag(dt, compass->known_for + SD(0.5)), in_meridian(field));
+    return compass->silent < 1 && (sd_compass_disturbed(compass) || contradiction(compass) > SD(0.5));
 }
 
-static sd_field_news explain_disturbance(sd_compass *compass, sd_kalman *filter, sd_real spin, sd_real dt)
+sd_real sd_compass_variance(const sd_compass *compass)
 {
-    const sd_field_fit *fit = &compass->fit;
-    sd_real in_room = sd_field_fit_room_scatter(fit), slack = sd_square(2 * TOLERANCE);
-    if (in_room < slack * sd_norm2(sd_add(compass->known, fit->outer))) {
-        compass->new_for += spin > SD_DEGREES(10) ? dt : STILL_SHARE * dt;
-        if (sd_has_lasted(compass->new_for, sd_min(NEW_FIELD_TIME, 1 + 2 * compass->known_for))) return SD_NEW_FIELD;
-    } else {
-        compass->new_for = 0;
+    if (!sd_has_field(compass->known.field)) return 0;
+    sd_real local = (sd_square(NORTH_SIGMA) + compass->roughness / 2) / sd_square(level_share(compass));
+    sd_real rival = compass->rival.credit / (compass->known.credit + compass->rival.credit + 1) * compass->bearing;
+    return local + sd_square(compass->disputed) + sd_square(rival) + sd_square(SD_PI / 2 * contradiction(compass));
+}
+
+/* How many times the least variance a departure costs. */
+static sd_real distrust(const sd_compass *compass)
+{
+    sd_real excess = compass->departure / tolerance(compass);
+    return 1 + excess * (1 + excess);
+}
+
+/* A hypothesis's view of the reference axes, with x at its magnetic north. */
+static sd_dcm magnetic_axes(const sd_hypothesis *own, const sd_view *view)
+{
+    if (own->north == 0) return view->turn;
+    sd_dcm to_north = sd_dcm_exp(sd_vector(0, 0, -own->north));
+    return sd_dcm_product(&to_north, &view->turn);
+}
+
+/* D ω */
+static sd_vec mean_rate(const sd_epoch *epoch) { return sd_apply(&epoch->turning, sd_vector(1, 1, 1)); }
+
+/* What each second of lag adds to the field: a late reading has turned along with the body. */
+static sd_vec lateness(const sd_compass *compass, const sd_dcm *axes, const sd_epoch *epoch)
+{
+    return sd_cross(sd_apply(axes, mean_rate(epoch)), compass->known.field);
+}
+
+static void credit(sd_shape *shape, sd_vec field, sd_real seconds)
+{
+    shape->field = sd_towards(shape->field, sd_lag(seconds, sd_min(shape->credit + SD(0.1), KNOWN_FIELD_TIME)), field);
+    shape->credit = sd_min(shape->credit + seconds, KNOWN_FIELD_TIME);
+}
+
+/* Credit the field to the known shape or to its rival. Return whether the rival has taken over. */
+static bool compare_shape(sd_compass *compass, sd_vec field, sd_real tilt_variance, sd_real seen, bool resting)
+{
+    sd_real dt = compass->interval, slack = 4 * tolerance(compass);
+    sd_real departure = sd_max(apart(field, compass->known.field) - tilt_variance, 0);
+    sd_real remembered = (1 - sd_lag(dt, RECENT_TIME)) * sd_min(compass->departure, 2 * slack);
+    compass->departure = sd_max(departure, remembered > SD(1e-12) ? remembered : 0);
+    compass->age = sd_min(compass->age + dt, 10 * FULL_CREDIT);
+    compass->recent = sd_towards(compass->recent, sd_lag(dt, RECENT_TIME), field);
+    sd_real scatter = sd_min(apart(field, compass->recent), sd_min(slack, ROUGHEST));
+    compass->roughness += sd_lag(dt, sd_min(compass->age, ROUGHNESS_TIME)) * (scatter - compass->roughness);
+    if (departure < slack) {
+        /* A field whose shape creeps may be taking north along. */
+        sd_vec before = compass->known.field;
+        credit(&compass->known, field, seen);
+        if (compass->known.credit > 5 && apart(compass->recent, before) > sd_square(FIELD_TOLERANCE / 3))
+            compass->disputed += 2 * sd_sqrt(apart(compass->known.field, before)) / level_share(compass);
+        compass->rival.credit = sd_max(compass->rival.credit - seen, 0);
+        return false;
     }
-    if (!sd_has_lasted(fit->time, IRON_FIT_TIME) || in_room < sd_square(TOLERANCE)) return SD_SAME_FIELD;
+    if (apart(field, compass->rival.field) < slack + tilt_variance) {
+        credit(&compass->rival, field, seen);
+    } else if ((compass->rival.credit -= seen) <= 0) {
+        compass->rival = (sd_shape){field, 0};
+    }
+    /* The bar rises with time, so that a field which fits nothing cannot keep changing north. */
+    sd_real bar = sd_min(sd_max(compass->known.credit, 1 + compass->age / 20), FULL_CREDIT);
+    return compass->rival.credit > bar && !resting;
+}
 
-    sd_field_parts parts = sd_field_fit_solve(fit);
-    bool fits = parts.scatter < SD(0.15) * in_room && parts.scatter < slack * (1 + sd_norm2(parts.iron));
+/* Return whether the field has been misread all along, for iron, and north with it. */
+static bool fit_iron(sd_compass *compass, sd_vec field, const sd_dcm *attitude)
+{
+    sd_iron_fit *fit = &compass->fit;
+    sd_real unit = sd_norm(compass->known.field), slack = sd_square(2 * FIELD_TOLERANCE);
+
+    /* Iron that has gone needs no turning to show it. */
+    sd_vec bare = in_meridian(sd_add(field, sd_apply(attitude, compass->iron)));
+    if (sd_compass_disturbed(compass) &&
+        apart(bare, compass->known.field) < apart(in_meridian(field), compass->known.field) / 25) {
+        compass->iron = sd_zero();
+        fit->time = 0;
+        return false;
+    }
+    sd_iron_fit_add(fit, sd_scale(1 / unit, sd_sub(field, compass->known.field)), attitude, compass->interval);
+    sd_real in_room = sd_iron_fit_room_scatter(fit);
+    if (!sd_has_lasted(fit->time, IRON_FIT_TIME) || in_room < sd_square(FIELD_TOLERANCE)) return false;
+
+    sd_iron_parts parts = sd_iron_fit_solve(fit);
+    bool fits = parts.scatter < IRON_MISFIT * in_room && parts.scatter < slack * (1 + sd_norm2(parts.iron));
     bool north_moves = sd_norm2(parts.room) > slack;
     if (!fits || (north_moves && (!sd_has_lasted(fit->time, 3 * IRON_FIT_TIME) || parts.variety < SD(0.4)))) {
-        if (!fits && parts.scatter > in_room / 2 && compass->new_for == 0) compass->fit = (sd_field_fit){0};
-        return SD_SAME_FIELD;
+        if (!fits && parts.scatter > in_room / 2) fit->time = 0;
+        return false;
     }
-    sd_kalman_set_vector(filter, SD_IRON, sd_add(sd_kalman_vector(filter, SD_IRON), parts.iron));
-    sd_kalman_widen(filter, SD_IRON, 3, parts.scatter + sd_norm2(parts.room) / 4);
-    compass->fit = (sd_field_fit){0};
-    compass->recent = sd_zero();
-    compass->departure = sd_min(parts.scatter, slack);
-    return north_moves ? SD_FIELD_MISREAD : SD_SAME_FIELD;
+    compass->iron = sd_add_scaled(compass->iron, unit, parts.iron);
+    fit->time = 0;
+    return north_moves;
 }
 
-static sd_vec turned_about_down(sd_vec v, sd_real cosine, sd_real sine)
+/* The room changes a field's strength as much as its direction. Axes that are not the gyro's change only the latter. */
+static void watch_swing(sd_compass *compass, sd_vec field, sd_vec turn)
 {
-    return sd_vector(cosine * v.x + sine * v.y, cosine * v.y - sine * v.x, v.z);
+    sd_vec last = compass->last;
+    compass->last = field;
+    sd_real strength2 = sd_max(sd_norm2(field), sd_norm2(last)), grown2 = sd_square(sd_norm(field) - sd_norm(last));
+    if (sd_abs(strength2 / sd_norm2(compass->known.field) - 1) > SD(0.3)) return;
+    sd_real turned = sd_min(sd_norm2(sd_cross(turn, field)) / strength2, SD(0.25));
+    sd_real swung = sd_clamp((sd_norm2(sd_sub(field, last)) - 10 * grown2) / strength2, 0, 4 * turned);
+    sd_real keep = 1 - sd_lag(turned, 10 * LEAST_TURNING);
+    compass->swung = keep * compass->swung + swung;
+    compass->turned = keep * compass->turned + turned;
 }
 
-sd_field_news sd_compass_update(sd_compass *compass, sd_kalman *filter, const sd_span *span, sd_vec field)
+/* A bearing that stays off, in a field that looks right, means a gyro that has turned too far. */
+static void watch_bearing(sd_compass *compass, sd_bank *bank, const sd_epoch *epoch, const sd_context *context)
 {
-    const sd_real *x = filter->state;
-    sd_real dt = sd_min(compass->silent, 1), cosine = sd_cos(x[SD_NORTH]), sine = sd_sin(x[SD_NORTH]);
+    sd_real dt = compass->interval, trust = 1 / distrust(compass);
+    compass->drift += sd_lag(dt * trust, DRIFT_TIME) * (compass->bearing - compass->drift);
+    compass->disputed *= 1 - sd_lag(dt * trust * sd_liveliness(epoch), FULL_CREDIT);
+    compass->disputed =
+        sd_max(compass->disputed, 2 * (sd_abs(compass->drift) - sd_sqrt(bank->mixture.heading_variance)));
+    sd_real excess = sd_square(compass->drift) - DRIFT_GATE * tolerance(compass) / sd_square(level_share(compass)) -
+                     2 * bank->mixture.heading_variance;
+    if (excess <= 0 || context->resting) return;
+    SD_EACH(h) {
+        sd_real gain = trust * dt * excess;
+        sd_kalman_widen(&bank->filter, h, context->following ? SD_NORTH : SD_HEADING, 1, gain / DRIFT_TIME);
+        if (!context->following)
+            sd_kalman_widen_along(&bank->filter, h, SD_GYRO_BIAS, context->upright.usual, gain * DRIFT_BIAS);
+    }
+}
+
+bool sd_compass_screen(sd_compass *compass, sd_bank *bank, const sd_view *leader, const sd_epoch *epoch,
+                       const sd_context *context)
+{
+    const sd_hypothesis *own = &bank->lanes[bank->leader];
+    sd_vec reading = sd_mean_value(&epoch->field);
+    compass->silent = sd_min(compass->silent + epoch->dt, 1);
+    compass->interval = 0;
+    if (!sd_has_field(reading) || epoch->blind) return false;
+
+    sd_dcm axes = magnetic_axes(own, leader), attitude = sd_dcm_product(&axes, &epoch->field_attitude);
+    sd_vec field = sd_add_scaled(sd_apply(&axes, reading), -own->field_lag, lateness(compass, &axes, epoch));
+    bool first = !sd_has_field(compass->known.field);
+    if (first) sd_compass_start(compass, field);
+    compass->bearing = sd_atan2(field.y, field.x);
+    if (first) return true;
+
+    field = sd_scale(sd_min(LARGEST_FIELD * sd_norm(compass->known.field) / sd_norm(field), 1), field);
+    compass->interval = compass->silent;
     compass->silent = 0;
-    const sd_dcm *d = &span->attitude;
-    sd_dcm attitude = {sd_add_scaled(sd_scale(cosine, d->x), sine, d->y),
-                       sd_add_scaled(sd_scale(cosine, d->y), -sine, d->x), d->z};
-
-    /* A late reading has turned along with the body. */
-    sd_vec late = sd_cross(sd_apply(&attitude, span->rate), compass->known);
-    field = sd_scale(1 / sd_max(compass->unit, sd_norm(field) / LARGEST_FIELD), turned_about_down(field, cosine, sine));
-    field = sd_add_scaled(field, -x[SD_MAG_LAG], late);
-    sd_real bearing = sd_atan2(field.y, field.x);
-    compare_field(compass, filter, field, bearing, dt);
-
-    sd_real per_level = 1 / sd_max(compass->known.x, LEAST_LEVEL), excess = compass->departure / sd_square(TOLERANCE);
-    sd_real noise = sd_square(FIELD_NOISE) + sd_square(FIELD_MOTION_NOISE * sd_liveliness(span)) +
-                    sd_square(FIELD_TURN_NOISE * span->spin);
-    noise *= sd_square(per_level) * (1 + DEPARTURE_NOISE * excess * (1 + excess * excess));
-    noise += sd_compass_tilt_variance(compass, filter);
-    sd_vec east = sd_scale(per_level, attitude.y);
-    sd_term terms[] = {{SD_NORTH, 1},     {SD_HEADING, -1},      {SD_MAG_LAG, per_level * late.y},
-                       {SD_IRON, east.x}, {SD_IRON + 1, east.y}, {SD_IRON + 2, east.z}};
-    sd_kalman_measure_heading(filter, terms, 6, bearing + x[SD_HEADING], noise / dt, attitude.z);
-
-    if (!sd_compass_disturbed(compass)) {
-        compass->fit.time = compass->new_for = 0;
-        return SD_SAME_FIELD;
+    watch_swing(compass, field, sd_scale(compass->interval, sd_apply(&axes, mean_rate(epoch))));
+    sd_real seen = compass->interval * (STILL_CREDIT + (1 - STILL_CREDIT) * sd_liveliness(epoch));
+    if (compare_shape(compass, in_meridian(field), bank->mixture.tilt_variance, seen, context->resting)) {
+        sd_shape old = compass->known;
+        compass->known = compass->rival;
+        compass->rival = (sd_shape){old.field, sd_min(old.credit, compass->known.credit) / 2};
+        compass->departure = compass->drift = 0;
+        compass->disputed =
+            sd_max(compass->disputed, sd_abs(compass->bearing) * sd_min(old.credit / compass->known.credit, 1));
+        return true;
     }
-    sd_field_fit_add(&compass->fit, sd_sub(field, compass->known), &attitude, dt);
-    return explain_disturbance(compass, filter, span->spin, dt);
+    if (fit_iron(compass, field, &attitude)) {
+        compass->known.field = sd_zero();
+        compass->interval = 0;
+        return false;
+    }
+    watch_bearing(compass, bank, epoch, context);
+    bool lost = bank->mixture.heading_variance > sd_square(SD_DEGREES(45));
+    return (lost || !context->referenced) && !sd_compass_disturbed(compass);
+}
+
+void sd_compass_correct(const sd_compass *compass, sd_bank *bank, const sd_view views[SD_LANES], const sd_epoch *epoch,
+                        const sd_context *context)
+{
+    if (compass->interval == 0 || !context->referenced) return;
+    sd_real level = level_share(compass), per_level = 1 / (level * sd_norm(compass->known.field));
+    sd_real density = sd_square(FIELD_NOISE) + sd_square(FIELD_MOTION_NOISE) * sd_liveliness(epoch) +
+                      ROUGHNESS_NOISE * compass->roughness;
+    sd_real variance = density * distrust(compass) / (sd_square(level) * compass->interval);
+
+    sd_observation seen;
+    SD_EACH(h) {
+        const sd_hypothesis *own = &bank->lanes[h];
+        sd_dcm axes = magnetic_axes(own, &views[h]);
+        sd_vec field = sd_apply(&axes, epoch->field.sum), north = sd_apply(&views[h].turn, axes.x);
+        sd_real late = per_level * lateness(compass, &axes, epoch).y, dip = per_level * compass->known.field.z;
+        sd_row_begin(&seen.jacobian, h);
+        sd_row_put_vector(&seen.jacobian, SD_TILT, sd_vector(dip * north.x, dip * north.y, -1));
+        sd_row_put(&seen.jacobian, SD_NORTH, bank->true_north ? 1 : late); /* or else the field's lag */
+        seen.innovation.at[h] = sd_atan2(field.y, field.x) - own->field_lag * late;
+    }
+    /* Beyond the gate, an innovation's weight falls with its fourth power; at rest, to nothing. */
+    sd_lanes explained = sd_kalman_project(&bank->filter, &seen.jacobian);
+    SD_EACH(h) {
+        sd_real miss = sd_square(seen.innovation.at[h]) /
+                       (BEARING_GATE * tolerance(compass) / sd_square(level) + 9 * sd_max(explained.at[h], 0));
+        if (context->resting && h == bank->leader && (miss > 1 || sd_compass_disturbed(compass))) return;
+        seen.variance.at[h] = variance * (1 + sd_square(miss));
+    }
+    sd_vec vertical = sd_norm2(context->upright.axis) > 0 ? context->upright.axis : epoch->attitude.z;
+    sd_kalman_update(&bank->filter, &seen, &vertical);
 }

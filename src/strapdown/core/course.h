@@ -1,29 +1,24 @@
-/* The attitude from velocity readings: Wahba's problem between the force that the accelerometer felt
- * and the force that the changes of velocity call for. It gives north without a magnetometer, once the
- * acceleration has changed enough. */
+/* North from velocity readings: the turn about the vertical that takes the changes of acceleration that were felt
+ * onto those that were measured. Changes, because a tilt error is a steady acceleration. */
 #ifndef SD_COURSE_H
 #define SD_COURSE_H
 
-#include "window.h"
+#include "epoch.h"
 
+/* All zero is a course that has not begun. */
 typedef struct {
     sd_vec velocity; /* m/s at the start of this leg */
-    sd_vec impulse;  /* ∫ f dt over this leg */
-    sd_real leg;     /* s; it runs from one reading to another, half a second or more later */
+    sd_vec impulse;  /* ∫ f dt over it */
+    sd_real leg;     /* s; it runs from one reading to another, most of a second or more later */
     bool begun;
-    sd_vec expected; /* m/s²: the force that the last leg called for */
-    sd_real weight;  /* s. This and the rest are fading sums over the legs */
-    sd_vec felt_sum, expected_sum;
-    sd_dcm products; /* of expected feltᵀ */
-    sd_real felt_power, expected_power;
+    sd_real weight; /* s. This and the rest are fading sums over the legs, of level accelerations */
+    sd_vec felt, measured;
+    sd_real cosine, sine, felt_power, measured_power;
 } sd_course;
 
-void sd_course_add(sd_course *course, const sd_window *window, sd_vec force);
+void sd_course_add(sd_course *course, const sd_epoch *epoch);
 
-/* Keep the sums with the attitude when that is given this turn. */
-void sd_course_turn(sd_course *course, sd_vec rotation);
-
-/* If the legs settle the whole attitude, give the turn that brings it there. */
-bool sd_course_solve(const sd_course *course, sd_quat *turn);
+/* If the legs settle the output's heading, give the turn that brings it to north. */
+bool sd_course_solve(const sd_course *course, sd_real *turn);
 
 #endif

@@ -51,20 +51,62 @@ SD_APART static void add_rotation(sd_estimator *e, sd_vec rotation)
 
 static inline bool believable(sd_vec gyro) { return sd_norm2(gyro) <= SD_MAX_RATE * SD_MAX_RATE; }
 
+/* What a gap or a rail has cut off is guessed only where the filter can mend a wrong guess. */
+static bool filtering(const sd_estimator *e) { return e->aiding.phase == SD_FILTERING && e->aiding.listening; }
+
+/* Allow for seconds `from` to `to` of a stretch in which nothing is read, and over which the rate made this change.
+ * A body that turns about the vertical, as a car does, will mostly go on doing so. */
+SD_RARE static void doubt_unread(sd_estimator *e, sd_real from, sd_real to, sd_vec change)
+{
+    sd_dcm d = sd_dcm_from_quat(e->pose.quaternion);
+    sd_vec rate = sd_apply(&d, e->rate);
+    change = sd_apply(&d, change);
+    sd_real bend = sd_square(SD(0.3)) * (sd_square(to * to) - sd_square(from * from)),
+            step = (to * to - from * from) / 16;
+    e->window.doubt2 += bend * (sd_square(SD(0.05)) + sd_norm2(sd_level(rate))) + step * sd_norm2(sd_level(change));
+    e->window.axial_doubt.z += bend * (sd_square(SD(0.1)) + sd_square(rate.z)) + step * sd_square(change.z);
+}
+
+SD_RARE static sd_vec stand_in(sd_estimator *e, sd_real h, unsigned *status)
+{
+    sd_real before = e->blind;
+    e->blind = sd_min(before + h, 10);
+    doubt_unread(e, before, e->blind, sd_zero());
+    *status |= SD_BAD_GYRO;
+    return e->rate;
+}
+
+SD_APART static void watch_rails(sd_estimator *e, sd_vec rate, sd_real h, unsigned *status)
+{
+    sd_clipping found = sd_clip_examine(&e->clip_watch, rate, h, e->settings.gyro_range, *status & SD_GYRO_CLIPPED);
+    if (found.clipped) *status |= SD_GYRO_CLIPPED;
+    if (found.clipped) {
+        sd_dcm d = sd_dcm_from_quat(e->pose.quaternion);
+        sd_vec axial = sd_apply(&d, found.doubt);
+        e->window.doubt2 += sd_norm(axial) / 10; /* the axis moves */
+        e->window.axial_doubt =
+            sd_add_scaled(e->window.axial_doubt, sd_dot(axial, e->window.axial_doubt) < 0 ? -1 : 1, axial);
+    }
+    if (filtering(e) && sd_norm2(found.missed) > 0) add_rotation(e, found.missed);
+}
+
 /* The corrected rate of a reading that covers h seconds. After a bad reading the last rate stands. */
 static inline sd_vec take_rate(sd_estimator *e, sd_vec reading, sd_real h, unsigned *status)
 {
-    if (!believable(reading)) {
-        *status |= SD_BAD_GYRO;
-        return e->rate;
-    }
+    if (!believable(reading)) return stand_in(e, h, status);
+    e->blind = 0;
     sd_vec rate = reading;
     if (e->settings.gyro_kind == SD_INCREMENT) {
         e->increment = reading;
         rate = sd_scale(1 / h, reading);
     }
-    if (sd_gyro_clipped(&e->clip_watch, rate, e->settings.gyro_range)) *status |= SD_GYRO_CLIPPED;
-    if (e->aiding.listening) rate = sd_apply(&e->aiding.gyro_gain, sd_sub(rate, e->aiding.gyro_bias));
+    if (*status & SD_GYRO_CLIPPED || sd_near_rail(&e->clip_watch, rate, e->settings.gyro_range))
+        watch_rails(e, rate, h, status);
+    sd_clip_remember(&e->clip_watch, rate);
+    if (e->aiding.listening) {
+        rate = sd_sub(rate, e->aiding.gyro.bias);
+        rate = sd_sub(rate, sd_times(e->aiding.gyro.scale, rate));
+    }
     return e->rate = rate;
 }
 
@@ -84,12 +126,16 @@ SD_RARE static sd_step unusual_step(sd_estimator *e, const sd_sample *sample)
 
     if (step.verdict == SD_STEP || step.verdict == SD_BRIDGE) {
         /* The rate may have changed in the meantime, and a lost increment is gone for good. */
-        sd_real gap = step.length, spin = sd_norm(e->rate);
-        e->window.doubt += gap * gap * (1 + 2 * spin) + (kind == SD_INCREMENT ? gap * spin / 2 : 0);
+        sd_real gap = step.length;
+        sd_vec change = kind == SD_INCREMENT ? sd_scale(2, e->rate) : sd_sub(sample->gyro, e->clip_watch.last);
+        if (!believable(change)) change = sd_zero();
+        doubt_unread(e, 0, gap, change);
+        /* The reading covers a usual step at the gap's end; before that, the last one has an equal say. */
+        if (kind == SD_MEAN && filtering(e)) add_rotation(e, sd_scale(-sd_max(gap - e->clock.typical, 0) / 2, change));
         sd_coning_restart(&e->coning, e->rate, kind);
         return step;
     }
-    if (step.verdict == SD_HOLD) e->window.doubt += SD_PI;
+    if (step.verdict == SD_HOLD) e->window.doubt2 += sd_square(SD_PI);
     if (step.verdict == SD_RETRACT) {
         if (kind != SD_INCREMENT) add_rotation(e, sd_scale(step.length, e->rate));
         sd_frame_step(&e->frame, step.length);
@@ -122,10 +168,11 @@ static inline void gather(sd_estimator *e, const sd_sample *sample, sd_vec turne
     if (sd_usable(sample->accel, SD_MAX_FORCE, status)) {
         if (sd_largest(*sample->accel) >= SD_CLIP_SHARE * settings->accel_range) *status |= SD_ACCEL_CLIPPED;
         sd_mean_add(&window->force, sd_apply(&attitude, *sample->accel), weight);
+        window->force_power += weight * sd_norm2(*sample->accel);
     }
-    if (!settings->no_mag && sd_usable(sample->mag, SD_MAX_FIELD, status))
-        sd_mean_add(&window->field, sd_apply(&attitude, sd_sub(*sample->mag, e->aiding.iron)), weight);
-    if (*status & (SD_GYRO_CLIPPED | SD_BAD_GYRO)) window->doubt += h * (1 + sd_norm(e->rate)) / 2;
+    if (!settings->no_mag && sd_usable(sample->mag, SD_MAX_FIELD, status) &&
+        sd_field_fresh(&e->field_watch, *sample->mag, e->rate, h, &window->field_frozen))
+        sd_mean_add(&window->field, sd_apply(&attitude, sd_sub(*sample->mag, e->aiding.compass.iron)), weight);
     if (*status & SD_ACCEL_CLIPPED) window->force_clipped = true;
 }
 
@@ -176,8 +223,8 @@ SD_APART static void slow_loop(sd_estimator *e)
         sd_frame_travel(&e->frame, e->window.duration);
     }
     if (e->aiding.listening) {
-        sd_vec correction = sd_aiding_update(&e->aiding, &e->settings, &e->window, &e->frame);
-        if (e->aiding.phase != SD_WAITING) sd_pose_turn_frame(&e->pose, which, sd_scale(-1, correction));
+        sd_vec correction = sd_aiding_update(&e->aiding, &e->settings, &e->window, &e->frame, e->pose.quaternion);
+        if (sd_norm2(correction) > 0) sd_pose_turn_frame(&e->pose, which, sd_scale(-1, correction));
         e->window = (sd_window){0};
     }
     e->window.duration = 0;
@@ -190,7 +237,7 @@ static inline bool slow_loop_due(const sd_estimator *e)
     if (e->window.duration + SD(0.4637) * e->clock.typical >= e->settings.slow_period) return true;
     /* At once, to level the very first row, and to own up in the first row after a loss. */
     return e->aiding.phase == SD_WAITING ? e->window.force.weight > 0
-                                         : e->window.doubt > SD(0.1) && e->aiding.listening;
+                                         : e->window.doubt2 > sd_square(SD_DEGREES(1)) && e->aiding.listening;
 }
 
 /* ---- The attitude loop ---- */
@@ -239,5 +286,5 @@ void sd_set_attitude(sd_estimator *e, sd_quat attitude, sd_real heading_sigma)
     set_pose(e, sd_quat_dot(attitude, e->pose.quaternion) < 0 ? sd_quat_scale(-1, attitude) : attitude);
     e->rotation = e->frame.turn = sd_zero();
     e->window = (sd_window){0};
-    sd_aiding_restart(&e->aiding, &e->settings, heading_sigma);
+    sd_aiding_restart(&e->aiding, &e->settings, e->pose.quaternion, heading_sigma);
 }

@@ -10,11 +10,11 @@
 #define SD_ESTIMATOR_H
 
 #include "aiding.h"
+#include "clipping.h"
 #include "clock.h"
 #include "coning.h"
 #include "frame.h"
 #include "propagator.h"
-#include "screen.h"
 
 typedef struct {
     sd_settings settings;
@@ -22,9 +22,11 @@ typedef struct {
     /* The gyro loop */
     sd_clock clock;
     sd_clip_watch clip_watch;
+    sd_field_watch field_watch;
     sd_coning coning;
     sd_vec increment; /* rad: the last good one, as it came */
     sd_vec rate;      /* rad/s: the last rate, corrected */
+    sd_real blind;    /* s for which that has stood in for bad readings */
     sd_vec rotation;  /* rad: the body's turn since the attitude loop last ran */
     bool rotation_pending;
     uint32_t countdown; /* samples until the attitude loop runs */

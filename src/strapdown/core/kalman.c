@@ -2,124 +2,169 @@
 
 #include "tape.h"
 
-/* sum ← sum + the terms' rows of the covariance, as far as column `width` */
-static inline void add_rows(sd_real *restrict sum, const sd_kalman *filter, const sd_term *terms, int count, int width)
+/* to ← to + a b */
+static inline void add_product(sd_lanes *restrict to, const sd_lanes *restrict a, const sd_lanes *restrict b)
 {
-    for (int t = 0; t < count; t++) sd_add_row(sum, terms[t].by, filter->covariance[terms[t].state], width);
+    SD_LANEWISE
+    SD_EACH(h) to->at[h] += a->at[h] * b->at[h];
 }
 
-/* rows ← the moving rows of F P, as far as column `width` */
-static inline void move_rows(sd_real rows[SD_MOVING][SD_STATES], const sd_kalman *filter, const sd_transition *f,
-                             int width)
+/* link ← P hᵀ */
+static inline void link_row(sd_lanes *restrict link, const sd_lanes *restrict p, const sd_row *row)
 {
-    for (int i = 0, first = 0; i < SD_MOVING; first = f->end[i++]) {
-        sd_real sum[SD_STATES];
+    memset(link, 0, SD_STATES * sizeof *link);
+    for (int t = 0; t < row->count; t++) {
+        int state = row->state[t], at = sd_packed(state, 0);
+        sd_lanes by = row->by[t];
         SD_UNROLLED
-        for (int j = 0; j < width; j++) sum[j] = filter->covariance[i][j];
-        add_rows(sum, filter, &f->terms[first], f->end[i] - first, width);
-        SD_UNROLLED
-        for (int j = 0; j < width; j++) rows[i][j] = sum[j];
+        for (int j = 0; j < SD_STATES; j++)
+            add_product(&link[j], &by, &p[j <= state ? at + j : j * (j + 1) / 2 + state]);
     }
 }
 
-static void record_transition(sd_tape *tape, const sd_transition *f)
+/* sum + h v */
+static inline sd_lanes add_row_times(sd_lanes sum, const sd_row *row, const sd_lanes *v)
 {
-    size_t size = offsetof(sd_transition, terms) + (size_t)f->end[SD_MOVING - 1] * sizeof(sd_term);
-    sd_tape_push(tape, SD_TAPE_TRANSITION, f, size);
+    for (int t = 0; t < row->count; t++) add_product(&sum, &row->by[t], &v[row->state[t]]);
+    return sum;
 }
 
-SD_WIDE void sd_kalman_transition(sd_kalman *filter, const sd_transition *f)
+/* P ← P + k w wᵀ */
+static inline void add_outer(sd_lanes *restrict p, sd_lanes k, const sd_lanes *restrict w)
 {
-    sd_real(*p)[SD_STATES] = filter->covariance;
-    sd_real rows[SD_MOVING][SD_STATES];
-    move_rows(rows, filter, f, SD_STATES);
-    for (int j = 0; j < SD_STATES; j++)
-        for (int i = 0; i < SD_MOVING; i++) p[j][i] = rows[i][j];
-
-    /* The first columns are now those of P Fᵀ; what is left is F times them. */
-    move_rows(rows, filter, f, SD_MOVING);
-    memcpy(p, rows, sizeof rows);
-    for (int i = 1; i < SD_MOVING; i++)
-        for (int j = 0; j < i; j++) p[j][i] = rows[i][j];
-    if (filter->tape) record_transition(filter->tape, f);
+    for (int i = 0; i < SD_STATES; p += ++i) {
+        sd_lanes by = {{0}};
+        add_product(&by, &k, &w[i]);
+        for (int j = 0; j <= i; j++) add_product(&p[j], &by, &w[j]);
+    }
 }
 
-static void record_measurement(sd_tape *tape, const sd_real *link, const sd_term *terms, int count, sd_real innovation,
-                               sd_real spread)
+SD_WIDE void sd_kalman_transition(sd_kalman *filter, const sd_row rows[SD_MOVING])
 {
-    sd_tape_measurement entry = {.innovation = innovation, .information = 1 / spread, .count = count};
-    for (int i = 0; i < SD_STATES; i++) entry.gain[i] = link[i] * entry.information;
-    memcpy(entry.terms, terms, (size_t)count * sizeof *terms);
+    sd_lanes *p = filter->covariance, moved[SD_MOVING][SD_STATES]; /* the rows of F P */
+    for (int i = 0; i < SD_MOVING; i++) {
+        link_row(moved[i], p, &rows[i]);
+        for (int j = 0; j < SD_STATES; j++)
+            SD_EACH(h) moved[i][j].at[h] += p[sd_packed(i, j)].at[h];
+    }
+    for (int i = 0; i < SD_MOVING; i++) {
+        for (int j = 0; j <= i; j++) p[sd_packed(i, j)] = add_row_times(moved[i][j], &rows[j], moved[i]);
+        for (int j = SD_MOVING; j < SD_STATES; j++) p[sd_packed(j, i)] = moved[i][j];
+    }
+    if (sd_taping(filter)) sd_tape_push(filter->tape, SD_TAPE_TRANSITION, rows, SD_MOVING * sizeof *rows);
+}
+
+SD_WIDE sd_lanes sd_kalman_project(const sd_kalman *filter, const sd_row *row)
+{
+    sd_lanes sum = {{0}};
+    for (int t = 0; t < row->count; t++) {
+        sd_lanes link = {{0}};
+        for (int u = 0; u < t; u++)
+            add_product(&link, &row->by[u], &filter->covariance[sd_packed(row->state[t], row->state[u])]);
+        SD_EACH(h) link.at[h] *= 2;
+        add_product(&link, &row->by[t], &filter->covariance[sd_packed(row->state[t], row->state[t])]);
+        add_product(&sum, &row->by[t], &link);
+    }
+    return sum;
+}
+
+static void record_measurement(sd_tape *tape, const sd_row *row, const sd_lanes *link, sd_lanes innovation,
+                               sd_lanes information)
+{
+    sd_tape_measurement entry = {.jacobian = *row, .innovation = innovation, .information = information};
+    for (int i = 0; i < SD_STATES; i++) add_product(&entry.gain[i], &link[i], &information);
     sd_tape_push(tape, SD_TAPE_MEASUREMENT, &entry, sizeof entry);
 }
 
-/* w ← P hᵀ / √s, with s the innovation's variance. Return the innovation in sigmas. */
-static inline sd_real weigh(sd_real *restrict w, sd_kalman *filter, const sd_term *terms, int count, sd_real innovation,
-                            sd_real variance)
+/* Leave in `link` only the part that a measurement of heading may not use. */
+static inline void keep_considered(sd_lanes *link, sd_vec vertical)
 {
-    sd_real link[SD_STATES] = {0}, spread = variance;
-    add_rows(link, filter, terms, count, SD_STATES);
-    for (int t = 0; t < count; t++) spread += terms[t].by * link[terms[t].state];
-    bool usable = spread > SD(1e-30) && spread < SD(1e30);
-    if (usable && filter->tape) record_measurement(filter->tape, link, terms, count, innovation, spread);
-    sd_real scale = usable ? 1 / sd_sqrt(spread) : 0;
-    for (int i = 0; i < SD_STATES; i++) w[i] = scale * link[i];
-    return scale * innovation;
-}
-
-/* P ← P − w wᵀ, which stays symmetric to the bit. */
-SD_WIDE void sd_kalman_measure(sd_kalman *filter, const sd_term *terms, int count, sd_real innovation, sd_real variance)
-{
-    sd_real w[SD_STATES], sigmas = weigh(w, filter, terms, count, innovation, variance);
-    sd_add_row(filter->state, sigmas, w, SD_STATES);
-    for (int i = 0; i < SD_STATES; i++) sd_add_row(filter->covariance[i], -w[i], w, SD_STATES);
-}
-
-/* With u the part of w that may not be used:  P ← P − w wᵀ + u uᵀ. */
-SD_WIDE void sd_kalman_measure_heading(sd_kalman *filter, const sd_term *terms, int count, sd_real innovation,
-                                       sd_real variance, sd_vec vertical)
-{
-    sd_real w[SD_STATES], u[SD_STATES], sigmas = weigh(w, filter, terms, count, innovation, variance);
-    for (int i = 0; i < SD_STATES; i++) u[i] = i == SD_HEADING || i == SD_NORTH || i >= SD_IRON ? 0 : w[i];
-    sd_real *bias = &u[SD_GYRO_BIAS], along = sd_dot(sd_vector(bias[0], bias[1], bias[2]), vertical);
-    bias[0] -= along * vertical.x;
-    bias[1] -= along * vertical.y;
-    bias[2] -= along * vertical.z;
-    for (int i = 0; i < SD_STATES; i++) {
-        filter->state[i] += sigmas * (w[i] - u[i]);
-        SD_UNROLLED
-        for (int j = 0; j < SD_STATES; j++) filter->covariance[i][j] -= w[i] * w[j] - u[i] * u[j];
+    sd_lanes *bias = &link[SD_GYRO_BIAS];
+    SD_EACH(h) {
+        sd_real along = sd_dot(sd_vector(bias[0].at[h], bias[1].at[h], bias[2].at[h]), vertical);
+        bias[0].at[h] -= along * vertical.x;
+        bias[1].at[h] -= along * vertical.y;
+        bias[2].at[h] -= along * vertical.z;
+        link[SD_HEADING].at[h] = link[SD_NORTH].at[h] = 0;
     }
 }
 
-void sd_kalman_forget(sd_kalman *filter, int first, int count, sd_real variance)
+SD_WIDE sd_lanes sd_kalman_update(sd_kalman *filter, const sd_observation *observation, const sd_vec *vertical)
 {
-    sd_transition cut;
-    for (int i = 0, n = 0; i < SD_MOVING; cut.end[i++] = n) {
-        if (i < first || i >= first + count) continue;
-        cut.terms[n++] = (sd_term){i, -1};
-        for (int j = 0; j < SD_STATES; j++) filter->covariance[i][j] = filter->covariance[j][i] = 0;
-        filter->covariance[i][i] = variance;
-        filter->state[i] = 0;
+    const sd_row *row = &observation->jacobian;
+    sd_lanes link[SD_STATES], innovation, information, step, less;
+    link_row(link, filter->covariance, row);
+    sd_lanes spread = add_row_times(observation->variance, row, link);
+    sd_lanes shown = add_row_times((sd_lanes){{0}}, row, filter->error);
+    SD_EACH(h) {
+        spread.at[h] = sd_max(spread.at[h], observation->variance.at[h]);
+        information.at[h] = 1 / spread.at[h];
+        innovation.at[h] = observation->innovation.at[h] - shown.at[h];
+        step.at[h] = innovation.at[h] * information.at[h];
+        less.at[h] = -information.at[h];
     }
-    if (filter->tape) record_transition(filter->tape, &cut);
+    if (sd_taping(filter)) record_measurement(filter->tape, row, link, innovation, information);
+    for (int i = 0; i < SD_STATES; i++) add_product(&filter->error[i], &step, &link[i]);
+    add_outer(filter->covariance, less, link);
+    if (vertical) { /* give back what may not be used */
+        keep_considered(link, *vertical);
+        SD_EACH(h) step.at[h] = -step.at[h];
+        for (int i = 0; i < SD_STATES; i++) add_product(&filter->error[i], &step, &link[i]);
+        add_outer(filter->covariance, information, link);
+    }
+    return spread;
 }
 
-void sd_kalman_turn(sd_kalman *filter, sd_real angle)
+void sd_kalman_fade(sd_kalman *filter, int lane, int first, int count, sd_real keep, sd_real variance)
 {
-    sd_real c = sd_cos(angle), s = sd_sin(angle), *v = &filter->state[SD_VELOCITY], north = v[0];
-    sd_transition turn = {
-        .end = {2, 4, 4, 6, 8, 8},
-        .terms = {{SD_TILT, c - 1},
-                  {SD_TILT + 1, -s},
-                  {SD_TILT, s},
-                  {SD_TILT + 1, c - 1},
-                  {SD_VELOCITY, c - 1},
-                  {SD_VELOCITY + 1, -s},
-                  {SD_VELOCITY, s},
-                  {SD_VELOCITY + 1, c - 1}},
-    };
-    sd_kalman_transition(filter, &turn);
-    v[0] = c * north - s * v[1];
-    v[1] = s * north + c * v[1];
+    for (int i = first; i < first + count; i++) {
+        for (int j = 0; j < SD_STATES; j++) {
+            sd_real *p = &filter->covariance[sd_packed(i, j)].at[lane];
+            *p = keep > 0 ? *p * (i == j ? keep * keep : keep) : 0;
+        }
+    }
+    sd_kalman_widen(filter, lane, first, count, variance);
+    if (sd_taping(filter)) {
+        sd_tape_fade entry = {lane, first, count, keep};
+        sd_tape_push(filter->tape, SD_TAPE_FADE, &entry, sizeof entry);
+    }
+}
+
+void sd_kalman_widen_along(sd_kalman *filter, int lane, int first, sd_vec a, sd_real variance)
+{
+    for (int i = 0; i < 3; i++)
+        for (int j = 0; j <= i; j++)
+            filter->covariance[sd_packed(first + i, first + j)].at[lane] += variance * sd_part(a, i) * sd_part(a, j);
+}
+
+void sd_kalman_widen_both(sd_kalman *filter, int lane, int first, sd_vec a, int second, sd_vec b, sd_real variance)
+{
+    sd_kalman_widen_along(filter, lane, first, a, variance);
+    sd_kalman_widen_along(filter, lane, second, b, variance);
+    for (int i = 0; i < 3; i++)
+        for (int j = 0; j < 3; j++)
+            filter->covariance[sd_packed(first + i, second + j)].at[lane] += variance * sd_part(a, i) * sd_part(b, j);
+}
+
+void sd_kalman_copy(sd_kalman *filter, int to, int from)
+{
+    for (int i = 0; i < sd_packed(SD_STATES, 0); i++) filter->covariance[i].at[to] = filter->covariance[i].at[from];
+    if (sd_taping(filter)) {
+        sd_tape_copy entry = {to, from};
+        sd_tape_push(filter->tape, SD_TAPE_COPY, &entry, sizeof entry);
+    }
+}
+
+SD_RARE void sd_kalman_turn(sd_kalman *filter, sd_lanes angles)
+{
+    sd_row rows[SD_MOVING] = {{0}};
+    SD_EACH(h) {
+        sd_real c = sd_cos(angles.at[h]), s = sd_sin(angles.at[h]);
+        sd_vec turn[] = {{c - 1, -s, 0}, {s, c - 1, 0}, {0, 0, 0}};
+        for (int i = 0; i < SD_MOVING; i++) {
+            sd_row_begin(&rows[i], h);
+            sd_row_put_vector(&rows[i], i - i % 3, turn[i % 3]);
+        }
+    }
+    sd_kalman_transition(filter, rows);
 }

@@ -2,111 +2,165 @@
 
 #include "tuning.h"
 
-#define SWING_TIME SD(0.5)        /* s: velocity over acceleration, until both have been measured */
-#define GRAVITY_TIME SD(30)       /* s: memory of gravity's length */
-#define RECENT_TIME SD(0.4)       /* s: lag of the recent force */
-#define PLAINLY_TILTED_TIME SD(2) /* s for which gravity may lie off the vertical before the tilt is given up */
-#define LONGEST_MANOEUVRE SD(10)  /* s for which an acceleration is believed */
-#define FAST_TURN SD_DEGREES(120) /* rad/s at which the least of gyros clips */
-#define VELOCITY_SIGMA SD(0.15)   /* m/s */
-#define VELOCITY_LAG SD(0.1)      /* s by which a receiver's velocity may be late */
-#define LONGEST_GLITCH SD(3)      /* s for which a receiver may jump about */
+#define GRIP_TIME SD(100)            /* s of lively motion in which the lever arm may change by its sigma */
+#define STATED_COST SD(2)            /* nats a second, for a model that the caller has not stated */
+#define SPEED_SIGMA SD(30)           /* m/s */
+#define DRAG_WALK SD(0.02)           /* s/√s */
+#define ARM_SIGMA SD(0.25)           /* m */
+#define AXLE_SIGMA SD(2)             /* m from the rear axle or the centre of mass */
+#define MOUNTING_SIGMA SD_DEGREES(2) /* between body x and the course */
+#define THROTTLE_TIME SD(0.7)        /* s in which a vehicle's speed follows the integrated force */
+#define QUIET_COST SD(4.5)           /* nats a second, for a vehicle that does not shake */
+#define FOLLOWED_SWAY SD(0.5)        /* m²/s: where the velocity is measured, the free model has little to add */
 
-static sd_real level_norm2(sd_vec v) { return v.x * v.x + v.y * v.y; }
-
-void sd_motion_start(sd_motion *motion, sd_kalman *filter, sd_real shake)
+/* Nats a second. Where a vehicle is stated, the free doubter goes unpunished, as its watchdog. */
+static sd_real running_cost(int lane, sd_motion_kind kind, bool quiet)
 {
-    sd_real speed2 = sd_square(SWING_TIME) * shake;
-    *motion = (sd_motion){.recent = {0, 0, -SD_GRAVITY}, .sway2 = speed2, .speed2 = speed2, .gravity = SD_GRAVITY};
-    sd_kalman_forget(filter, SD_VELOCITY, 2, SD(0.01) + speed2);
+    bool stated = kind == SD_MOTION_WHEELED || kind == SD_MOTION_FIXED_WING;
+    if (lane & SD_VEHICLE) return quiet ? QUIET_COST : stated ? 0 : VEHICLE_COST;
+    return stated && !quiet && !(lane & SD_DOUBTER) ? STATED_COST : 0;
 }
 
-sd_real sd_motion_shake(const sd_motion *motion) { return motion->sway2 / sd_square(SWING_TIME); }
+static sd_real lever_sigma(int lane) { return lane & SD_VEHICLE ? AXLE_SIGMA : ARM_SIGMA; }
 
-static void track(sd_real *mean, sd_real square, sd_real dt)
+void sd_motion_start(sd_bank *bank, int lane, const sd_dcm *attitude, const sd_context *context)
 {
-    *mean += sd_lag(dt, square > *mean ? ONSET_TIME : SPEED_TIME) * (square - *mean);
-}
-
-static void watch(sd_motion *motion, const sd_kalman *filter, const sd_span *span)
-{
-    sd_real dt = span->dt;
-    sd_vec acceleration = sd_add(span->force, sd_vector(0, 0, motion->gravity));
-    sd_real speed2 = sd_square(filter->state[SD_VELOCITY]) + sd_square(filter->state[SD_VELOCITY + 1]);
-    motion->recent = sd_towards(motion->recent, sd_lag(dt, RECENT_TIME), span->force);
-    motion->lasting = sd_towards(motion->lasting, sd_lag(dt, LASTING_TIME), acceleration);
-    motion->enduring = sd_towards(motion->enduring, sd_lag(dt, LONGEST_MANOEUVRE), motion->lasting);
-
-    sd_vec passing = sd_sub(acceleration, motion->lasting);
-    motion->sway = sd_add_scaled(sd_scale(1 - sd_lag(dt, SWAY_TIME), motion->sway), dt, passing);
-    track(&motion->sway2, level_norm2(motion->sway), dt);
-    track(&motion->speed2, speed2, dt);
-    motion->calm = span->spin > FAST_TURN ? 0 : sd_min(motion->calm + dt, LONGEST_MANOEUVRE);
-    if (sd_norm2(sd_add(motion->recent, sd_vector(0, 0, SD_GRAVITY))) < 1) {
-        motion->age = sd_min(motion->age + dt, GRAVITY_TIME);
-        motion->gravity -= sd_lag(dt, 1 + motion->age) * (motion->recent.z + motion->gravity);
+    sd_hypothesis *own = &bank->lanes[lane];
+    sd_kalman *filter = &bank->filter;
+    bool vehicle = lane & SD_VEHICLE;
+    if (!context->following) {
+        own->velocity = sd_zero();
+        sd_real sway = 2 * (own->residual_power.x + own->residual_power.y);
+        sd_kalman_fade(filter, lane, SD_VELOCITY, 3, 0, SD(0.01) + sway);
+    }
+    own->cruise = sd_apply_inverse(attitude, own->velocity);
+    own->lever_arm = own->residual = sd_zero();
+    sd_kalman_fade(filter, lane, SD_CRUISE, 6, 0, 0); /* and the lever arm */
+    sd_kalman_widen(filter, lane, SD_LEVER_ARM, 3, sd_square(lever_sigma(lane)));
+    for (int i = 0; i < (vehicle ? 1 : 3); i++) {
+        sd_vec along = context->following ? sd_zero() : sd_apply(attitude, sd_unit(i));
+        sd_real sigma = vehicle && !context->following ? SPEED_SIGMA : CRUISE_SIGMA + sd_norm(own->velocity);
+        sd_kalman_widen_both(filter, lane, SD_CRUISE, sd_unit(i), SD_VELOCITY, along, sd_square(sigma));
+    }
+    if (vehicle) {
+        own->cruise.y = own->cruise.z = 0;
+        sd_kalman_widen(filter, lane, SD_CRUISE + 1, 2, sd_square(MOUNTING_SIGMA));
     }
 }
 
-/* A level acceleration lengthens the force; a tilt error only turns it. Where that is plain the filter
- * gives up, and sooner at rest or if the gyro may have clipped. Else it opens up once the force has leant the same
- * way for longer than any vehicle speeds up. Return the seconds of patience, or 0 if all is well. */
-static sd_real patience(const sd_motion *motion, const sd_kalman *filter, const sd_span *span)
+/* Level axes along the body and across it, and down, as rows. */
+static sd_dcm track_axes(const sd_dcm *attitude)
 {
-    sd_real explained = SD(0.05) + 4 * sd_square(SD_GRAVITY) * sd_kalman_variance(filter, SD_TILT, 2);
-    sd_real off = sd_norm2(sd_add(motion->recent, sd_vector(0, 0, motion->gravity)));
-    sd_real lengthened = sd_abs(sd_norm2(motion->recent) - sd_square(motion->gravity));
-    if (off < explained || sd_norm2(motion->lasting) < explained) return 0;
-    if (lengthened < sd_min(off / 3, 30)) {
-        if (span->resting && off > SD(0.25)) return PLAINLY_TILTED_TIME;
-        if (off > 4) return (sd_has_lasted(motion->calm, LONGEST_MANOEUVRE) ? 3 : 1) * PLAINLY_TILTED_TIME;
+    sd_vec ahead = sd_vector(attitude->x.x, attitude->y.x, 0);
+    sd_real length = sd_norm(ahead);
+    ahead = length > SD(1e-3) ? sd_scale(1 / length, ahead) : sd_unit(0);
+    return (sd_dcm){ahead, {-ahead.y, ahead.x, 0}, sd_unit(2)};
+}
+
+/* Fill a lane of the three observations, but for their variances. Return the low-passed innovations. */
+static sd_vec observe(sd_observation seen[3], sd_hypothesis *own, int lane, const sd_view *view, const sd_epoch *epoch,
+                      sd_vec across_rotors)
+{
+    sd_dcm axes = track_axes(&view->attitude), turn = sd_dcm_product(&axes, &view->turn);
+    sd_dcm attitude = sd_dcm_product(&axes, &view->attitude), change = sd_dcm_product(&turn, &epoch->change);
+    bool vehicle = lane & SD_VEHICLE;
+    sd_real speed = own->cruise.x, sag = SD_GRAVITY * epoch->dt / 2;
+    sd_vec course = sd_vector(1, own->cruise.y, own->cruise.z),
+           drag = vehicle ? sd_zero() : sd_apply(&attitude, across_rotors);
+    sd_vec modelled = sd_add(sd_apply(&attitude, vehicle ? sd_scale(speed, course) : own->cruise),
+                             sd_add_scaled(sd_apply(&change, own->lever_arm), -own->drag, drag));
+    sd_vec innovation = sd_sub(modelled, sd_apply(&axes, view->velocity));
+
+    for (int i = 0; i < 3; i++) {
+        sd_row *row = &seen[i].jacobian;
+        sd_vec axis = sd_dcm_row(&axes, i), body = sd_dcm_row(&attitude, i);
+        sd_row_begin(row, lane);
+        if (i < 2) {
+            sd_row_put(row, SD_TILT, -sag * axis.y);
+            sd_row_put(row, SD_TILT + 1, sag * axis.x);
+            sd_row_put(row, SD_VELOCITY, axis.x);
+            sd_row_put(row, SD_VELOCITY + 1, axis.y);
+        } else {
+            sd_row_put(row, SD_VELOCITY + 2, 1);
+        }
+        if (vehicle) body = sd_vector(sd_dot(body, course), speed * body.y, speed * body.z);
+        sd_row_put_vector(row, SD_CRUISE, sd_scale(-1, body));
+        sd_row_put_vector(row, SD_LEVER_ARM, sd_scale(-1, sd_dcm_row(&change, i)));
+        sd_row_put(row, SD_DRAG, sd_part(drag, i));
+        seen[i].innovation.at[lane] = sd_part(innovation, i);
     }
-    sd_real lasting = level_norm2(motion->lasting);
-    sd_real enduring = motion->lasting.x * motion->enduring.x + motion->lasting.y * motion->enduring.y;
-    return lasting > explained && enduring > lasting / 2 ? LONGEST_MANOEUVRE : 0;
+    own->residual = sd_towards(own->residual, sd_lag(epoch->dt, RESIDUAL_TIME), sd_apply_inverse(&axes, innovation));
+    return sd_apply(&axes, own->residual);
 }
 
-static bool tilt_holds(sd_motion *motion, sd_kalman *filter, const sd_span *span)
+/* Follow the power of what the filter's own uncertainty does not explain. Quick shakes foretell slow ones. */
+static sd_real track_power(sd_real power, sd_real innovation, sd_real slow, sd_real explained, sd_real dt, sd_real age)
 {
-    sd_real time = patience(motion, filter, span), dt = span->dt;
-    motion->suspicion = sd_max(motion->suspicion + (time > 0 ? dt / time : -dt / (2 * PLAINLY_TILTED_TIME)), 0);
-    if (!sd_has_lasted(motion->suspicion, 1)) return true;
-    if (time < LONGEST_MANOEUVRE) return false;
-    sd_real angle2 = level_norm2(motion->lasting) / sd_square(SD_GRAVITY);
-    sd_kalman_widen(filter, SD_TILT, 2, angle2);
-    sd_kalman_widen(filter, SD_GYRO_BIAS, 3, angle2 / sd_square(5 * LONGEST_MANOEUVRE));
-    sd_motion_start(motion, filter, sd_motion_shake(motion));
-    return true;
+    sd_real now = sd_max(sd_square(slow) - explained, 0) + SHAKE_SHARE * sd_square(innovation - slow);
+    return power + sd_lag(dt, now > power ? ONSET_TIME : sd_min(CALMING_TIME, 1 + age)) * (now - power);
 }
 
-bool sd_motion_stay(sd_motion *motion, sd_kalman *filter, const sd_span *span)
+/* Let the model's own states wander, and return the spectral densities of what it leaves out, in m²/s. */
+static sd_vec noise_densities(sd_bank *bank, int lane, const sd_epoch *epoch, sd_motion_kind kind, bool quiet)
 {
-    sd_real dt = span->dt;
-    watch(motion, filter, span);
-    sd_real tilted = sd_square(SD_GRAVITY) * sd_kalman_variance(filter, SD_TILT, 2);
-    sd_real real = sd_max(level_norm2(motion->lasting) - tilted, 0);
-    sd_kalman_widen(filter, SD_VELOCITY, 2, dt * LASTING_NOISE * real * (1 + real));
-
-    sd_real noise = STILL_NOISE + SPEED_NOISE * motion->speed2 + SWAY_NOISE * motion->sway2;
-    motion->axis = !motion->axis; /* north and east take turns, at twice the weight: half the work */
-    int state = SD_VELOCITY + motion->axis;
-    sd_kalman_measure(filter, &(sd_term){state, 1}, 1, -filter->state[state], noise / (2 * dt));
-    return tilt_holds(motion, filter, span);
+    sd_kalman *filter = &bank->filter;
+    sd_vec power = bank->lanes[lane].residual_power;
+    sd_real swing = sd_square(SWING_NOISE) * epoch->spin2, lively = epoch->dt * sd_liveliness(epoch);
+    sd_real heave = sd_square(SWAY_NOISE) + HEAVE_TIME * power.z + swing;
+    sd_kalman_widen(filter, lane, SD_VELOCITY + 2, 1, lively * sd_square(CRUISE_WALK));
+    if (lane & SD_VEHICLE && kind == SD_MOTION_FREE) { /* then it may speed up in any direction */
+        sd_real throttle = sd_square(SPEED_WALK) + THROTTLE_RATE * (power.x + power.y) / 2;
+        sd_kalman_widen(filter, lane, SD_VELOCITY, 2, epoch->dt * throttle);
+        return sd_vector(sd_square(THROTTLE_TIME) * throttle, sd_square(THROTTLE_TIME) * throttle, heave);
+    }
+    if (lane & SD_VEHICLE) {
+        sd_real throttle = sd_square(SPEED_WALK) + THROTTLE_RATE * power.x;
+        sd_kalman_widen(filter, lane, SD_CRUISE, 1, epoch->dt * throttle);
+        return sd_vector(sd_square(THROTTLE_TIME) * throttle, sd_square(SWAY_NOISE) + SLIP_TIME * power.y + swing,
+                         heave);
+    }
+    sd_kalman_widen(filter, lane, SD_CRUISE, 3, lively * sd_square(CRUISE_WALK));
+    sd_kalman_widen(filter, lane, SD_LEVER_ARM, 3, lively / GRIP_TIME * sd_square(ARM_SIGMA));
+    if (!bank->true_north) sd_kalman_widen(filter, lane, SD_DRAG, 1, lively * sd_square(DRAG_WALK));
+    sd_real sway = sd_square(quiet ? SWAY_NOISE / 7 : SWAY_NOISE) + SWAY_TIME * (power.x + power.y) / 2 + swing;
+    return sd_vector(sway, sway, heave);
 }
 
-bool sd_motion_follow(sd_motion *motion, sd_kalman *filter, const sd_span *span, sd_vec velocity, sd_real interval)
+void sd_motion_correct(sd_bank *bank, const sd_view views[SD_LANES], const sd_epoch *epoch, const sd_context *context,
+                       bool quiet)
 {
-    sd_real *x = &filter->state[SD_VELOCITY];
-    sd_real variance = sd_square(VELOCITY_SIGMA) + sd_square(VELOCITY_LAG) * level_norm2(span->force);
-    sd_real miss = sd_square(velocity.x - x[0]) + sd_square(velocity.y - x[1]);
+    sd_observation seen[3];
+    sd_vec slow[SD_LANES], across_rotors = sd_level(sd_apply_inverse(&epoch->attitude, epoch->force));
+    if (bank->true_north) across_rotors = sd_zero(); /* drag has no state */
+    sd_real dt = epoch->dt;
+    sd_motion_kind kind = context->settings->motion;
+    SD_EACH(h) slow[h] = observe(seen, &bank->lanes[h], h, &views[h], epoch, across_rotors);
 
-    /* A reading far off is a jump of the receiver, and moves the velocity alone; unless they keep coming. */
-    bool jump = miss > 16 * (2 * variance + sd_kalman_variance(filter, SD_VELOCITY, 2));
-    if (jump) sd_kalman_widen(filter, SD_VELOCITY, 2, 100 * miss);
-    motion->suspicion =
-        sd_max(motion->suspicion + (jump ? sd_max(interval, SD(0.3)) : -interval / 4) / LONGEST_GLITCH, 0);
+    sd_lanes explained[3], spread[3];
+    for (int i = 0; i < 3; i++) explained[i] = sd_kalman_project(&bank->filter, &seen[i].jacobian);
+    SD_EACH(h) {
+        sd_hypothesis *own = &bank->lanes[h];
+        sd_real power[3];
+        for (int i = 0; i < 3; i++)
+            power[i] = track_power(sd_part(own->residual_power, i), seen[i].innovation.at[h], sd_part(slow[h], i),
+                                   explained[i].at[h], dt, own->age);
+        own->residual_power = sd_vector(power[0], power[1], power[2]);
+        sd_vec density = noise_densities(bank, h, epoch, kind, quiet);
+        sd_real known = context->following && !(h & SD_VEHICLE) ? FOLLOWED_SWAY : 0;
+        if (known > 0) sd_kalman_widen(&bank->filter, h, SD_CRUISE, 3, dt * (power[0] + power[1]));
+        for (int i = 0; i < 3; i++) seen[i].variance.at[h] = (sd_part(density, i) + known) / dt;
+    }
+    for (int i = 0; i < 3; i++) spread[i] = sd_kalman_update(&bank->filter, &seen[i], NULL);
 
-    sd_kalman_measure(filter, &(sd_term){SD_VELOCITY, 1}, 1, velocity.x - x[0], variance);
-    sd_kalman_measure(filter, &(sd_term){SD_VELOCITY + 1, 1}, 1, velocity.y - x[1], variance);
-    return !sd_has_lasted(motion->suspicion, 1);
+    SD_EACH(h) {
+        /* For being unsure, for missing, and for the size of the noise, which counts once in a correlation time. */
+        sd_real unsure = 1, missed = 0, noise = 1;
+        for (int i = 0; i < 3; i++) {
+            unsure *= spread[i].at[h] / seen[i].variance.at[h];
+            missed += sd_square(sd_part(slow[h], i)) / spread[i].at[h];
+            noise *= sd_min(seen[i].variance.at[h] * dt, SD(1e10));
+        }
+        sd_real cost = sd_log(unsure) + MISS_WEIGHT * missed + sd_min(dt / CORRELATION_TIME, 1) * sd_log(noise);
+        bank->lanes[h].cost += cost / 2 + dt * running_cost(h, kind, quiet);
+    }
 }

@@ -1,36 +1,24 @@
-/* What holds the tilt. A tilt error makes the integrated force run away; a real motion does not.
+/* The aid that holds the tilt: a model of how things move. A tilt error makes the integrated force run away, and a
+ * real motion does not.
  *
- * With a measured velocity, the two are compared. Without, the measurement is that velocity stays near
- * its own recent mean, with a variance that follows how lively the motion is. An acceleration that lasts,
- * and is more than the tilt's sigma can explain, is taken to move that mean instead. */
+ *     free       v = D u + Ḋ r − k D (f_x, f_y, 0) + sway       hands, walkers, pendulums, boats, multirotors
+ *     vehicle    v = D s (1, α, β) + Ḋ r + slip                 cars and aircraft, whose speed s changes freely
+ *
+ * u is a cruising velocity in body axes, r a lever arm and k rotor drag. The size of sway and slip is measured as the
+ * filter goes, from each hypothesis's own innovations.
+ *
+ * Those are far from white, and their plain likelihood would favour whichever filter follows them fastest. So a
+ * hypothesis is scored on its low-passed innovations alone, as by Whittle's likelihood over the lowest band. */
 #ifndef SD_MOTION_H
 #define SD_MOTION_H
 
-#include "kalman.h"
-#include "window.h"
+#include "model.h"
 
-typedef struct {
-    sd_vec lasting;    /* m/s²: the acceleration, with a lag */
-    sd_vec enduring;   /* m/s²: the same with a long lag */
-    sd_vec sway;       /* m/s: a fading integral of the acceleration about `lasting`, which no tilt error feeds */
-    sd_real sway2;     /* its mean square */
-    sd_real calm;      /* s since the body last turned fast enough for the gyro to have missed some of it */
-    sd_vec recent;     /* m/s²: the force, with a short lag */
-    sd_real speed2;    /* (m/s)²: mean square of the velocity */
-    sd_real gravity;   /* m/s², as this accelerometer reads it */
-    sd_real age;       /* s over which that has been averaged */
-    sd_real suspicion; /* rises to 1 while the tilt looks wrong */
-    int axis;          /* the one measured last */
-} sd_motion;
+/* Begin a lane's motion anew. If the velocity is over the ground, that is kept. */
+void sd_motion_start(sd_bank *bank, int lane, const sd_dcm *attitude, const sd_context *context);
 
-/* Begin anew, velocity states and all, in a motion whose acceleration has about this mean square. */
-void sd_motion_start(sd_motion *motion, sd_kalman *filter, sd_real shake);
-
-/* That mean square, as it has lately been. */
-sd_real sd_motion_shake(const sd_motion *motion);
-
-/* Each returns false if the tilt is too far off for the filter to mend. */
-bool sd_motion_stay(sd_motion *motion, sd_kalman *filter, const sd_span *span);
-bool sd_motion_follow(sd_motion *motion, sd_kalman *filter, const sd_span *span, sd_vec velocity, sd_real interval);
+/* `quiet` is a body that neither turns nor shakes, which no vehicle under way is. */
+void sd_motion_correct(sd_bank *bank, const sd_view views[SD_LANES], const sd_epoch *epoch, const sd_context *context,
+                       bool quiet);
 
 #endif

@@ -39,12 +39,15 @@ typedef double sd_real;
 #if defined(__x86_64__) && defined(__GLIBC__) && defined(__GNUC__) && !defined(__clang__) && !defined(SD_SINGLE)
 #define SD_WIDE __attribute__((target_clones("avx2", "default"), flatten))
 #define SD_UNROLLED _Pragma("GCC unroll 32")
+#define SD_LANEWISE
 #elif defined(__arm__) && defined(__GNUC__) && !defined(__clang__)
 #define SD_WIDE __attribute__((flatten))
-#define SD_UNROLLED _Pragma("GCC unroll 32")
+#define SD_UNROLLED
+#define SD_LANEWISE _Pragma("GCC unroll 4")
 #else
 #define SD_WIDE
 #define SD_UNROLLED
+#define SD_LANEWISE
 #endif
 
 #ifdef SD_SINGLE
@@ -64,7 +67,28 @@ static inline float sd_shifted_sin(float angle, uint32_t quarters)
 }
 #define sd_sin(angle) sd_shifted_sin(angle, 0)
 #define sd_cos(angle) sd_shifted_sin(angle, 1)
+
+/* These two serve likelihoods, which need four digits; the C library's would bring 1 kB and errno. */
+static inline float sd_exp(float x) /* from −40 to 0 */
+{
+    float t = x / 256, value = 1 + t * (1 + t * (1.f / 2 + t * (1.f / 6 + t * (1.f / 24 + t / 120))));
+    for (int i = 0; i < 8; i++) value *= value;
+    return value;
+}
+
+static inline float sd_log(float x) /* above 0 */
+{
+    uint32_t bits;
+    memcpy(&bits, &x, sizeof bits);
+    float twos = (float)(bits >> 23) - 127;
+    bits = (bits & 0x7FFFFFu) | 0x3F800000u;
+    memcpy(&x, &bits, sizeof bits);
+    float r = (x - 1) / (x + 1), r2 = r * r;
+    return 0.69314718f * twos + 2 * r * (1 + r2 * (1.f / 3 + r2 * (1.f / 5 + r2 * (1.f / 7 + r2 / 9))));
+}
 #else
+#define sd_exp exp
+#define sd_log log
 #define sd_sin sin
 #define sd_cos cos
 #endif
@@ -72,6 +96,7 @@ static inline float sd_shifted_sin(float angle, uint32_t quarters)
 static inline sd_real sd_square(sd_real x) { return x * x; }
 static inline sd_real sd_min(sd_real a, sd_real b) { return a < b ? a : b; }
 static inline sd_real sd_max(sd_real a, sd_real b) { return a > b ? a : b; }
+static inline sd_real sd_clamp(sd_real x, sd_real low, sd_real high) { return sd_min(sd_max(x, low), high); }
 
 /* Whether steps that add up to `elapsed` have reached a round span. The margin is one that no usual
  * rate lands on, so that rounding never decides, and single and double precision agree. */

@@ -1,166 +1,176 @@
 #include "rest.h"
 
-#define STEADY_RATE SD_DEGREES(1.5)   /* rad/s from its mean */
-#define STEADY_FORCE SD(0.3)          /* m/s² from its mean */
-#define QUICK_TIME SD(0.15)           /* s: lag that hides vibration */
-#define MEAN_TIME SD(0.5)             /* s: lag of those means */
-#define REST_TIME SD(1.5)             /* s of steadiness that make a rest */
-#define FIRST_REST_TIME SD(0.75)      /* s that will do while the bias is all but unknown */
-#define BATCH_TIME SD(0.25)           /* s of readings to one measurement */
-#define TREND_TIME SD(10)             /* s: memory of the trends */
-#define SURE SD(4)                    /* sigmas */
-#define SLOWEST_TURN SD_DEGREES(0.03) /* rad/s; fields wander as fast as this by themselves */
-#define BIAS_JUMP SD(50)              /* bias instabilities by which warmth or handling may have moved the bias */
-#define WOBBLE_WEIGHT SD(300)         /* a slow sway is far larger than its change from batch to batch, and lasts */
+#define STEADY_RATE SD_DEGREES(1.5)  /* rad/s from its mean */
+#define STEADY_FORCE SD(0.3)         /* m/s² from its mean */
+#define STEADY_TIME SD(0.7)          /* s of that before the first update */
+#define STILL_RATE SD_DEGREES(0.15)  /* rad/s of wobble: more than any gyro's noise, less than any road's */
+#define QUIET_FORCE SD(0.15)         /* m/s² of shake, and of weight beyond gravity */
+#define BIAS_STEP SD_DEGREES(0.05)   /* rad/s that the bias's own wandering will take up */
+#define WARMING_STEP SD_DEGREES(1.5) /* rad/s; a larger change is more likely a turn, and has to last longer */
+#define LARGEST_BIAS SD_DEGREES(12)  /* rad/s */
+#define SHORT_WAIT SD(4)             /* s */
+#define LONG_WAIT SD(30)             /* s */
+#define UNREST_WEIGHT SD(40)         /* a rate is as steady at the height of a turn as on the straight */
+#define WOBBLE_WEIGHT SD(400)        /* a slow sway is far larger than its change from epoch to epoch, and it lasts */
 
-static void trend_add(sd_trend *trend, sd_vec vector, sd_real dt)
+static sd_real total_wobble(const sd_steady_run *run) { return run->wobble.x + run->wobble.y + run->wobble.z; }
+
+bool sd_at_rest(const sd_rest *rest) { return rest->run.resting > 0 && rest->run.still; }
+
+static bool quiet_run(const sd_steady_run *run, const sd_epoch *epoch)
 {
-    sd_real keep = 1 - sd_lag(dt, TREND_TIME), length = sd_norm(vector);
-    trend->time2 = keep * (trend->time2 - 2 * dt * trend->time + dt * dt * trend->count);
-    trend->time = keep * (trend->time - dt * trend->count);
-    trend->time_sum = sd_scale(keep, sd_add_scaled(trend->time_sum, -dt, trend->sum));
-    trend->sum = sd_scale(keep, trend->sum);
-    trend->power *= keep;
-    trend->count *= keep;
-    if (trend->count < SD(0.01)) *trend = (sd_trend){0};
-    if (!(length > SD(1e-15))) return;
-
-    sd_vec unit = sd_scale(1 / length, vector);
-    if (trend->count == 0) trend->origin = unit;
-    sd_vec moved = sd_sub(unit, trend->origin);
-    trend->sum = sd_add(trend->sum, moved);
-    trend->power += sd_norm2(moved);
-    trend->count += 1;
+    return sd_has_lasted(run->steady, STEADY_TIME) && run->still && epoch->shake < sd_square(QUIET_FORCE) &&
+           sd_abs(sd_norm(run->force) - SD_GRAVITY) < QUIET_FORCE;
 }
 
-/* What a trend shows of the body's rate across its vector. */
-typedef struct {
-    sd_vec along;
-    sd_real speed2; /* (rad/s)² */
-    sd_real doubt;  /* the least of that which it could tell from none */
-} witness;
+bool sd_quiet(const sd_rest *rest, const sd_epoch *epoch) { return quiet_run(&rest->run, epoch); }
 
-static witness testimony(const sd_trend *trend)
+static bool keeps_steady(sd_steady_run *run, sd_vec rate, sd_vec force, sd_real dt)
 {
-    witness seen = {.doubt = SD(1e6)};
-    if (trend->count < 6) return seen;
-    sd_real mean_time = trend->time / trend->count, spread = trend->time2 - mean_time * trend->time;
-    if (!(spread > SD(1e-6))) return seen;
-    seen.along = sd_add_scaled(trend->origin, 1 / trend->count, trend->sum);
-    seen.speed2 = sd_norm2(sd_add_scaled(trend->time_sum, -mean_time, trend->sum)) / sd_square(spread);
-    sd_real scatter = trend->power - sd_norm2(trend->sum) / trend->count - seen.speed2 * spread;
-    if (scatter > trend->count * sd_square(SD(0.1))) return (witness){.doubt = SD(1e6)}; /* no straight line */
-    seen.doubt = SURE * SURE * sd_max(scatter, 0) / (trend->count - 2) / spread + sd_square(SLOWEST_TURN);
-    return seen;
+    if (sd_norm2(sd_sub(rate, run->rate)) > sd_square(STEADY_RATE) ||
+        sd_norm2(sd_sub(force, run->force)) > sd_square(STEADY_FORCE))
+        return false;
+    run->steady = sd_min(run->steady + dt, 100);
+    sd_real share = sd_lag(dt, sd_min(run->steady, 1));
+    sd_vec step = sd_sub(rate, run->latest);
+    run->rate = sd_towards(run->rate, share, rate);
+    run->force = sd_towards(run->force, share, force);
+    run->lasting_rate = sd_towards(run->lasting_rate, sd_lag(dt, sd_min(run->steady, SD_TREND_TIME)), rate);
+    run->wobble =
+        sd_towards(run->wobble, sd_lag(dt, sd_min(run->steady - dt, 2)), sd_scale(SD(0.5), sd_times(step, step)));
+    run->held = run->latest;
+    run->latest = rate;
+    return true;
 }
 
-static bool denies(witness seen, sd_vec rate)
+/* The bias has been wrong by a rate of about this square, and the heading has drifted by this angle. */
+static void reopen(sd_bank *bank, sd_real rate2, sd_real drift)
 {
-    return seen.speed2 <= seen.doubt && sd_norm2(sd_cross(rate, seen.along)) > 4 * seen.doubt;
-}
-
-static bool keeps_steady(sd_rest *rest, const sd_rest_input *input)
-{
-    bool first = sd_norm2(rest->force) == 0;
-    sd_real quick = first ? 1 : sd_lag(input->dt, QUICK_TIME);
-    rest->quick_rate = sd_towards(rest->quick_rate, quick, input->rate);
-    rest->quick_force = sd_towards(rest->quick_force, quick, input->force);
-    bool near = first || (sd_norm2(sd_sub(rest->quick_rate, rest->rate)) < sd_square(STEADY_RATE) &&
-                          sd_norm2(sd_sub(rest->quick_force, rest->force)) < sd_square(STEADY_FORCE));
-    sd_real share = sd_lag(input->dt, sd_min(MEAN_TIME, rest->steady));
-    rest->rate = sd_towards(rest->rate, share, rest->quick_rate);
-    rest->lasting_rate =
-        sd_towards(rest->lasting_rate, sd_lag(input->dt, sd_min(TREND_TIME, rest->steady)), input->rate);
-    rest->force = sd_towards(rest->force, share, rest->quick_force);
-    return near && !input->disturbed;
-}
-
-/* The bias has been wrong by about this much for this long, and the heading has drifted by it. */
-static void reopen(sd_kalman *filter, sd_real rate2, sd_real time)
-{
-    sd_kalman_widen(filter, SD_GYRO_BIAS, 3, rate2);
-    sd_kalman_widen(filter, SD_HEADING, 1, rate2 * sd_square(sd_min(time, TREND_TIME)));
-}
-
-/* Whether the gyro or a witness shows a turn. Where the witnesses show that the bias was wrong, widen it. */
-static bool turns(sd_rest *rest, sd_kalman *filter, const sd_settings *settings)
-{
-    sd_vec unexplained = sd_sub(rest->rate, sd_kalman_vector(filter, SD_GYRO_BIAS));
-    sd_real hidden2 = SURE * SURE * sd_kalman_variance(filter, SD_GYRO_BIAS, 3); /* what the bias could hide */
-    sd_real shown2 = sd_norm2(unexplained) - 3 * rest->wobble;
-    sd_real jump = (rest->has_rested ? BIAS_JUMP / 2 : BIAS_JUMP) * settings->gyro_instability;
-    bool gyro_turns = shown2 > hidden2 + sd_square(jump);
-    witness force = testimony(&rest->force_trend), field = testimony(&rest->field_trend);
-    if (force.speed2 > force.doubt) return true;
-
-    /* A field that turns is believed if the gyro agrees, or could have hidden the turn from the start.
-     * One that begins to turn only later moves by itself. */
-    if (rest->resting == 0) rest->fastest_turn2 = hidden2;
-    if (field.speed2 > field.doubt) {
-        if (gyro_turns || shown2 > field.speed2) return true;
-        if (field.speed2 < rest->fastest_turn2 && !sd_has_lasted(rest->resting, TREND_TIME)) {
-            /* The rest so far was this turn, of which a field that dips shows only a part. */
-            if (rest->resting > 0) reopen(filter, 9 * field.speed2, rest->resting + REST_TIME);
-            return true;
-        }
-    }
-    rest->fastest_turn2 = sd_min(rest->fastest_turn2, 2 * (field.speed2 + field.doubt));
-
-    /* The force alone cannot deny a fast turn: it stands still in a banked one. */
-    bool denied =
-        denies(field, unexplained) || (denies(force, unexplained) && sd_norm2(unexplained) < sd_square(STEADY_RATE));
-    bool lasts = sd_has_lasted(rest->steady, 3 * REST_TIME) &&
-                 sd_norm2(sd_sub(rest->rate, rest->lasting_rate)) < sd_norm2(unexplained) / 9;
-    if (gyro_turns && denied && lasts)
-        reopen(filter, sd_norm2(unexplained), denies(field, unexplained) ? rest->steady : 0);
-    return gyro_turns;
-}
-
-static void measure_bias(const sd_rest *rest, sd_kalman *filter, const sd_settings *settings, sd_vec east)
-{
-    sd_real white = sd_square(settings->gyro_noise) / rest->batch + SD(1e-20);
-    sd_real variance = sd_max(white, rest->wobble) + WOBBLE_WEIGHT * sd_max(rest->wobble - 4 * white, 0);
-    sd_real reading[] = {rest->held.x, rest->held.y, rest->held.z}, by[] = {east.x, east.y, east.z};
-    for (int i = 0; i < 3; i++) {
-        sd_term terms[] = {{SD_GYRO_BIAS + i, 1}, {SD_HEADING, by[i]}};
-        sd_real predicted = filter->state[SD_GYRO_BIAS + i] + by[i] * filter->state[SD_HEADING];
-        sd_kalman_measure(filter, terms, 2, reading[i] - predicted, variance);
+    SD_EACH(h) {
+        sd_kalman_widen(&bank->filter, h, SD_GYRO_BIAS, 3, rate2);
+        sd_kalman_widen(&bank->filter, h, SD_HEADING, 1, sd_square(drift));
     }
 }
 
-/* A batch is used only once the next has been steady too, because motion starts before it shows. */
-static void end_batch(sd_rest *rest, sd_kalman *filter, const sd_settings *settings, sd_vec east)
+/* A vector that turns in the body is believed if the gyro agrees, or could have hidden the turn from the start.
+ * One that begins to turn only later moves by itself. */
+static bool shows_turn(sd_steady_run *run, sd_bank *bank, sd_slope slope, sd_real shown2)
 {
-    sd_vec mean = sd_scale(1 / rest->batch, rest->angle);
-    sd_real before = rest->steady - rest->batch;
-    bool second = before > BATCH_TIME / 2;
-    if (second) {
-        sd_real share = sd_min(rest->batch / sd_min(before, REST_TIME), 1);
-        rest->wobble += share * (sd_norm2(sd_sub(mean, rest->held)) / 6 - rest->wobble);
-    }
-    bool eager = rest->resting > 0 || sd_kalman_variance(filter, SD_GYRO_BIAS, 3) > sd_square(STEADY_RATE / 2);
-    bool at_rest =
-        second && sd_has_lasted(rest->steady, eager ? FIRST_REST_TIME : REST_TIME) && !turns(rest, filter, settings);
-    if (at_rest) measure_bias(rest, filter, settings, east);
-    rest->resting = at_rest ? sd_min(rest->resting + rest->batch, TREND_TIME) : 0;
-    rest->has_rested |= at_rest;
-    rest->held = mean;
-    rest->angle = sd_zero();
-    rest->batch = 0;
+    if (slope.rate2 <= slope.resolution) return false;
+    if (shown2 > slope.rate2 / 2) return true;
+    if (slope.rate2 > run->hidden2 || sd_has_lasted(run->resting, SD_TREND_TIME)) return false;
+    /* The rest so far was this turn, of which a field that dips shows only a part. */
+    if (run->resting > 0) reopen(bank, 9 * slope.rate2, 3 * sd_sqrt(slope.rate2) * run->steady);
+    return true;
 }
 
-bool sd_rest_update(sd_rest *rest, sd_kalman *filter, const sd_settings *settings, const sd_rest_input *input)
+static bool denies(sd_slope slope, sd_vec rate)
 {
-    if (!keeps_steady(rest, input)) {
-        sd_vec rate = rest->quick_rate, force = rest->quick_force;
-        if (rest->steady > 0) *rest = (sd_rest){.quick_rate = rate, .quick_force = force, .rate = rate, .force = force};
+    return slope.rate2 <= slope.resolution && sd_norm2(sd_cross(rate, slope.along)) > 4 * slope.resolution;
+}
+
+/* Whether a steady reading, which is `excess` beyond the bias, is now to be taken for a new one. */
+static bool bias_has_moved(sd_steady_run *run, sd_bank *bank, const sd_epoch *epoch, sd_vec excess, bool denied)
+{
+    const sd_hypothesis *leader = &bank->lanes[bank->leader];
+    sd_real size = sd_norm(excess);
+    bool banked = bank->leader & SD_VEHICLE && sd_abs(leader->cruise.x) * size > STEADY_FORCE && !quiet_run(run, epoch);
+    bool lasts = sd_norm2(sd_sub(run->rate, run->lasting_rate)) < sd_norm2(excess) / 4;
+    bool smaller = sd_norm2(run->rate) < sd_norm2(bank->mixture.gyro.bias) / 2; /* so the old one was a turn */
+    if (!run->still || (banked && !smaller) || sd_norm(run->rate) > LARGEST_BIAS) run->unexplained = 0;
+
+    run->yaw = denied ? 0 : sd_abs(sd_dot(excess, run->force)) / sd_max(sd_norm(run->force), 1);
+    bool awaited = run->field_trend.count > 5 && run->yaw > sd_norm(excess) / 2; /* the field will tell */
+    bool likely = denied || smaller || (run->yaw < WARMING_STEP && quiet_run(run, epoch) && !awaited);
+    if (!lasts || !sd_has_lasted(run->unexplained, likely ? SHORT_WAIT : LONG_WAIT)) return false;
+
+    /* As the update finds the new bias, it will take back what the heading has drifted by it. */
+    sd_vec drift = sd_vector(0, 0, -sd_dot(excess, epoch->attitude.z) * run->unexplained);
+    SD_EACH(h) sd_kalman_widen_both(&bank->filter, h, SD_GYRO_BIAS, excess, SD_TILT, drift, 1);
+    reopen(bank, sd_norm2(excess) / 100, drift.z / 4);
+    run->hidden2 = 4 * sd_norm2(excess);
+    if (!smaller) {
+        run->stake += run->yaw;
+        run->lost += run->yaw * run->unexplained / 2;
+    }
+    return true;
+}
+
+static bool rate_is_bias(sd_steady_run *run, sd_bank *bank, const sd_epoch *epoch)
+{
+    sd_vec excess = sd_sub(run->rate, bank->mixture.gyro.bias);
+    sd_real shown2 = sd_norm2(excess) - total_wobble(run), hidden2 = 16 * bank->mixture.bias_variance;
+    sd_slope force = sd_trend_slope(&run->force_trend), field = sd_trend_slope(&run->field_trend);
+    if (run->resting == 0) run->hidden2 = hidden2;
+    bool tips = run->still && (shows_turn(run, bank, force, shown2) || force.rate2 > force.resolution);
+    if (tips || (run->still && shows_turn(run, bank, field, shown2))) {
+        run->unexplained = 0;
         return false;
     }
-    rest->steady = sd_min(rest->steady + input->dt, 100);
-    trend_add(&rest->force_trend, input->force, input->dt);
-    trend_add(&rest->field_trend, input->field, input->dt);
-    rest->angle = sd_add_scaled(rest->angle, input->dt, rest->quick_rate);
-    rest->batch += input->dt;
-    if (sd_has_lasted(rest->batch, BATCH_TIME)) end_batch(rest, filter, settings, input->east);
-    return rest->resting > 0;
+    run->hidden2 = sd_min(run->hidden2, 2 * (field.rate2 + field.resolution + force.rate2 + force.resolution));
+    if (shown2 < hidden2 + sd_square(BIAS_STEP)) return true;
+    run->unexplained += epoch->dt;
+    return bias_has_moved(run, bank, epoch, excess, denies(field, excess));
+}
+
+void sd_rest_screen(sd_rest *rest, sd_bank *bank, const sd_epoch *epoch, const sd_context *context, sd_vec field,
+                    bool moving)
+{
+    sd_steady_run *run = &rest->run;
+    const sd_dcm *d = &epoch->attitude;
+    sd_real dt = epoch->dt;
+    sd_vec rate = sd_add(context->applied.bias, sd_sub(epoch->rate, sd_apply_inverse(d, context->frame->rate)));
+    sd_vec force = sd_apply_inverse(d, epoch->force);
+    bool first = sd_norm2(rest->usual_rate) == 0;
+    rest->usual_rate = sd_towards(rest->usual_rate, first ? 1 : sd_lag(dt, SD_TREND_TIME), rate);
+    sd_vec off = sd_sub(rate, rest->usual_rate);
+    rest->unrest = sd_towards(rest->unrest, sd_lag(dt, SD_TREND_TIME), sd_times(off, off));
+    if (moving || epoch->blind || epoch->broken || !keeps_steady(run, rate, force, dt)) {
+        if (run->lost > 0) reopen(bank, 0, run->lost);
+        if (run->steady > 0) *run = (sd_steady_run){0};
+        run->rate = run->lasting_rate = run->latest = rate;
+        run->force = force;
+        return;
+    }
+    sd_real noise = 9 * sd_square(context->settings->gyro_noise) / dt;
+    run->still = total_wobble(run) < 3 * sd_max(sd_square(STILL_RATE), noise);
+    sd_trend_add(&run->force_trend, force, dt);
+    sd_trend_add(&run->field_trend, field, dt);
+    bool resting =
+        context->settings->rest_detection && sd_has_lasted(run->steady, STEADY_TIME) && rate_is_bias(run, bank, epoch);
+    run->resting = resting ? sd_min(run->resting + dt, SD_TREND_TIME) : 0;
+    if (resting) run->unexplained = 0;
+    run->lost = sd_min(run->lost + dt * run->stake / 2, SD_PI);
+}
+
+sd_real sd_rest_variance(const sd_rest *rest)
+{
+    return sd_square(rest->run.lost + rest->run.yaw * rest->run.unexplained / 2);
+}
+
+void sd_rest_correct(const sd_rest *rest, sd_bank *bank, const sd_epoch *epoch, const sd_context *context)
+{
+    const sd_steady_run *run = &rest->run;
+    if (run->resting == 0) return;
+    /* What one radian of heading error would add to the rate: the gyrocompass effect. */
+    sd_vec earth = context->referenced ? context->frame->rate : sd_zero();
+    sd_vec east = sd_apply_inverse(&epoch->attitude, sd_vector(earth.y, -earth.x, 0));
+    sd_real white = sd_square(context->settings->gyro_noise) / epoch->dt + SD(1e-20);
+    sd_real weight = quiet_run(run, epoch) && sd_has_lasted(run->steady, SD_TREND_TIME) ? 1 : WOBBLE_WEIGHT;
+    for (int i = 0; i < 3; i++) {
+        sd_real wobble = SD(0.7) * sd_part(run->wobble, i) + SD(0.1) * total_wobble(run);
+        sd_real variance = sd_max(white, wobble) + weight * sd_max(wobble - 4 * white, 0);
+        if (!run->still) variance += UNREST_WEIGHT * sd_part(rest->unrest, i);
+        sd_observation seen;
+        SD_EACH(h) {
+            sd_row_begin(&seen.jacobian, h);
+            sd_row_put(&seen.jacobian, SD_GYRO_BIAS + i, 1);
+            sd_row_put(&seen.jacobian, SD_HEADING, sd_part(east, i));
+            seen.innovation.at[h] = sd_part(sd_sub(run->held, bank->lanes[h].gyro.bias), i);
+            seen.variance.at[h] = variance;
+        }
+        /* Only a plain miss is charged. A doubter must not lose for its doubt just when it would be right. */
+        sd_lanes spread = sd_kalman_update(&bank->filter, &seen, NULL);
+        SD_EACH(h) bank->lanes[h].cost += sd_clamp(sd_square(seen.innovation.at[h]) / spread.at[h] - 4, 0, 16) / 2;
+    }
 }

@@ -1,46 +1,51 @@
-/* Rest: when the gyro's reading is its bias.
+/* The zero-rate update: when the body does not turn, the gyro's reading is its bias.
  *
- * A steady gyro is not enough, as a slow steady turn looks the same. So the directions of force and
- * field in the body are watched too. They can take longer to show a turn than rest takes to be
- * declared, so a rest can be withdrawn. */
+ * It is graded. A reading that wobbles is weighed down, so a car on a straight road gives a rough bias and a desk
+ * an exact one. A steady gyro is not enough, as a steady turn looks the same; so the directions of force and field
+ * in the body are watched too. They can take longer to show a turn than rest takes to be declared, so a rest can be
+ * withdrawn. A steady reading that the known bias does not explain, and nothing shows to be a turn, is in the end
+ * taken for a new bias: whatever came before, a sensor that lies still stops drifting. */
 #ifndef SD_REST_H
 #define SD_REST_H
 
-#include "kalman.h"
-#include "types.h"
+#include "model.h"
+#include "trend.h"
 
-/* A straight line through the recent directions of a vector: fading sums, with time counted back from now. */
+/* What is known of one run of steady readings. */
 typedef struct {
-    sd_vec origin, sum, time_sum;
-    sd_real count, time, time2, power;
-} sd_trend;
-
-typedef struct {
-    sd_vec quick_rate, quick_force; /* in body axes, with just enough lag to hide a rotor's vibration */
-    sd_vec rate, force;             /* their means */
-    sd_vec lasting_rate;            /* the rate's mean over as long as the trends */
-    sd_real steady;                 /* s for which both have kept near their means */
+    sd_vec rate, force;  /* in body axes: means over about a second, the rate with its bias */
+    sd_vec lasting_rate; /* the same over as long as the trends */
+    sd_vec held;         /* rad/s in the epoch before the last. Motion starts before it shows, so this one is used */
+    sd_vec latest;
+    sd_vec wobble;       /* (rad/s)²: each axis's variance from epoch to epoch */
+    bool still;          /* that is no more than the gyro's noise */
+    sd_real steady;      /* s for which rate and force have kept near their means */
+    sd_real resting;     /* s for which the rate has been taken for the bias */
+    sd_real unexplained; /* s for which it has been more than the bias can be */
+    sd_real yaw;         /* rad/s of that excess about the force, where no accelerometer can deny it */
+    sd_real hidden2;     /* (rad/s)²: the fastest steady turn that this rest may yet prove to be */
+    sd_real stake, lost; /* rad/s of a new bias that may be a turn after all, and half the angle of that turn so far */
     sd_trend force_trend, field_trend;
-    sd_vec angle;          /* rad over this batch of readings */
-    sd_real batch;         /* s in it */
-    sd_vec held;           /* rad/s: the mean of the batch before */
-    sd_real wobble;        /* (rad/s)²: an axis's variance from batch to batch */
-    sd_real resting;       /* s for which rest has been declared */
-    sd_real fastest_turn2; /* (rad/s)²: the fastest steady turn that it may yet prove to be */
-    bool has_rested;       /* since it was last handled, so that only warmth can have moved the bias */
+} sd_steady_run;
+
+typedef struct {
+    sd_steady_run run;
+    sd_vec usual_rate, unrest; /* the rate's long mean and each axis's variance, steady or not */
 } sd_rest;
 
-/* The means of one turn of the slow loop, in body axes. */
-typedef struct {
-    sd_real dt;
-    sd_vec rate; /* with its bias, but less the Earth's rate */
-    sd_vec force;
-    sd_vec field;   /* zero if there is none */
-    sd_vec east;    /* what one radian of heading error would add to the rate */
-    bool disturbed; /* the readings cannot be those of a body at rest */
-} sd_rest_input;
+/* `field` is in body axes, or zero. `moving` is another aid's word that this is no rest. */
+void sd_rest_screen(sd_rest *rest, sd_bank *bank, const sd_epoch *epoch, const sd_context *context, sd_vec field,
+                    bool moving);
 
-/* Return whether the body is at rest, and if so measure the bias. */
-bool sd_rest_update(sd_rest *rest, sd_kalman *filter, const sd_settings *settings, const sd_rest_input *input);
+void sd_rest_correct(const sd_rest *rest, sd_bank *bank, const sd_epoch *epoch, const sd_context *context);
+
+/* Whether the body is truly at rest, and not merely going straight. */
+bool sd_at_rest(const sd_rest *rest);
+
+/* The variance of a heading that is following a steady reading which may yet prove to be bias. */
+sd_real sd_rest_variance(const sd_rest *rest);
+
+/* Whether it neither turns unevenly nor shakes, and feels just its weight. */
+bool sd_quiet(const sd_rest *rest, const sd_epoch *epoch);
 
 #endif

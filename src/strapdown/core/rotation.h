@@ -33,6 +33,11 @@ static inline sd_quat sd_product(sd_quat a, sd_quat b)
     };
 }
 
+/* The angle, within ±π, of the part of a turn that is about the reference frame's z. */
+static inline sd_real sd_heading_part(sd_quat q) { return 2 * sd_atan2(q.w < 0 ? -q.z : q.z, sd_abs(q.w)); }
+
+static inline sd_vec sd_dcm_row(const sd_dcm *d, int i) { return i == 0 ? d->x : i == 1 ? d->y : d->z; }
+
 /* D v: from body to reference. */
 static inline sd_vec sd_apply(const sd_dcm *d, sd_vec v)
 {
@@ -43,6 +48,11 @@ static inline sd_vec sd_apply(const sd_dcm *d, sd_vec v)
 static inline sd_vec sd_apply_inverse(const sd_dcm *d, sd_vec v)
 {
     return sd_add_scaled(sd_add_scaled(sd_scale(v.x, d->x), v.y, d->y), v.z, d->z);
+}
+
+static inline sd_dcm sd_dcm_transposed(const sd_dcm *d)
+{
+    return (sd_dcm){{d->x.x, d->y.x, d->z.x}, {d->x.y, d->y.y, d->z.y}, {d->x.z, d->y.z, d->z.z}};
 }
 
 static inline sd_dcm sd_dcm_scale(sd_real k, sd_dcm a)

@@ -13,18 +13,6 @@
 /* A reading this near to a stated range counts as clipped: calibration moves the limit a little. */
 #define SD_CLIP_SHARE SD(0.98)
 
-/* The least of the usual gyro ranges, less a margin. */
-#define SD_LEAST_RANGE SD_DEGREES(120)
-
-/* Watches the largest of the three components, while that is near its peak. */
-typedef struct {
-    sd_real peak, last, before_last;
-    sd_real norm2;   /* of the last reading */
-    uint8_t repeats; /* of `last` */
-    bool steep;      /* `last` was reached at a slope */
-    bool varied;     /* the readings have not all been the same */
-} sd_clip_watch;
-
 static inline sd_real sd_largest(sd_vec v) { return sd_max(sd_max(sd_abs(v.x), sd_abs(v.y)), sd_abs(v.z)); }
 
 /* Whether a reading is there and usable. One that is there but not usable sets SD_BAD_AIDING. */
@@ -36,19 +24,26 @@ static inline bool sd_usable(const sd_vec *reading, sd_real limit, unsigned *sta
     return false;
 }
 
-/* For a gyro of unknown range: whether an axis sticks, to the bit, at the largest value yet seen. That
- * value must be a usual full scale, or else have been run into while the other axes move on. */
-bool sd_sticks_at_full_scale(sd_clip_watch *watch, sd_vec rate, sd_real largest);
+/* A magnetometer that has failed, or is slower than the gyro, repeats itself to the bit. */
+typedef struct {
+    sd_vec last;
+    sd_real turned; /* rad since the first reading, while that is all there has been */
+    bool varied;    /* it is known that a repeat is stale: an ideal sensor at rest repeats itself too */
+} sd_field_watch;
 
-static inline bool sd_gyro_clipped(sd_clip_watch *watch, sd_vec rate, sd_real range)
+/* Whether a reading is news. Zeros never are. Set `frozen` if the only reading so far has outlasted a plain turn. */
+static inline bool sd_field_fresh(sd_field_watch *watch, sd_vec field, sd_vec rate, sd_real h, bool *frozen)
 {
-    sd_real largest = sd_largest(rate);
-    if (range <= SD_MAX_RATE * 2) return largest >= SD_CLIP_SHARE * range;
-    if (largest >= SD_LEAST_RANGE && largest >= SD_CLIP_SHARE * watch->peak)
-        return sd_sticks_at_full_scale(watch, rate, largest);
-    watch->varied = true;
-    watch->last = 0;
-    return false;
+    if (field.x != watch->last.x || field.y != watch->last.y || field.z != watch->last.z) {
+        if (!(sd_norm2(field) > 0)) return false;
+        watch->varied |= sd_norm2(watch->last) > 0;
+        watch->last = field;
+        return true;
+    }
+    *frozen |= watch->turned > SD_DEGREES(5) && !watch->varied;
+    if (watch->varied || watch->turned > SD_DEGREES(5) || !(sd_norm2(field) > 0)) return false;
+    watch->turned += h * sd_max(sd_norm(rate) - SD_DEGREES(10), 0); /* beyond any bias */
+    return true;
 }
 
 #endif

@@ -11,28 +11,58 @@
 #define TUNED(name, value) static const sd_real name = SD(value)
 #endif
 
-/* The gyro */
-TUNED(TURN_NOISE, 0.26);      /* √s: attitude noise for each rad/s of rate and unit of scale error */
-TUNED(MOTION_NOISE, 30);      /* √s: and for each rad/s of bias instability, while the body moves at all */
-TUNED(INSTABILITY_TIME, 100); /* s in which the bias wanders by its instability */
+/* The gyro, when it is sound */
+TUNED(CALIBRATED_BIAS, 0.0028); /* rad/s that a calibration leaves */
+TUNED(TURN_NOISE, 0.73);        /* √s: attitude noise for each rad/s of rate and unit of scale error */
+TUNED(STEERING_RATE, 0.0059);   /* 1/s at which a lasting correction of the tilt becomes bias variance */
 
-/* Velocity, where it is not measured */
-TUNED(SPEED_NOISE, 0.33);    /* s: how long a velocity lasts */
-TUNED(SWAY_NOISE, 0.33);     /* s: the same for the sway, a velocity from the acceleration alone */
-TUNED(SWAY_TIME, 2);         /* s in which the sway fades */
-TUNED(STILL_NOISE, 0.0003);  /* m²/s, when all is still */
-TUNED(SPEED_TIME, 2);        /* s: memory of the mean square velocity */
-TUNED(ONSET_TIME, 0.5);      /* s: and their memory while they rise */
-TUNED(LASTING_TIME, 2);      /* s: lag that picks out an acceleration that lasts */
-TUNED(LASTING_NOISE, 0.033); /* s: how much of that goes into a new cruising velocity */
+/* and when it is doubted */
+TUNED(DOUBTED_BIAS, 0.0022);  /* rad/s by which its bias is reopened */
+TUNED(DOUBTED_NOISE, 0.0044); /* rad/√s more of attitude noise, */
+TUNED(DOUBT_MEMORY, 4.5);     /* s: and more again, for each (rad/s)² at which the tilt has been corrected */
+TUNED(LEAN_TIME, 0.48);       /* s: lag of the force's lean */
+TUNED(LEAN_RATE, 0.46);       /* 1/s at which that lean becomes tilt variance */
+
+/* The contest, in nats */
+TUNED(DOUBT_COST, 0.43);        /* a second, for doubting the gyro */
+TUNED(VEHICLE_COST, 0.13);      /* a second, for being a vehicle unasked */
+TUNED(GYRO_CHANGE_COST, 3.4);   /* for beginning to doubt, */
+TUNED(TRUST_COST, 1.2);         /* for trusting again, */
+TUNED(MOTION_CHANGE_COST, 7.1); /* and for changing the model of motion */
+TUNED(PATIENCE_COST, 3.4);      /* by which a hypothesis must trail a fresh start to be replaced by it */
+TUNED(MISS_WEIGHT, 1.8);        /* of a low-passed innovation's square */
+TUNED(CORRELATION_TIME, 1.6);   /* s in which the size of the noise counts once */
+
+/* The power of what the models of motion leave out */
+TUNED(RESIDUAL_TIME, 0.34); /* s: lag of the innovations */
+TUNED(SHAKE_SHARE, 0.22);   /* of what that lag takes out, which counts too */
+TUNED(ONSET_TIME, 2.4);     /* s in which the power rises, */
+TUNED(CALMING_TIME, 3.2);   /* s: and in which it falls */
+TUNED(FIRST_SWAY, 0.28);    /* (m/s)² before it has been measured */
+
+/* Their noise */
+TUNED(SWAY_NOISE, 0.065);     /* m/√s at the least */
+TUNED(SWING_NOISE, 0.17);     /* m √s more for each rad/s of rate */
+TUNED(SWAY_TIME, 0.24);       /* s: and for each (m/s)² of power, level, */
+TUNED(HEAVE_TIME, 9.2);       /* s: up and down, */
+TUNED(SLIP_TIME, 1.3);        /* s: and across a vehicle */
+TUNED(CRUISE_SIGMA, 0.58);    /* m/s at first */
+TUNED(CRUISE_WALK, 0.05);     /* m/s/√s */
+TUNED(SPEED_WALK, 0.5);       /* m/s/√s at the least */
+TUNED(THROTTLE_RATE, 21);     /* 1/s: and more for each (m/s)² of power */
+TUNED(THROTTLE_SIGMA, 0.038); /* rad by which a vehicle's acceleration may have tilted its alignment */
+
+/* The tilt's variance, as it is put out */
+TUNED(TILT_MARGIN, 0.38);  /* times the filters' own, whose noises are set for gain and not for honesty */
+TUNED(LEVELLING_SHARE, 8); /* s²: more for each (rad/s)² at which the tilt has been corrected */
 
 /* The magnetic field, in units of its strength */
-TUNED(FIELD_NOISE, 0.0033);      /* √s */
-TUNED(FIELD_MOTION_NOISE, 0.03); /* √s more while the body moves through it */
-TUNED(FIELD_TURN_NOISE, 0.0016); /* √s for each rad/s of rate */
-TUNED(DEPARTURE_NOISE, 0.5);     /* how steeply the variance rises as the field departs from the known one */
-TUNED(DEPARTURE_TIME, 3);        /* s in which it falls again */
-TUNED(NORTH_SIGMA, 0.0033);      /* rad by which magnetic north differs from place to place */
-TUNED(NORTH_TIME, 30);           /* s of motion in which that changes */
+TUNED(FIELD_NOISE, 0.0023);       /* √s */
+TUNED(FIELD_MOTION_NOISE, 0.045); /* √s more while the body moves through it, */
+TUNED(ROUGHNESS_NOISE, 0.58);     /* s: and more for its roughness */
+TUNED(BEARING_GATE, 2.3);         /* on an innovation's square, in squared tolerances */
+TUNED(DRIFT_GATE, 0.31);          /* the same for their mean, */
+TUNED(DRIFT_TIME, 10);            /* s: which has this lag */
+TUNED(DRIFT_BIAS, 0.002);         /* 1/s³ at which a mean beyond that gate becomes bias variance */
 
 #endif

@@ -19,7 +19,8 @@ enum {
     SD_HEADING_REFERENCED = 1 << 10,
     SD_REST = 1 << 11,
     SD_MAG_REJECTED = 1 << 12,
-    SD_FREE_FALL = 1 << 13
+    SD_FREE_FALL = 1 << 13,
+    SD_GYRO_DISTRUSTED = 1 << 14
 };
 
 static inline uint16_t sd_vertical_status(sd_quat q)
@@ -29,6 +30,7 @@ static inline uint16_t sd_vertical_status(sd_quat q)
 
 typedef enum { SD_MEAN, SD_INSTANT, SD_INCREMENT } sd_gyro_kind;
 typedef enum { SD_QUATERNION, SD_DCM, SD_BOTH } sd_propagator;
+typedef enum { SD_MOTION_AUTO, SD_MOTION_FREE, SD_MOTION_WHEELED, SD_MOTION_FIXED_WING } sd_motion_kind;
 
 typedef struct {
     sd_gyro_kind gyro_kind;
@@ -54,6 +56,8 @@ typedef struct {
     sd_real gyro_scale;       /* a fraction */
     sd_real accel_noise;      /* m/s/√s */
     sd_real accel_bias;       /* m/s² at turn-on */
+
+    sd_motion_kind motion; /* a vehicle moves along body x, give or take its mounting */
 } sd_settings;
 
 /* The core never sees absolute time, so single precision is as good after a year as after a second. */

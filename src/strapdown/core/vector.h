@@ -16,6 +16,12 @@ static inline sd_vec sd_scale(sd_real k, sd_vec a) { return sd_vector(k * a.x, k
 static inline sd_real sd_dot(sd_vec a, sd_vec b) { return a.x * b.x + a.y * b.y + a.z * b.z; }
 static inline sd_real sd_norm2(sd_vec a) { return sd_dot(a, a); }
 static inline sd_real sd_norm(sd_vec a) { return sd_sqrt(sd_norm2(a)); }
+static inline sd_vec sd_level(sd_vec a) { return sd_vector(a.x, a.y, 0); }
+static inline sd_real sd_part(sd_vec a, int axis) { return axis == 0 ? a.x : axis == 1 ? a.y : a.z; }
+static inline sd_vec sd_unit(int axis) { return sd_vector(axis == 0, axis == 1, axis == 2); }
+
+/* a times b, axis by axis */
+static inline sd_vec sd_times(sd_vec a, sd_vec b) { return sd_vector(a.x * b.x, a.y * b.y, a.z * b.z); }
 
 /* a + k b */
 static inline sd_vec sd_add_scaled(sd_vec a, sd_real k, sd_vec b) { return sd_add(a, sd_scale(k, b)); }

@@ -13,33 +13,29 @@ typedef struct {
 typedef struct {
     sd_real duration;      /* s */
     sd_mean force;         /* m/s², in reference axes */
+    sd_real force_power;   /* ∫ |f|² dt */
     sd_mean field;         /* in reference axes */
     sd_vec angle;          /* ∫ ω dt, in body axes */
     sd_dcm attitude;       /* ∫ D dt */
     sd_vec velocity;       /* m/s: the last reading */
     sd_real velocity_time; /* s into the window at which it came */
-    sd_real doubt;         /* rad that the gyro may have missed */
+    sd_real doubt2;        /* rad²: the variance of what the gyro has missed */
+    sd_vec axial_doubt;    /* more of that about one reference axis; its length is the variance */
     bool has_velocity;
     bool force_clipped;
+    bool field_frozen; /* the only reading of the field so far has outlasted a plain turn */
 } sd_window;
-
-/* The same as means, which is how the filter's parts take it. */
-typedef struct {
-    sd_real dt;      /* s, above zero */
-    sd_dcm attitude; /* the mean of the DCM, which is shorter than a rotation if the body turned */
-    sd_vec rate;     /* rad/s, in body axes */
-    sd_real spin;    /* its length */
-    sd_vec force;    /* m/s², in reference axes, less the bias; held over if this window had none */
-    bool has_force, falling, resting;
-} sd_span;
-
-/* From 0 at rest to 1 in any real motion. */
-static inline sd_real sd_liveliness(const sd_span *span) { return sd_min(span->spin / SD_DEGREES(20), 1); }
 
 static inline void sd_mean_add(sd_mean *mean, sd_vec reading, sd_real weight)
 {
     mean->sum = sd_add_scaled(mean->sum, weight, reading);
     mean->weight += weight;
+}
+
+static inline void sd_mean_merge(sd_mean *total, const sd_mean *part)
+{
+    total->sum = sd_add(total->sum, part->sum);
+    total->weight += part->weight;
 }
 
 static inline sd_vec sd_mean_value(const sd_mean *mean)

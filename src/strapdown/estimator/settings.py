@@ -16,9 +16,11 @@ from strapdown.samples import GYRO_KINDS, GyroKind
 
 Propagator: TypeAlias = Literal["quaternion", "dcm", "both"]
 PROPAGATORS: tuple[Propagator, ...] = get_args(Propagator)
+Motion: TypeAlias = Literal["auto", "free", "wheeled", "fixed-wing"]
+MOTIONS: tuple[Motion, ...] = get_args(Motion)
 
 _SWITCHES = ("gyro_only", "no_mag", "smooth", "rest_detection")
-_CHOICES = {"propagator": PROPAGATORS, "gyro_kind": GYRO_KINDS, "grade": tuple(GRADES)}
+_CHOICES = {"propagator": PROPAGATORS, "gyro_kind": GYRO_KINDS, "grade": tuple(GRADES), "motion": MOTIONS}
 _RANGES = {
     "latitude_deg": (-90, 90),
     "declination_deg": (-180, 180),
@@ -49,6 +51,8 @@ class Settings:
     """Leave the magnetometer out."""
     smooth: bool = False
     """Add a backward pass, so that every attitude gains from the whole log. For `estimate` only."""
+    motion: Motion = "auto"
+    """How the body moves, if that is known. A vehicle moves along body x, give or take its mounting."""
     propagator: Propagator = "quaternion"
     """Which state is propagated. "both" also reports their disagreement."""
     initial_deg: tuple[float, float, float] | None = None
@@ -125,6 +129,7 @@ def core_settings(settings: Settings) -> dict[str, Any]:
     return {
         "gyro_kind": GYRO_KINDS.index(settings.gyro_kind),
         "propagator": PROPAGATORS.index(settings.propagator),
+        "motion": MOTIONS.index(settings.motion),
         "attitude_every": settings.attitude_every,
         "gyro_only": settings.gyro_only,
         "no_mag": settings.no_mag,

@@ -5,6 +5,7 @@ from typing import Any
 
 from strapdown.attitudes import Attitudes
 from strapdown.errors import InputWarning
+from strapdown.estimator.checks.distrust import distrusted_in
 from strapdown.estimator.checks.mistakes import find_mistakes
 from strapdown.estimator.estimator import QuietEstimator, check_finished, checked_samples, settings_for
 from strapdown.estimator.settings import Settings
@@ -15,10 +16,11 @@ from strapdown.samples import Samples
 def estimate(samples: Samples, **settings: Any) -> Attitudes:
     """Return the attitude at each sample of a whole log. The keywords are the fields of `Settings`.
 
-    A unit, clock or axes that look mistaken are an `InputWarning`.
+    A unit, clock or axes that look mistaken are an `InputWarning`, as is a sensor that the others contradict.
     """
     attitudes, chosen = _estimated(samples := checked_samples(samples), settings)
-    for mistake in find_mistakes(samples, chosen).values():
+    mistakes = list(find_mistakes(samples, chosen).values())  # a cause, where one is found, says more
+    for mistake in mistakes or distrusted_in(attitudes):
         warnings.warn(mistake, InputWarning, stacklevel=2)
     return attitudes
 

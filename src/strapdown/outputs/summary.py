@@ -8,6 +8,7 @@ import numpy as np
 
 from strapdown._support.arrays import Floats
 from strapdown.attitudes import Attitudes
+from strapdown.estimator.checks.distrust import distrusted
 from strapdown.outputs.scoring import Errors, Score
 from strapdown.samples import Samples
 from strapdown.status import Status
@@ -27,6 +28,7 @@ _CONDITIONS = {
     Status.ALIGNING: "aligning",
     Status.REST: "at rest",
     Status.MAG_REJECTED: "field disturbed",
+    Status.GYRO_DISTRUSTED: "gyro distrusted",
     Status.FREE_FALL: "free fall",
 }
 _OCTAVES = 40  # of a step's length, on each side of a second
@@ -129,12 +131,7 @@ class Summary:
 
     def doubts(self) -> list[str]:
         """Return what the run as a whole shows to be wrong with its input."""
-        doubts, half = [], self._rows / 2
-        if self.counts[Status.MAG_REJECTED] > half:
-            doubts.append(
-                "the field was disturbed most of the time, so do not trust the heading; "
-                "'strapdown inspect' finds wrong --mag-axes and hard iron, and --no-mag leaves the field out"
-            )
+        doubts, half = distrusted(lambda bit: self.counts[bit] / max(self._rows, 1)), self._rows / 2
         if self.counts[Status.ALIGNING] > half and self.counts[Status.FREE_FALL] > half:
             doubts.append(
                 "the accelerometer felt no gravity, so the attitude was not levelled; see --accel-unit"

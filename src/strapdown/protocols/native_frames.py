@@ -158,6 +158,7 @@ def settings_payload(settings: Settings) -> bytes:
     """Return the payload of an INJECT frame."""
     core = core_settings(settings)
     switches = sum(bool(core[name]) << bit for bit, name in enumerate(_SWITCHES))
+    switches |= core["motion"] << len(_SWITCHES)
     head = struct.pack("<BBHI", core["gyro_kind"], core["propagator"], switches, core["attitude_every"])
     initial = [math.remainder(angle, math.tau) for angle in core["initial"]]
     return head + np.array([*initial, *(core[name] for name in _NUMBERS)], "<f4").tobytes()

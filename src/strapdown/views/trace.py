@@ -22,6 +22,7 @@ _LANES = {
     "at rest": (Status.REST, GREEN),
     "near vertical": (Status.NEAR_VERTICAL, GREY),
     "field disturbed": (Status.MAG_REJECTED, ORANGE),
+    "gyro distrusted": (Status.GYRO_DISTRUSTED, ORANGE),
     "free fall": (Status.FREE_FALL, ORANGE),
     "clipped": (Status.GYRO_CLIPPED | Status.ACCEL_CLIPPED, RED),
     "gap or bad time": (_TIME_FAULTS, RED),

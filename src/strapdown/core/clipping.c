@@ -1,0 +1,77 @@
+#include "clipping.h"
+
+#define COUPLING SD(0.02)     /* the share of the other axes' change that a calibration may leak onto a rail */
+#define STEEP SD(0.005)       /* of the reading, in one step; a crest is reached more gently */
+#define LONGEST_CREST SD(0.6) /* s; a longer stay is a spin, of which the slopes say nothing */
+#define FULLNESS SD(0.55)     /* of the parabola: real crests are flatter, and a guess is best made short */
+#define CREST_DOUBT SD(0.4)   /* of the guess's square, for its variance */
+
+/* Ranges double from 125°/s. Some parts stop 2 % short of theirs, and some run 14.7 % over. */
+static bool usual_range(sd_real rate)
+{
+    while (rate >= 2 * SD_LEAST_RANGE) rate /= 2;
+    return rate <= SD_DEGREES(125.5) || sd_abs(rate - SD_DEGREES(143.4)) < SD_DEGREES(0.5);
+}
+
+/* The angle under a crest, which cannot have risen to more than twice the rail. */
+static sd_real crest(sd_real slope, sd_real seconds, sd_real rail)
+{
+    return FULLNESS * seconds * sd_min(slope * seconds / 6, SD(2. / 3) * rail);
+}
+
+/* The reading has left the rail. Its first step was only partly off it, so the slope is that of the second. */
+static sd_real make_good(sd_rail *rail, sd_real value, sd_real slope)
+{
+    sd_real mean = 2 * rail->slope * slope / (rail->slope + slope + SD(1e-9));
+    sd_real angle = (rail->elapsed < LONGEST_CREST ? crest(mean, rail->elapsed, sd_abs(value)) : 0) - rail->added;
+    *rail = (sd_rail){0};
+    return value < 0 ? -angle : angle;
+}
+
+SD_APART sd_clipping sd_clip_examine(sd_clip_watch *watch, sd_vec rate, sd_real h, sd_real range, bool flagged)
+{
+    sd_clipping found = {0};
+    sd_vec steps = sd_sub(rate, watch->last), earlier = sd_sub(watch->last, watch->before_last);
+    sd_real largest = sd_largest(rate), per_second = h > 0 ? 1 / h : 0;
+    watch->varied |= sd_norm2(steps) > 0 && sd_norm2(watch->last) > 0;
+    watch->peak = sd_max(watch->peak, largest);
+    watch->alert = false;
+    for (int i = 0; i < 3; i++) {
+        sd_rail *rail = &watch->rails[i];
+        sd_real size = sd_abs(sd_part(rate, i)), step = sd_abs(sd_part(steps, i));
+        sd_real slope = per_second * sd_max(step, sd_abs(sd_part(earlier, i)));
+        if (rail->leaving)
+            found.missed =
+                sd_add_scaled(found.missed, make_good(rail, sd_part(watch->before_last, i), slope), sd_unit(i));
+
+        sd_real others = sd_sqrt(sd_max(sd_norm2(steps) - sd_square(step), 0));
+        bool stated = size >= SD_CLIP_SHARE * range || (flagged && size >= SD(0.9) * largest);
+        bool near = size >= sd_min(sd_max(SD_LEAST_RANGE, SD(0.9) * watch->peak), SD(0.9) * range);
+        bool flat = near && step <= (rail->clipped ? 2 * COUPLING * others + STEEP * size : COUPLING * others);
+        if (rail->clipped && !stated && !flat) {
+            rail->clipped = false;
+            watch->alert = rail->leaving = true;
+            continue;
+        }
+        if (!rail->clipped && !flat) *rail = (sd_rail){.slope = slope};
+        if (!near && !stated) continue;
+
+        watch->alert = true;
+        if (flat && rail->flats < 2) rail->flats++;
+        bool steep = rail->slope * h > STEEP * size + 20 * step && others > 0;
+        bool stuck = step == 0 && size >= SD_CLIP_SHARE * watch->peak && usual_range(size);
+        bool possible = watch->varied && (range > 2 * SD_MAX_RATE || size >= SD(0.9) * range);
+        sd_real before = rail->clipped ? crest(rail->slope, rail->elapsed, size) : 0;
+        rail->elapsed += h;
+        rail->clipped |= stated || (rail->flats == 2 && possible && (steep || stuck));
+        if (!rail->clipped) continue;
+        /* What a run of clipped samples misses adds up as an angle, not as a variance. */
+        found.clipped = true;
+        sd_real cut = crest(rail->slope, rail->elapsed, size),
+                more = (rail->elapsed < LONGEST_CREST ? cut : 0) - rail->added;
+        found.doubt = sd_add_scaled(found.doubt, CREST_DOUBT * (sd_square(cut) - sd_square(before)), sd_unit(i));
+        found.missed = sd_add_scaled(found.missed, sd_part(rate, i) < 0 ? -more : more, sd_unit(i));
+        rail->added += more;
+    }
+    return found;
+}

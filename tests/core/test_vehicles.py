@@ -1,0 +1,81 @@
+"""Motion that lasts in body axes, told and untold, and a measured velocity."""
+
+import numpy as np
+import pytest
+from scipy.spatial.transform import Rotation
+from support.scenes import Scene
+from support.situations import Demand
+
+from strapdown import InputError, Status, estimate
+
+
+def town(seed, **sensor):
+    """A drive that is under way from the first sample, with changes of speed and bends."""
+    scene = Scene(seed)
+    scene.lasting(180)
+    speed = 12 + 3 * scene.wander(0.01, 0.06)
+    return scene.drive(7 * scene.wander(0.01, 0.08), speed, 0.3, shake=0.3, **sensor)
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("bias_dps", [(0, 0, 0), (0.5, -0.4, 0.3)])
+@pytest.mark.parametrize("motion", ["auto", "wheeled"])
+def test_a_car_that_is_under_way_keeps_its_tilt_even_if_it_starts_in_a_bend(motion, bias_dps, seed):
+    run = town(seed, bias_dps=0.02)  # its bends lean the force by 9° RMS
+    run.gyro += np.radians(bias_dps)
+    assert Demand(run, "tilt", 2, after_s=90).share(estimate(run.six_axes(), motion=motion)) < 1
+
+
+def test_a_free_body_is_not_held_to_its_x_axis():
+    run = town(0, bias_dps=0.02)
+    free, wheeled = (estimate(run.six_axes(), motion=motion) for motion in ("free", "wheeled"))
+    demand = Demand(run, "tilt", 1, after_s=90)
+    assert demand.share(free) > 2 * demand.share(wheeled)
+
+
+def test_an_unknown_motion_is_refused():
+    with pytest.raises(InputError, match="wheeled"):
+        estimate(town(0).six_axes(), motion="wheels")
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("late_s", [0, 0.2, 0.5, 1])
+@pytest.mark.parametrize("every", [20, 100])
+def test_how_late_the_velocity_is_gets_learnt(every, late_s, seed):
+    run = town(seed)
+    attitudes = estimate(run.six_axes(velocity=run.gnss(every, late_s)))
+    assert Demand(run, "tilt", 1.2, after_s=60).share(attitudes) < 1
+    assert Demand(run, "heading", 2.5, after_s=60).share(attitudes) < 1
+
+
+@pytest.mark.parametrize("speed", [0.3, 2, 30])
+@pytest.mark.parametrize("mag", [False, True])
+def test_it_is_no_rest_while_the_velocity_says_otherwise(mag, speed):
+    scene = Scene(0)
+    scene.lasting(60)
+    run = scene.drive(0, speed * (1 - scene.rise(20, 15)))
+    samples = run.six_axes(velocity=run.gnss(noise=0.02), mag=run.field if mag else None)
+    resting = estimate(samples).status & Status.REST != 0
+    assert not resting[:2000].any()
+    assert resting[-1000:].all()
+
+
+def test_a_course_is_claimed_for_north_only_if_the_body_is_said_to_follow_it():
+    scene = Scene(0)
+    scene.lasting(30)
+    run = scene.drive(0, 20 + 0 * scene.t, shake=0.3)
+    samples = run.six_axes(velocity=run.gnss())
+    assert not (estimate(samples).status & Status.HEADING_REFERENCED).any()
+    told = estimate(samples, motion="wheeled")
+    assert (told.status[300:] & Status.HEADING_REFERENCED).all()
+    assert Demand(run, "heading", 3, after_s=10).share(told) < 1
+
+
+@pytest.mark.parametrize("mounted_deg", [90, 180, -60])
+def test_a_sensor_that_does_not_point_along_the_course_still_finds_north(mounted_deg):
+    run = town(1)
+    turn = np.radians(mounted_deg)
+    mount = Rotation.from_rotvec([0, 0, turn])
+    run.gyro, run.accel = (mount.apply(readings, inverse=True) for readings in (run.gyro, run.accel))
+    run.truth = run.truth * mount
+    assert Demand(run, "heading", 4, after_s=60).share(estimate(run.six_axes(velocity=run.gnss()))) < 1
