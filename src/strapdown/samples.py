@@ -15,7 +15,8 @@ GyroKind: TypeAlias = Literal["mean", "instant", "increment"]
 GYRO_KINDS: tuple[GyroKind, ...] = get_args(GyroKind)
 
 VECTORS = ("gyro", "accel", "mag", "velocity", "frame_rate")
-_PER_ROW = ("time", *VECTORS, "flags", "reference", "scored")
+SCALARS = ("speed", "heading", "heading_sigma")
+_PER_ROW = ("time", *VECTORS, *SCALARS, "flags", "reference", "scored")
 
 
 class Unstated(tuple[str, str, str]):
@@ -42,7 +43,13 @@ class Samples:
     mag : (n, 3), optional
         Magnetic field, in any one unit.
     velocity : (n, 3), optional
-        Velocity over the ground in m/s: north, east, down.
+        Velocity over the ground in m/s: north, east, down. A down part of exactly 0 is taken as unknown.
+    speed : (n,), optional
+        Speed along body x in m/s, over the ground or through the air.
+    heading : (n,), optional
+        Heading from outside, such as from two GNSS antennas, in rad from true north.
+    heading_sigma : (n,) or a number, optional
+        Its standard deviation in rad. A row with 0 is a command: from now on the heading is this.
     frame_rate : (n, 3) or (3,), optional
         The reference frame's whole rate against inertial space, in rad/s and in its own axes. It takes
         the place of Earth rate and transport rate.
@@ -50,7 +57,7 @@ class Samples:
         The mean rate over the interval that ends at the timestamp, the rate at the timestamp, or the
         angle over that interval.
     flags : (n,), optional
-        `Status` bits that the source knows: GAP, GYRO_CLIPPED, ACCEL_CLIPPED.
+        `Status` bits that the source knows: GAP, GYRO_CLIPPED, ACCEL_CLIPPED, and the command TARE.
     reference : Attitudes of n rows, optional
         Truth, or another filter's answer, to compare with; NaN where there is none.
     scored : (n,) of bool, optional
@@ -70,6 +77,9 @@ class Samples:
         mag: ArrayLike | None = None,
         *,
         velocity: ArrayLike | None = None,
+        speed: ArrayLike | None = None,
+        heading: ArrayLike | None = None,
+        heading_sigma: ArrayLike | None = None,
         frame_rate: ArrayLike | None = None,
         gyro_kind: GyroKind = "mean",
         flags: ArrayLike | None = None,
@@ -85,6 +95,8 @@ class Samples:
 
         if frame_rate is not None and (constant := as_floats("frame_rate", frame_rate)).shape == (3,):
             frame_rate = np.tile(constant, (n, 1))
+        if heading_sigma is not None and (sigma := as_floats("heading_sigma", heading_sigma)).ndim == 0:
+            heading_sigma = np.full(n, sigma)
         if gyro_kind not in GYRO_KINDS:
             raise InputError(f"unknown gyro_kind {gyro_kind!r}; {suggest(str(gyro_kind), GYRO_KINDS)}")
         if reference is not None and not (isinstance(reference, Attitudes) and reference.shape == (n,)):
@@ -94,6 +106,9 @@ class Samples:
         self.accel = optional_floats("accel", accel, (n, 3))
         self.mag = optional_floats("mag", mag, (n, 3))
         self.velocity = optional_floats("velocity", velocity, (n, 3))
+        self.speed = optional_floats("speed", speed, (n,))
+        self.heading = optional_floats("heading", heading, (n,))
+        self.heading_sigma = optional_floats("heading_sigma", heading_sigma, (n,))
         self.frame_rate = optional_floats("frame_rate", frame_rate, (n, 3))
         self.gyro_kind: GyroKind = gyro_kind
         self.flags: Flags | None = None if flags is None else as_flags("flags", flags, (n,))
@@ -113,7 +128,8 @@ class Samples:
         return self.replace(**{name: getattr(self, name)[rows] for name in present})
 
     def __repr__(self) -> str:
-        sensors = ", ".join(name for name in (*VECTORS, "reference") if getattr(self, name) is not None)
+        names = (*VECTORS, "speed", "heading", "reference")
+        sensors = ", ".join(name for name in names if getattr(self, name) is not None)
         span = f" from {self.time[0]:g} s to {self.time[-1]:g} s" if len(self) else ""
         return f"<Samples: {len(self)}{span}; {sensors}>"
 
@@ -147,6 +163,8 @@ class Samples:
             return Attitudes(self.time, np.full((len(self), 4), np.nan))
         if name in VECTORS:
             return np.full((len(self), 3), np.nan)
+        if name in SCALARS:
+            return np.full(len(self), np.nan)
         return np.full(len(self), name == "scored")
 
 

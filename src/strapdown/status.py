@@ -36,3 +36,5 @@ class Status(IntFlag):
     """The accelerometer feels no gravity; the gyro carries the tilt."""
     GYRO_DISTRUSTED = 1 << 14
     """The other sensors keep contradicting the gyro, and the tilt leans on the accelerometer instead."""
+    TARE = 1 << 15
+    """The attitude is tared at this row: from now on the present pose reads 0, 0, 0."""

@@ -7,9 +7,9 @@ import numpy as np
 
 from strapdown._support.memory import fitting_in_memory
 from strapdown._support.report import Report
-from strapdown.samples import VECTORS, Samples
+from strapdown.samples import SCALARS, VECTORS, Samples
 
-_ARRAYS = ("time", *VECTORS)
+_ARRAYS = ("time", *VECTORS, *SCALARS)
 _ROW_BYTES = 80
 _MOST_ROWS = 1 << 24  # room that is asked for on a guess
 
