@@ -33,12 +33,17 @@ _INPUT = (
     _Flag("gyro_unit", "--gyro-unit", str, "UNIT", "rad/s, deg/s, ...; for counts, '2000/32768 deg/s'."),
     _Flag("accel_unit", "--accel-unit", str, "UNIT", "m/s^2, g, mg, ...; for counts, '16/32768 g'."),
     _Flag("time_unit", "--time-unit", str, "UNIT", "s, ms, us or ns."),
+    _Flag("speed_unit", "--speed-unit", str, "UNIT", "m/s, km/h, mph or knots."),
+    _Flag("heading_unit", "--heading-unit", str, "UNIT", "deg or rad, for an outside heading."),
     _Flag("rate", "--rate", float, "HZ", "Sample rate, for an input with no clock."),
     _Flag("columns", "--columns", str, "LIST", "Columns in order (t,gx,gy,gz,-,ax,...) or by name (gx=p)."),
     _Flag("gyro_kind", "--gyro-kind", str, "KIND", "mean (default), instant or increment."),
     _Flag("imu", "--imu", str, "NAME", "Which of several IMUs: an instance, message or topic."),
     _Flag("protocol", "--protocol", str, "NAME", "Wire protocol of a port or capture, if not detected."),
     _Flag("calibration", "--calibration", str, "FILE", "Apply a file written by 'strapdown calibrate'."),
+    _Flag("position", "--position", str, "LAT,LON", "Gives the latitude and the magnetic declination."),
+    _Flag("date", "--date", str, "Y-M-D", "For that declination, if the log has no date."),
+    _Flag("ignore", "--ignore", str, "LIST", "Aids to leave out: speed, heading, velocity, position."),
 )
 _ESTIMATOR = (
     _Flag("gyro_only", "--gyro-only/--aided", bool, None, "Integrate the gyro alone, or use every sensor."),

@@ -1,6 +1,7 @@
 """Bringing sensors that have clocks of their own onto the gyro's."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -11,10 +12,21 @@ from strapdown.intake.count_samples import CountSamples
 from strapdown.intake.mend_clock import SpreadBursts
 from strapdown.intake.options import InputOptions
 from strapdown.intake.read_clock import ReadClock, clock_of
-from strapdown.intake.readings import Block, Incomplete, Step, Stream, flushed, through
+from strapdown.intake.readings import (
+    AIDS,
+    Block,
+    Incomplete,
+    Readings,
+    Step,
+    Stream,
+    flushed,
+    join,
+    take,
+    through,
+)
 
 LONGEST_BRIDGE_S = 0.5  # nothing is interpolated between readings further apart than this
-_OPTIONAL = ("mag", "velocity", "quaternion")
+_OPTIONAL = ("mag", "velocity", "quaternion", "aids")
 
 
 class Merge(Step):
@@ -28,14 +40,15 @@ class Merge(Step):
         report: Report,
     ) -> None:
         self._report = report
-        self._followers = [_Follower(stream, clock, options) for stream in streams]
+        self._followers = [
+            (_AidFollower if stream.channel == "aids" else _Follower)(stream, clock, options)
+            for stream in streams
+        ]
 
     def add(self, block: Block, arrival: float | None) -> Block:
         block = dict(block)
         for follower in self._followers:
-            values, channel = follower.at(block.get("order", block["time"])), follower.stream.channel
-            if follower.met or channel not in _OPTIONAL:
-                block[channel] = block[channel] + values if channel in block else values
+            follower.add_to(block, block.get("order", block["time"]))
         return block
 
     def finish(self) -> Block:
@@ -62,6 +75,8 @@ class _Follower:
                     yield readings.block | {"time": readings.block["order"]}
                     continue
                 if not steps:
+                    if self.stream.channel == "aids":
+                        readings = _on_the_gyros_clock(readings, leader, options)
                     steps = [clock := clock_of(readings, options, self.stream.report, leader.origin_s)]
                     if readings.claims.stamped == "on arrival" and self.stream.channel not in _OPTIONAL:
                         steps.append(SpreadBursts(self.stream.report))
@@ -72,7 +87,13 @@ class _Follower:
         except InputError as error:
             raise InputError(f"{self.stream.name}: {error}") from None
 
-    def at(self, time: Floats) -> Floats:
+    def add_to(self, block: Block, time: Floats) -> None:
+        """Add the stream's channel to the next of the gyro's blocks."""
+        values, channel = self._at(time), self.stream.channel
+        if self.met or channel not in _OPTIONAL:
+            block[channel] = block[channel] + values if channel in block else values
+
+    def _at(self, time: Floats) -> Floats:
         """Return the readings on the next of the gyro's times."""
         known = time[np.isfinite(time)]
         self._read_past(known.max(initial=-np.inf) + LONGEST_BRIDGE_S)
@@ -101,6 +122,53 @@ class _Follower:
             report.warn(f"{name}: {warning}")
         if not self.met:
             report.warn(f"{name} shares no stretch of time with the gyro, so it is not used")
+
+
+class _AidFollower(_Follower):
+    """Gives each reading as it is to the first row at or after it. A log is never refused for an aid."""
+
+    def __init__(self, stream: Stream, leader: ReadClock | CountSamples, options: InputOptions) -> None:
+        super().__init__(stream, leader, options)
+        self._rows: Block = {}
+        self._names: list[str] = []
+
+    def add_to(self, block: Block, time: Floats) -> None:
+        known = time[np.isfinite(time)]
+        self._read_past(known.max(initial=-np.inf) + LONGEST_BRIDGE_S)
+        rows, stamps = self._rows, self._rows.get("time", np.empty(0))
+        earlier = np.append(self._before, time[:-1])
+        with np.errstate(invalid="ignore"):
+            latest = np.searchsorted(stamps, time, side="right") - 1
+            stamp = np.append(stamps, np.nan)[latest]
+            fresh = (time - stamp <= LONGEST_BRIDGE_S) & ~(stamp <= earlier)
+        self._before, self.met = time[-1], self.met or bool(fresh.any())
+        for name in self._names:
+            block[name] = np.where(fresh, np.append(rows.get(name, ()), np.nan)[latest], np.nan)
+        if len(known):
+            self._rows = take(rows, stamps >= known.min() - 2 * LONGEST_BRIDGE_S)
+
+    def _read_past(self, end: float) -> None:
+        try:
+            while not (self._rows and self._rows["time"][-1] > end) and (block := next(self._blocks, None)):
+                new = {name: block[name] for name in ("time", *AIDS) if name in block}
+                rows = join([self._rows, ({"fix_s": new["time"]} if "latitude" in new else {}) | new])
+                self._names = self._names or [name for name in rows if name != "time"]
+                timed = np.flatnonzero(np.isfinite(rows["time"]))
+                self._rows = take(rows, timed[np.argsort(rows["time"][timed], kind="stable")])
+        except InputError as error:
+            self.stream.report.warn(
+                f"the rest is not used: {str(error).removeprefix(f'{self.stream.name}: ')}"
+            )
+            self.met = True
+
+
+def _on_the_gyros_clock(
+    readings: Readings, leader: ReadClock | CountSamples, options: InputOptions
+) -> Readings:
+    """Lend the gyro's unit of time to a stream that states none, and is too slow to show one."""
+    if isinstance(leader, ReadClock) and readings.claims.of("time", options)[0] is None:
+        return readings._replace(claims=replace(readings.claims, time_unit=f"{leader.tick_s} s"))
+    return readings
 
 
 def _checked(block: Block, clock: ReadClock | CountSamples, leader: ReadClock | CountSamples) -> Block:

@@ -1,15 +1,19 @@
 """InputOptions: what the user says about an input that does not say it itself."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
+from datetime import UTC, datetime
 from numbers import Integral, Real
 from typing import Any, Self
 
 from strapdown._support.files import AnyPath
 from strapdown.errors import InputError, sort_keywords, suggest
 from strapdown.intake.mounting import mounting_matrix
+from strapdown.intake.units import parse_unit
 from strapdown.samples import GYRO_KINDS, GyroKind
+
+_AIDS = ("speed", "heading", "velocity", "position")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,6 +32,10 @@ class InputOptions:
     """Likewise: "m/s^2", "g", "mg", "16/32768 g"."""
     time_unit: str | None = None
     """Likewise: "s", "ms", "us", "ns"."""
+    speed_unit: str | None = None
+    """Likewise: "m/s", "km/h", "mph", "knots"."""
+    heading_unit: str | None = None
+    """Of an outside heading, or of a course that states none: "deg", "rad"."""
     rate: float | None = None
     """Sample rate in Hz, for an input with no clock."""
     columns: str | None = None
@@ -40,6 +48,12 @@ class InputOptions:
     """The wire protocol of a port or of a raw capture."""
     calibration: AnyPath | None = None
     """A file written by `strapdown calibrate`."""
+    position: str | Sequence[float] | None = None
+    """Latitude and longitude in degrees, from which the World Magnetic Model gives the declination."""
+    date: str | None = None
+    """For that model, as "2024-05-31"."""
+    ignore: str | None = None
+    """Aids to leave out, with commas between them: speed, heading, velocity, position."""
 
     def __post_init__(self) -> None:
         if isinstance(self.imu, Integral):
@@ -58,6 +72,44 @@ class InputOptions:
             raise InputError(f"--rate must be a positive number of hertz, not {self.rate!r}")
         if self.gyro_kind is not None and self.gyro_kind not in GYRO_KINDS:
             raise InputError(f"unknown --gyro-kind {self.gyro_kind!r}; {suggest(self.gyro_kind, GYRO_KINDS)}")
+        if self.speed_unit is not None:
+            parse_unit("speed", self.speed_unit)
+        if self.heading_unit is not None:
+            parse_unit("heading", self.heading_unit)
+        if unknown := [name for name in self.ignored if name not in _AIDS]:
+            raise InputError(f"--ignore knows no {unknown[0]!r}; {suggest(unknown[0], _AIDS)}")
+        _ = self.position_deg, self.date_s  # which refuse what they cannot read
+
+    @property
+    def ignored(self) -> list[str]:
+        """The names in `ignore`."""
+        return (self.ignore or "").lower().replace(",", " ").split()
+
+    @property
+    def position_deg(self) -> tuple[float, float] | None:
+        """`position` as two numbers."""
+        if (given := self.position) is None:
+            return None
+        try:
+            latitude, longitude = map(float, given.split(",") if isinstance(given, str) else given)
+        except (TypeError, ValueError):
+            latitude = longitude = math.nan
+        if not (abs(latitude) <= 90 and -180 <= longitude <= 360):
+            raise InputError(
+                "--position takes latitude,longitude in degrees, north and east positive "
+                f"(38.7,-9.1), not {given!r}"
+            )
+        return latitude, longitude
+
+    @property
+    def date_s(self) -> float | None:
+        """`date` in seconds since 1970."""
+        if self.date is None:
+            return None
+        try:
+            return datetime.fromisoformat(self.date.strip()).replace(tzinfo=UTC).timestamp()
+        except ValueError:
+            raise InputError(f"--date takes year-month-day (2024-05-31), not {self.date!r}") from None
 
     @classmethod
     def from_keywords(cls, keywords: Mapping[str, Any]) -> Self:

@@ -1,5 +1,6 @@
 """The first step: seconds from a source's stamps, in a unit that is stated or else inferred."""
 
+import math
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
@@ -45,6 +46,7 @@ class ReadClock(Step):
         self._marks: list[tuple[float, float]] = []
         unit, claim = claims.of("time", options)
         self.inferred = unit is None
+        self.tick_s = math.nan
         self.lack: Lack | None = None
         if unit is not None:
             self._set_unit(unit, claim.basis)
@@ -88,6 +90,7 @@ class ReadClock(Step):
         return self.add(held, None)
 
     def _set_unit(self, unit: Unit, basis: str) -> None:
+        self.tick_s = unit.scale
         self._clock = Clock(unit.scale, self._report, origin_s=self.origin_s)
         self._report.note(f"time in {unit.name}, {basis}")
 

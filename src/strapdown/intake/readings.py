@@ -1,5 +1,6 @@
 """Readings: what a source saw, in its own units, axes and clocks, and what it claims about those."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -25,6 +26,13 @@ Block: TypeAlias = dict[str, NDArray[Any]]
 reading. The rest are (n,): "flags" and "scored" as in `Samples`; "time", the stamps, integer or float; and
 where there are none, either "row", the number of each sample, or "missed", how many were lost before it.
 "order" is what other streams are merged on, if that is not the time. A `Candidate` may name more channels.
+Those of `AIDS` are (n,) too.
+"""
+
+AIDS = ("speed", "heading", "heading_sigma", "ground_speed", "course", "latitude", "longitude", "fix_s")
+"""Single readings, NaN where there is none. Like velocity they come in m/s and rad; a position in degrees.
+
+"fix_s" is when the position was taken, on any clock whose days are whole.
 """
 
 
@@ -78,6 +86,18 @@ class Sense(NamedTuple):
     """Whether it turns the world's axes into the sensor's, and not the reverse."""
 
 
+class Place(NamedTuple):
+    """Where and when a source says that it was recorded, in degrees; NaN for what it does not say."""
+
+    latitude: float = math.nan
+    longitude: float = math.nan
+    date_s: float = math.nan
+    """Since 1970."""
+    declination: float = math.nan
+    to_come: bool = False
+    """Whether positions are to be expected among its rows."""
+
+
 @dataclass(frozen=True, kw_only=True)
 class Claims:
     """How a source's readings are to be understood. The user's options win over it."""
@@ -111,6 +131,7 @@ class Claims:
     """Whether users write this format themselves, so that the data must bear the units and the sense out."""
     lacks: Sequence[Lack] = ()
     """What the reader had to make up. The intake refuses for that, with all else that is missing."""
+    place: Place = field(default=Place())
     settings: Mapping[str, Any] = field(default_factory=dict)
 
     def of(self, quantity: Quantity, options: InputOptions) -> tuple[Unit | None, Claim]:
@@ -126,6 +147,7 @@ class Stream(NamedTuple):
     """A sensor that has a clock of its own. It is read only as far as the gyro has come."""
 
     channel: str
+    """Or "aids", for whichever of `AIDS` its blocks have."""
     name: str
     readings: Iterator["Readings"]
     report: Report

@@ -7,10 +7,13 @@ import numpy as np
 
 from strapdown._support.report import Report
 from strapdown.attitudes import Attitudes
+from strapdown.intake.aids import SettleAids
 from strapdown.intake.choose import ChooseSensors
+from strapdown.intake.fixes import DifferenceFixes
 from strapdown.intake.mend_clock import MendRestarts, SpreadBursts
 from strapdown.intake.merge import Merge
 from strapdown.intake.options import InputOptions
+from strapdown.intake.place import SettlePlace, check_position
 from strapdown.intake.read_clock import clock_of
 from strapdown.intake.readings import Block, Readings, Step, flushed, size, through, with_gaps
 from strapdown.intake.reference import SettleReference
@@ -30,6 +33,7 @@ class Intake:
         self._broken = False
         self._last_time = np.nan
         self._calibration = None
+        check_position(options)
         if options.calibration is not None:
             from strapdown.intake.calibration import Calibration
 
@@ -38,11 +42,11 @@ class Intake:
 
     def _start(self, first: Readings) -> None:
         claims, options, report = first.claims, self._options, self._report
-        self._settings = claims.settings
         clock = clock_of(first, options, report)
         choice = ChooseSensors(claims, options, report)
         self._units = SettleUnits(choice, options, report, clock)
         self._axes = TurnAxes(claims, options, report)
+        self._place = SettlePlace(claims, options, report, clock)
         # Rows that share a stamp cannot be merged, but a restart must not be mended in one stream alone.
         bursts = [SpreadBursts(report)] if claims.stamped == "on arrival" and "time" in first.block else []
         self._steps = [
@@ -55,6 +59,9 @@ class Intake:
             self._units,
             SettleReference(claims, report),
             self._axes,
+            SettleAids(claims, options, report),
+            DifferenceFixes(options, report),
+            self._place,
         ]
 
     @property
@@ -94,12 +101,15 @@ class Intake:
             block.get("accel"),
             block.get("mag"),
             velocity=block.get("velocity"),
+            speed=block.get("speed"),
+            heading=block.get("heading"),
+            heading_sigma=block.get("heading_sigma") if "heading" in block else None,
             frame_rate=block.get("frame_rate"),
             gyro_kind=self._units.gyro_kind,
             flags=block.get("flags"),
             reference=Attitudes(time, block["quaternion"]) if "quaternion" in block else None,
             scored=block.get("scored"),
-            settings=self._settings,
+            settings=self._place.settings,
             mounting=self._axes.mounting,
         )
         if self._calibration is not None:

@@ -1,4 +1,4 @@
-"""Units of time, turn and acceleration, in the many ways that people spell them."""
+"""Units of time, turn, acceleration and speed, in the many ways that people spell them."""
 
 import math
 import re
@@ -10,7 +10,7 @@ from strapdown._support.report import printable
 from strapdown.errors import InputError
 from strapdown.maths.earth import STANDARD_GRAVITY
 
-Quantity: TypeAlias = Literal["time", "gyro", "accel"]
+Quantity: TypeAlias = Literal["time", "gyro", "accel", "speed", "heading"]
 
 
 @dataclass(frozen=True)
@@ -19,7 +19,7 @@ class Unit:
 
     name: str
     scale: float
-    """In s, rad/s or m/s²; for an increment, in rad or m/s."""
+    """In s, rad/s, m/s², m/s or rad; for an increment, in rad or m/s."""
     increment: bool = False
     """Whether a reading is summed over its interval: an angle, or a change of velocity."""
 
@@ -32,7 +32,7 @@ _TURNS = {
     "deg": (_DEGREE, "deg degree degrees degs"),
     "mdeg": (_DEGREE / 1000, "mdeg millideg millidegree millidegrees"),
 }
-_SECOND = "s sec secs second seconds"
+_SECOND, _HOUR = "s sec secs second seconds", "h hr hour"
 
 
 def _spellings(*entries: tuple[Unit, str]) -> dict[str, Unit]:
@@ -58,7 +58,7 @@ _UNITS: dict[Quantity, dict[str, Unit]] = {
         (Unit("rad/s", 1.0), "radps rads radsec"),
         (Unit("deg/s", _DEGREE), "dps degps degs degsec d/s"),
         (Unit("mdeg/s", _DEGREE / 1000), "mdps"),
-        (Unit("deg/h", _DEGREE / 3600), "dph " + _per(_TURNS["deg"][1], "h hr hour")),
+        (Unit("deg/h", _DEGREE / 3600), "dph " + _per(_TURNS["deg"][1], _HOUR)),
         (Unit("rpm", math.tau / 60), "rpm rev/min"),
         (Unit("rev/s", math.tau), "rev/s"),
     ),
@@ -73,11 +73,26 @@ _UNITS: dict[Quantity, dict[str, Unit]] = {
         (Unit("m/s", 1.0, increment=True), "m/s"),
         (Unit("g s", STANDARD_GRAVITY, increment=True), "g/s g*s g.s g·s"),  # a space becomes "/"
     ),
+    "speed": _spellings(
+        (Unit("m/s", 1.0), "ms mps " + _per("m meter meters metre metres", _SECOND)),
+        (Unit("cm/s", 0.01), "cms cmps " + _per("cm", _SECOND)),
+        (Unit("mm/s", 0.001), "mms mmps " + _per("mm", _SECOND)),
+        (Unit("ft/s", 0.3048), "fps " + _per("ft feet", _SECOND)),
+        (Unit("km/h", 1 / 3.6), "kph kmh kmph " + _per("km kilometers kilometres", _HOUR)),
+        (Unit("mph", 0.44704), "mph " + _per("mi miles", _HOUR)),
+        (Unit("knots", 1852 / 3600), "kn kt kts knot knots"),
+    ),
+    "heading": _spellings(
+        *((Unit(name, scale), words) for name, (scale, words) in _TURNS.items()),
+        (Unit("cdeg", _DEGREE / 100), "cdeg centideg centidegrees"),
+    ),
 }
 _EXAMPLES: dict[Quantity, str] = {
     "time": "s, ms, us, ns, or a tick such as '0.1 ms'",
     "gyro": "rad/s, deg/s, mdeg/s; rad or deg for increments; '2000/32768 deg/s' for counts",
     "accel": "m/s^2, g, mg; m/s for increments; '16/32768 g' for counts",
+    "speed": "m/s, km/h, mph, knots, or a step such as '0.01 m/s'",
+    "heading": "deg, rad, or a step such as '0.1 deg'; '-1 deg' if it grows to the left",
 }
 
 _NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?"

@@ -11,6 +11,7 @@ from typing import Self
 from strapdown._support.report import Report
 from strapdown.errors import DeviceError, InputError
 from strapdown.intake.options import InputOptions
+from strapdown.intake.place import check_position
 from strapdown.intake.steps import Intake
 from strapdown.intake.units import Quantity, parse_unit
 from strapdown.link.ports import can_return, product_of
@@ -63,6 +64,7 @@ def _check(options: InputOptions) -> None:
     for quantity, text in units.items():
         if text is not None:
             parse_unit(quantity, text)
+    check_position(options)
     if options.calibration is not None:
         from strapdown.intake.calibration import Calibration
 

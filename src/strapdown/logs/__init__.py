@@ -88,6 +88,7 @@ def _command(path: AnyPath, options: InputOptions, lacks: Sequence[Lack]) -> str
         f"--{name.replace('_', '-')}": value for name, value in vars(options).items() if value is not None
     }
     flags |= {lack.flag: lack.value for lack in lacks}
+    flags |= {"--position": ",".join(map(str, given))} if (given := options.position_deg) else {}
     words = [f"{word:g}" if isinstance(word, float) else str(word) for pair in flags.items() for word in pair]
     return printable(shlex.join(["strapdown", "replay", str(path), *words]))
 

@@ -2,14 +2,14 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import ClassVar, NamedTuple
 
 import numpy as np
 
 from strapdown._support.report import Report
 from strapdown.intake.options import InputOptions
-from strapdown.intake.readings import Block, Claims, Readings
+from strapdown.intake.readings import AIDS, Block, Claims, Readings
 from strapdown.status import Status
 
 _NO_VECTOR, _NO_QUATERNION = (math.nan,) * 3, (math.nan,) * 4
@@ -32,6 +32,8 @@ class Reading(NamedTuple):
     """The device's own, as `Claims.sense` has it: (w, x, y, z), or Z-Y-X (yaw, pitch, roll) in degrees."""
     velocity: Sequence[float] | None = None
     frame_rate: Sequence[float] | None = None
+    aids: Mapping[str, float] | None = None
+    """Any of `AIDS`, such as "speed" in m/s and "heading" in rad."""
 
 
 class Decoder(ABC):
@@ -52,6 +54,7 @@ class Decoder(ABC):
         self.options = options or InputOptions()
         self.report = report or Report()
         self._clocked: bool | None = None
+        self._aids: set[str] = set()
 
     @abstractmethod
     def feed(self, data: bytes) -> list[Reading]:
@@ -82,7 +85,7 @@ class Decoder(ABC):
         """Return readings side by side, for the intake. `arrival` is when the last came, if it is live."""
         if not rows:
             return Readings({}, self.claims)
-        gyro, accel, mag, time, missed, flags, attitude, velocity, frame_rate = zip(*rows, strict=True)
+        gyro, accel, mag, time, missed, flags, attitude, velocity, frame_rate, aids = zip(*rows, strict=True)
         block: Block = {"gyro": np.array(gyro, float)}
         for name, vectors in (
             ("accel", accel),
@@ -92,6 +95,10 @@ class Decoder(ABC):
         ):
             if any(vectors):
                 block[name] = np.array([vector or _NO_VECTOR for vector in vectors], float)
+        if self._aids or any(aids):  # once a channel has come it stays, since a pause in it tells something
+            self._aids |= {name for row in aids for name in row or ()}
+            for name in filter(self._aids.__contains__, AIDS):
+                block[name] = np.array([row.get(name, math.nan) if row else math.nan for row in aids], float)
         if any(attitude):
             block["quaternion"] = np.array([_quaternion(one) for one in attitude], float)
         block["flags"] = np.array(
