@@ -192,3 +192,41 @@ def test_a_log_as_text_keeps_its_kinds_of_row_apart(tmp_path):
     assert samples.reference.angle_to(TRUTH.reference).max() < 1e-6
     assert report.counts["damaged records"] == 1
     assert read(tmp_path / "a.log", imu="IMU2")[0].gyro == pytest.approx(2 * TRUTH.gyro, abs=1e-7)
+
+
+@pytest.mark.parametrize("yaw_source", [1, 2])
+def test_airspeed_antennas_and_date(tmp_path, yaw_source):
+    gnss = "TimeUS,I,Status,GMS,GWk,Lat,Lng,Yaw"
+    path = write_dataflash(tmp_path / "a.bin", [
+        ("PARM", "QNf", "TimeUS,Name,Value", [0, b"EK3_SRC1_YAW", yaw_source]),
+        ("IMU", "Qffffff", "TimeUS," + AXES, [US, *inertial(1)]),
+        ("ARSP", "QBfBB", "TimeUS,I,Airspeed,H,Pri", [US[::5], 0, 99, 1, 1]),
+        ("ARSP", "QBfBB", "TimeUS,I,Airspeed,H,Pri", [US[::5], 1, 21, TRUTH.time[::5] < 12, 1]),
+        ("GPS", "QBBIHLLf", gnss, [US[::10], 0, 3, 0, 2200, -35.36, 149.17, 0]),
+        ("GPS", "QBBIHLLf", gnss, [US[::10], 1, 6, 0, 2200, -35.36, 149.17, 270]),
+        ("GPA", "QBf", "TimeUS,I,YAcc", [US[::10], 1, 0.5]),
+    ])  # fmt: skip
+    samples, report = read(path)
+    assert samples.speed[np.isfinite(samples.speed)].tolist() == [21] * 20
+    assert "at -35.36°, 149.17° on 2022-03-06" in "".join(report.notes)
+    if yaw_source == 1:
+        assert samples.heading is None
+    else:
+        assert np.degrees([samples.heading[10], samples.heading_sigma[10]]) == pytest.approx([270, 0.5])
+
+
+@pytest.mark.parametrize("pitot", [True, False])
+def test_telemetrys_airspeed_counts_only_with_a_pitot_tube(tmp_path, pitot):
+    link = mavlink.MAVLink(None, 1, 1)
+    sensors = mavlink.MAV_SYS_STATUS_SENSOR_DIFFERENTIAL_PRESSURE * pitot
+    messages = [link.sys_status_encode(sensors, sensors, sensors, *[0] * 10)]
+    for ms in range(0, 400, 20):
+        messages += [
+            link.vfr_hud_encode(18.5, 25, 90, 50, 100, 0),
+            link.gps_raw_int_encode(ms * 1000, 3, *[0] * 7, 9, yaw=36_000 if ms else 65_535),
+            link.scaled_imu_encode(ms, 0, 0, -1000, 1, 2, 3, 0, 0, 0),
+        ]
+    (tmp_path / "a.bin").write_bytes(b"".join(message.pack(link) for message in messages))
+    samples, _ = read(tmp_path / "a.bin")
+    assert samples.speed.tolist() == [18.5] * 20 if pitot else samples.speed is None
+    assert np.degrees(samples.heading[:2]) == pytest.approx([np.nan, 360], nan_ok=True)

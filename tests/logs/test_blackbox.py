@@ -82,3 +82,8 @@ def test_a_real_flight(data):
     assert len(samples) == 16_774  # as its source counts them
     assert np.linalg.norm(samples.accel[:50].mean(axis=0)) == pytest.approx(G, rel=0.05)
     assert np.abs(estimate(samples).bank_deg).max() < 45
+    fixes = np.isfinite(samples.velocity[:, 0])
+    assert 80 <= fixes.sum() <= 86  # of 86 GNSS frames, a few repeat the one before
+    flown = np.trapezoid(samples.velocity[fixes, :2], samples.time[fixes], axis=0)
+    assert flown == pytest.approx((14, 19), abs=2.5)  # between the first and last positions that it logs
+    assert samples.settings["latitude_deg"] == pytest.approx(50.397, abs=0.001)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from support.tables import FLU, HEADER, RFU, assert_is, assert_same_bits, cut, load, swaying, write
 
-from strapdown import Attitudes, InputError, Samples
+from strapdown import Attitudes, InputError, Samples, Status
 from strapdown.outputs.recording import RecordingWriter
 
 FROZEN = Path(__file__).parent / "frozen" / "recording-1.csv"
@@ -72,6 +72,20 @@ def test_a_recording_cut_anywhere_keeps_its_whole_lines(tmp_path):
                 load(tmp_path / "cut.csv")
 
 
+def test_version_2_is_written_only_when_it_is_needed(tmp_path):
+    plain = Samples(np.arange(4.0), np.ones((4, 3)))
+    aided = plain.replace(speed=[1, np.nan, -np.inf, 1 / 3], heading=[7, 0.1, np.nan, 2], heading_sigma=0)
+    tared = plain.replace(flags=[0, 0, 0, Status.TARE])
+    for number, (blocks, version) in enumerate(
+        [([plain], 1), ([aided], 2), ([plain, aided], 2), ([plain, tared], 2)]
+    ):
+        path = record(tmp_path / f"{number}.csv", *blocks)
+        assert path.read_text().startswith(f"# strapdown recording, version {version}\n")
+        again, written = load(path)[0][-4:], blocks[-1]
+        for name in ("speed", "heading_sigma", "flags"):
+            np.testing.assert_array_equal(getattr(again, name), getattr(written, name))
+
+
 def test_each_block_can_be_read_before_the_writer_closes(tmp_path):
     with RecordingWriter(tmp_path / "run.csv") as writer:
         writer.write(awkward(5))
@@ -107,7 +121,7 @@ def test_version_1_still_reads():
 @pytest.mark.parametrize(
     ("old", "new", "words"),
     [
-        ("version 1", "version 2", "version 2.*upgrade"),
+        ("version 1", "version 3", "version 3.*upgrade"),
         ("latitude_deg", "altitude", "header is damaged"),
         ("38.7", "138.7", "header is damaged"),
         ("increment", "other", "header is damaged"),

@@ -232,3 +232,30 @@ def test_a_field_in_another_frame_is_turned(tmp_path, kind, transform):
     samples, report = read(bag.write(tmp_path / "bag"))
     assert samples.mag == pytest.approx(TRUTH.mag)
     assert len(report.warnings) == (not transform)
+
+
+def with_odometry(**twists):
+    bag = Bag().add_flight()
+    for name, linear in twists.items():
+        pose = bag.make(
+            "geometry_msgs/Pose",
+            bag.make("geometry_msgs/Point", 0.0, 0.0, 0.0),
+            bag.make("geometry_msgs/Quaternion", 0.0, 0.0, 0.0, 1.0),
+        )
+        twist = bag.make("geometry_msgs/Twist", bag.vector(linear), bag.vector((0, 0, 0)))
+        parts = (
+            bag.make("geometry_msgs/PoseWithCovariance", pose, np.zeros(36)),
+            bag.make("geometry_msgs/TwistWithCovariance", twist, np.zeros(36)),
+        )
+        for seconds in flight().time[::5]:
+            bag.add(f"/{name}", "nav_msgs/Odometry", seconds, "base_link", *parts, frame="odom")
+    return bag
+
+
+def test_odometry_gives_a_speed_if_it_runs_along_x(tmp_path):
+    samples, _ = read(with_odometry(filtered=(0.9, 0, 0), odom=(-0.8, 0, 0)).write(tmp_path / "robot"))
+    assert samples.speed[::5].tolist() == [-0.8] * 41
+    assert np.isnan(samples.speed[1::5]).all()
+    samples, report = read(with_odometry(odom=(1, 2, 0)).write(tmp_path / "drone"))
+    assert samples.speed is None
+    assert "/odom is not used" in "".join(report.notes)

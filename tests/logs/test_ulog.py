@@ -103,3 +103,19 @@ def test_a_log_without_an_imu_is_refused(tmp_path):
 def test_flags_that_do_not_apply_are_not_dropped_in_silence(tmp_path):
     _, report = read(write_ulog(tmp_path / "a.ulg", {"sensor_combined": COMBINED}), rate=400)
     assert "--rate is not used" in report.warnings[0]
+
+
+def test_airspeed_and_the_heading_of_two_antennas(tmp_path):
+    topics = {
+        "sensor_combined": COMBINED,
+        "airspeed_validated": STAMPS
+        | {"float true_airspeed_m_s": ROWS / 5, "int32_t airspeed_source": np.where(ROWS < 150, 1, 0)},
+        "sensor_gps": STAMPS
+        | {"float heading": np.where(ROWS % 10, np.nan, -3.0), "float heading_accuracy": (ROWS >= 100) / 64},
+    }
+    samples, _ = read(write_ulog(tmp_path / "a.ulg", topics))
+    assert np.flatnonzero(np.isfinite(samples.speed)).tolist() == list(range(35, 150))
+    assert samples.speed[100] == 20
+    np.testing.assert_array_equal(samples.heading, np.where(ROWS % 10, np.nan, -3.0))
+    np.testing.assert_array_equal(samples.heading_sigma[[90, 100]], [np.nan, 1 / 64])
+    assert read(write_ulog(tmp_path / "a.ulg", topics, {"VT_TYPE": 0}))[0].speed is None

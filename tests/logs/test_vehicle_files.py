@@ -62,7 +62,10 @@ def test_gyro_unit_and_axes_agree_with_the_turning_of_the_reference(name, data):
 def test_place_and_velocity_come_only_from_logs_that_have_them(data):
     indoors, outdoors = (read(data / "logs/px4" / name)[0] for name in ("sample.ulg", "sample_log_small.ulg"))
     assert (indoors.settings, indoors.velocity) == ({}, None)
-    assert outdoors.settings == pytest.approx({"latitude_deg": 63.417, "declination_deg": 3.99}, abs=0.01)
+    assert outdoors.settings["latitude_deg"] == pytest.approx(63.417, abs=0.01)
+    assert outdoors.settings["declination_deg"] == pytest.approx(3.99, abs=0.3)  # from PX4's own table
+    assert (outdoors.speed, outdoors.heading) == (None, None)  # a pitot tube at rest, and one antenna
+    assert read(data / "logs/ardupilot/small.tlog")[0].heading is None  # its own yaw, fed back as GPS_INPUT
     assert 25 < np.isfinite(outdoors.velocity[:, 0]).sum() <= 32
     assert read(data / "logs/ardupilot/small.BIN")[0].velocity is None  # its filter only holds still
 

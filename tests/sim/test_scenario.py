@@ -34,6 +34,17 @@ def test_version_1_still_means_what_it_did():
     assert samples.velocity[-1].tolist() == [2, 0, 0]
 
 
+def test_the_keys_for_speed_heading_and_mounting_still_mean_what_they_did():
+    samples = sim.load_scenario(FROZEN.with_name("scenario_v1_aids.toml")).samples()
+    first = [
+        *samples.velocity[0],
+        samples.speed[0],
+        np.degrees(samples.heading[0]),
+        samples.reference.heading_deg[0],
+    ]
+    assert first == pytest.approx([3, 20, 0, 21, 90, 100], abs=0.01)
+
+
 @pytest.mark.parametrize("name", [*MOTIONS, "calibration"])
 def test_every_motion_has_a_built_in_scenario(name):
     assert name in scenario_names()

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from strapdown import InputError, Settings, Status
 from strapdown.estimator.grades import GRADES
-from strapdown.sim import Handheld, Magnet, Orbit, RateTable, Rest, Sensor, simulate
+from strapdown.sim import Handheld, Magnet, Orbit, RateTable, Rest, Sensor, Turn, simulate
 
 G = 9.80665
 STILL = Rest(earth_rate=False)
@@ -264,3 +264,23 @@ def test_the_start_is_given_only_where_the_sensors_cannot_find_it(motion, sensor
 def test_bad_arguments_are_named(arguments, words):
     with pytest.raises(InputError, match=words):
         simulate(**{"motion": STILL, **arguments})
+
+
+def test_a_speed_is_through_the_air_and_the_wind_carries_the_aircraft():
+    sensor = Sensor(velocity_rate_hz=50, speed_rate_hz=10, speed_scale_percent=4, speed_noise_m_s=0.2)
+    samples = simulate(Turn(speed_m_s=20, wind_m_s=(3, -4, 0)), sensor, duration_s=100, rate_hz=50)
+    speed = samples.speed[::5]
+    assert np.isfinite(samples.speed).sum() == len(speed)
+    assert (speed.mean(), speed.std()) == pytest.approx((20.8, 0.2), abs=0.02)
+    through_the_air = samples.reference.rotation.apply([20, 0, 0])
+    assert samples.velocity - through_the_air == pytest.approx(np.tile([3, -4, 0], (len(samples), 1)))
+
+
+def test_an_outside_heading_has_its_noise_and_its_wild_readings():
+    sensor = Sensor(heading_rate_hz=25, heading_noise_deg=0.5, heading_wild_percent=10, mag=False)
+    samples = simulate(Turn(heading_deg=70), sensor, duration_s=100, rate_hz=50)
+    error = (np.degrees(samples.heading) - samples.reference.heading_deg + 180)[::2] % 360 - 180
+    assert np.mean(abs(error) > 3) == pytest.approx(0.1, abs=0.02)
+    assert error[abs(error) < 2].std() == pytest.approx(0.5, abs=0.03)
+    assert np.degrees(samples.heading_sigma[:2]) == pytest.approx([0.5, np.nan], nan_ok=True)
+    assert "initial_deg" not in samples.settings

@@ -10,6 +10,7 @@ from strapdown import Samples
 from strapdown._support.report import Report
 from strapdown.intake.options import InputOptions
 from strapdown.logs import open_log
+from strapdown.samples import SCALARS
 
 G = 9.80665
 FLU, RFU = np.diag([1.0, -1, -1]), np.array([[0.0, 1, 0], [1, 0, 0], [0, 0, -1]])  # each is its own inverse
@@ -81,7 +82,7 @@ def assert_is(samples, motion, *, atol=2e-5, sensors=("gyro", "accel")):
 
 
 def assert_same_bits(one, other):
-    for name in ("time", "gyro", "accel", "mag", "velocity", "frame_rate", "flags", "scored"):
+    for name in ("time", "gyro", "accel", "mag", "velocity", "frame_rate", "flags", "scored", *SCALARS):
         np.testing.assert_array_equal(getattr(one, name), getattr(other, name), err_msg=name)
     assert (one.reference is None) == (other.reference is None)
     if one.reference is not None:

@@ -27,7 +27,7 @@ class _Flag(NamedTuple):
 
 # fmt: off
 _INPUT = (
-    _Flag("axes", "--axes", str, "XYZ", "Where the sensor's x, y and z point: FRD, FLU, RFU, ..."),
+    _Flag("axes", "--axes", str, "XYZ", "Where the sensor's x, y, z point: FRD, FLU, ...; askew, FLU@H,E,B."),
     _Flag("mag_axes", "--mag-axes", str, "XYZ", "The same for the magnetometer, if it differs."),
     _Flag("gyro_axes", "--gyro-axes", str, "XYZ", "The same for the gyro, if it differs."),
     _Flag("gyro_unit", "--gyro-unit", str, "UNIT", "rad/s, deg/s, ...; for counts, '2000/32768 deg/s'."),

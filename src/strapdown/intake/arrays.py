@@ -7,18 +7,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from strapdown._support.arrays import as_floats
+from strapdown._support.arrays import Floats, as_floats
 from strapdown._support.report import Report
 from strapdown._support.series import usual_step
 from strapdown.errors import InputError, InputWarning
 from strapdown.intake.options import InputOptions
-from strapdown.intake.readings import Block, Claim, Claims, Readings
+from strapdown.intake.readings import Block, Claim, Claims, Readings, size
 from strapdown.intake.steps import take_in
+from strapdown.intake.units import Quantity, parse_unit, unit_advice
 from strapdown.samples import Samples
 
 _FOR_FILES = ("columns", "imu", "protocol")
 _LONGEST_STEP_S = 0.11  # up to which stamps are plainly in seconds
-_FLAG = re.compile(r"--((?:\w+-)?(?:axes|unit|kind)|rate|calibration)\b")
+_FLAG = re.compile(r"--((?:\w+-)?(?:axes|unit|kind)|rate|calibration|position|date|ignore)\b")
 
 
 def read_arrays(
@@ -27,6 +28,10 @@ def read_arrays(
     mag: ArrayLike | None = None,
     *,
     time: ArrayLike | None = None,
+    velocity: ArrayLike | None = None,
+    speed: ArrayLike | None = None,
+    heading: ArrayLike | None = None,
+    heading_sigma: ArrayLike | None = None,
     **options: Any,
 ) -> Samples:
     """Return readings in a sensor's own units and axes as `Samples`, row for row, as `read` does for a log.
@@ -39,16 +44,24 @@ def read_arrays(
         A slower sensor has NaN rows where it has no reading.
     time : (n,), optional
         Numbers in `time_unit`, or numpy's datetimes. Wraps are mended and bursts spread.
+    velocity : (n, 3), optional
+        North, east and down, in m/s.
+    speed, heading, heading_sigma : (n,), optional
+        As in `Samples`, but in `speed_unit` and `heading_unit`, which must be given. One sigma may serve all.
     options
         `rate` in Hz, in place of `time`; `axes`, `gyro_axes` and `mag_axes`, such as "FLU"; `gyro_unit`,
-        `accel_unit` and `time_unit`, such as "deg/s", "g" and "ms"; `gyro_kind`; `calibration`.
+        `accel_unit` and `time_unit`, such as "deg/s", "g" and "ms"; `gyro_kind`; `calibration`;
+        `position` and `date`.
     """
     if unused := [name for name in _FOR_FILES if name in options]:
         raise TypeError(f"{unused[0]!r} is a keyword of read; arrays have no use for it")
     report = Report()
     try:
         chosen = InputOptions.from_keywords(options)
-        readings = _readings({"gyro": gyro, "accel": accel, "mag": mag}, time, chosen)
+        readings = _readings({"gyro": gyro, "accel": accel, "mag": mag, "velocity": velocity}, time, chosen)
+        for name, values in (("speed", speed), ("heading", heading), ("heading_sigma", heading_sigma)):
+            if values is not None:
+                readings.block[name] = _aid(name, values, size(readings.block), chosen)
         samples = Samples.concatenate(take_in([readings], chosen, report))
     except InputError as error:
         raise InputError(_in_keywords(str(error))) from None
@@ -78,6 +91,16 @@ def _readings(
         gyro_unit=unknown, accel_unit=unknown, time_unit=clock, stamped="on arrival", axes=None, doubtful=True
     )
     return Readings(block, claims)
+
+
+def _aid(name: str, values: ArrayLike, count: int, options: InputOptions) -> Floats:
+    quantity: Quantity = "speed" if name == "speed" else "heading"
+    if (unit := getattr(options, f"{quantity}_unit")) is None:
+        raise InputError(f"the unit of {name} is not stated; {unit_advice(quantity)}")
+    scale, numbers = parse_unit(quantity, unit).scale, as_floats(name, values)
+    if name != "heading_sigma":
+        return as_floats(name, numbers, (count,)) * scale
+    return as_floats(name, numbers if numbers.ndim else np.full(count, numbers), (count,)) * abs(scale)
 
 
 def _stamps(time: NDArray[Any], count: int) -> tuple[NDArray[Any], Claim]:

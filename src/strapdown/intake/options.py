@@ -21,7 +21,8 @@ class InputOptions:
     """The keywords of `read` and `stream`, and the input flags. None leaves the matter to the input."""
 
     axes: str | None = None
-    """Where the sensor's x, y and z point, such as "FLU"."""
+    """Where the sensor's x, y and z point, such as "FLU"; "FLU@30,-10,0" turns it further, by heading,
+    elevation and bank in degrees."""
     mag_axes: str | None = None
     """The same for the magnetometer, if it differs from the accelerometer."""
     gyro_axes: str | None = None

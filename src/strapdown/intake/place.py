@@ -16,7 +16,6 @@ from strapdown.intake.readings import Block, Claims, Place, Step, join, size
 DATES_S = (0.9e9, 4.1e9)
 """A clock within these counts from 1970."""
 _MODEL_YEARS = (2010.0, 2029.999)
-_YEAR_S = 365.2425 * 86_400
 _MOST_ROWS, _LIVE_WAIT_S = 1 << 19, 2.0  # how long the first fix is waited for
 _DATE_WITHIN_S = 1.0  # of the first fix, since NMEA gives the date in another sentence
 _MISSING = "the World Magnetic Model needs pygeomag: pip install pygeomag"
@@ -95,7 +94,7 @@ class SettlePlace(Step):
         from pygeomag import GeoMag
 
         dated, report = math.isfinite(date_s), self._report
-        year = 1970 + date_s / _YEAR_S if dated else datetime.now(UTC).year + 0.5
+        year = _year(date_s) if dated else datetime.now(UTC).year + 0.5
         covered = min(max(year, _MODEL_YEARS[0]), _MODEL_YEARS[1])
         field = GeoMag(base_year=int(covered)).calculate(latitude, math.remainder(longitude, 360), 0, covered)
         when = f"on {datetime.fromtimestamp(date_s, UTC):%Y-%m-%d}" if dated else f"in {int(year)}"
@@ -112,6 +111,11 @@ class SettlePlace(Step):
         if has_field and field.in_blackout_zone:
             report.warn("this near a magnetic pole the field shows no heading; give --no-mag")
         return round(float(field.d), 4)
+
+
+def _year(date_s: float) -> float:
+    day = datetime.fromtimestamp(date_s, UTC)
+    return day.year + (day.timetuple().tm_yday - 1) / 366
 
 
 def has_model() -> bool:

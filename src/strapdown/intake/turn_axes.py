@@ -1,6 +1,8 @@
 """The step that turns readings from the sensor's axes into the body's."""
 
 import shlex
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,7 +10,7 @@ from numpy.typing import NDArray
 from strapdown._support.arrays import Floats
 from strapdown._support.report import Report
 from strapdown.core import binding
-from strapdown.intake.mounting import mounting_matrix, remounted
+from strapdown.intake.mounting import letters_of, mounting_matrix, remounted, spelled, to_body
 from strapdown.intake.options import InputOptions
 from strapdown.intake.readings import Block, Claims, Step, join, size
 
@@ -22,11 +24,11 @@ class TurnAxes(Step):
         self._claims, self._options, self._report = claims, options, report
         self.mounting = ("FRD", "FRD", "FRD")
         """The axes of the gyro, the accelerometer and the magnetometer."""
-        self._turns: dict[str, tuple[NDArray[np.intp], Floats]] | None = None
+        self._turns: dict[str, Callable[[Floats], Floats]] | None = None
         self._to_sensor: Floats | None = None
         self._held: Block = {}
         self._seen = claims.turned
-        if axes := (options.axes or claims.axes or "").strip().upper():
+        if axes := spelled(options.axes or claims.axes or ""):
             self._mount(axes, f"axes {axes}, {'from --axes' if options.axes else claims.basis}")
 
     def add(self, block: Block, arrival: float | None) -> Block:
@@ -37,9 +39,9 @@ class TurnAxes(Step):
                 self.finish() if len(self._first_z()) == _LEVEL_READINGS or size(self._held) >= wanted else {}
             )
         block = dict(block)
-        for name, (sources, signs) in self._turns.items():
+        for name, turn in self._turns.items():
             if name in block:
-                block[name] = _turned(block[name], sources, signs)
+                block[name] = turn(block[name])
         if not self._seen and "accel" in block:
             self._look_up(block["accel"][:_LEVEL_ROWS])
         if "quaternion" in block and self._to_sensor is not None:
@@ -67,7 +69,7 @@ class TurnAxes(Step):
         if len(first := accel[np.isfinite(accel).all(axis=1) & accel.any(axis=1)][:_LEVEL_READINGS]):
             self._seen, force = True, np.median(first, axis=0)
             if force[2] > 0.8 * max(float(np.linalg.norm(force)), 5.0):
-                upright = remounted(self.mounting[1], "FRD", "FLU")
+                upright = spelled(remounted(self.mounting[1], "FRD", "FLU"), self.mounting[1])
                 self._report.note(
                     f"it {'starts' if self._options.axes else 'is assumed to start'} upside down; "
                     f"if it was upright, give --axes {upright}; "
@@ -92,16 +94,23 @@ class TurnAxes(Step):
         self._report.note(note)
         for name in ("gyro", "accel", "mag"):
             given, claimed = (getattr(source, f"{name}_axes", None) for source in (self._options, claims))
-            follows = claimed and not claims.turned and remounted(claimed, claims.axes or "FRD", axes)
-            mounting.append(own := (given or follows or claimed or axes).strip().upper())
+            usual = claims.axes or "FRD"
+            follows = claimed and not claims.turned and remounted(claimed, usual, axes)
+            aboard = claimed and spelled(letters_of(claimed), usual) == claimed and letters_of(claimed)
+            own = given or follows or aboard or claimed or axes
+            mounting.append(own := spelled(own, axes if own != claimed or aboard else ""))
             if given or claimed:
                 self._report.note(f"{name} axes {own}, {f'from --{name}-axes' if given else claims.basis}")
             turn = mounting_matrix(own, mirrored=True)
             if claims.turned:
-                turn = turn @ mounting_matrix(claimed or claims.axes or "FRD", mirrored=True).T
-            if (turn != np.eye(3)).any():
+                turn = turn @ mounting_matrix(claimed or usual, mirrored=True).T
+            if np.abs(turn - np.eye(3)).max() > 1e-14:
                 sources = np.abs(turn).argmax(axis=1)
-                self._turns[name] = sources, turn[(0, 1, 2), sources]
+                self._turns[name] = (
+                    partial(to_body, mounting=turn)
+                    if np.count_nonzero(turn) > 3
+                    else partial(_turned, sources=sources, signs=turn[(0, 1, 2), sources])
+                )
                 if name == "accel":
                     self._to_sensor = _body_to_sensor(turn.T)
         self.mounting = (mounting[0], mounting[1], mounting[2])

@@ -9,7 +9,7 @@ import numpy as np
 from strapdown._support.arrays import Floats
 from strapdown._support.report import Report, printable
 from strapdown.intake.count_samples import STAND_IN_HZ
-from strapdown.intake.mounting import mounting_matrix, to_body
+from strapdown.intake.mounting import mounting_matrix, spelled, to_body
 from strapdown.intake.options import InputOptions
 from strapdown.intake.readings import Block, Claim, Claims, Lack
 from strapdown.intake.unit_evidence import Evidence, Fit
@@ -123,9 +123,8 @@ class UnitCheck:
             return gyro
         z = accel[:, 2]
         axes = self._options.axes or ("FLU" if np.sign(z[np.isfinite(z)][:9]).sum() > 0 else "FRD")
-        return to_body(
-            gyro, mounting_matrix(axes).T @ mounting_matrix(self._options.gyro_axes, mirrored=True)
-        )
+        own = mounting_matrix(spelled(self._options.gyro_axes, axes), mirrored=True)
+        return to_body(gyro, mounting_matrix(axes).T @ own)
 
     def _weigh(self, time: Floats, gyro: Floats, accel: Floats, mag: Floats | None) -> Evidence:
         if self.accel is None and not self._concluded and (unit := _summed_gravity(time, accel)):

@@ -10,16 +10,29 @@ import numpy as np
 from strapdown._support.arrays import Floats
 from strapdown._support.report import Report
 from strapdown.errors import InputError
+from strapdown.intake.aids import level_velocity
 from strapdown.intake.options import InputOptions
 from strapdown.intake.readings import Claims, Readings
 from strapdown.logs.dataflash import FORMAT_TYPE, HEADER, DataFlash, TextFlash, is_text_log
-from strapdown.logs.vehicle import Series, choose_imu, clipping_flags, columns, place, readings_of
+from strapdown.logs.vehicle import (
+    Aided,
+    Series,
+    airspeed,
+    antenna_heading,
+    choose_imu,
+    clipping_flags,
+    columns,
+    place,
+    readings_of,
+)
 from strapdown.maths.quaternion import exp, product, pure, rotate
 
 _Message: TypeAlias = Mapping[str, Any]
 
 FIX_3D = 3
 _GYRO, _ACCEL = ("GyrX", "GyrY", "GyrZ"), ("AccX", "AccY", "AccZ")
+_GPS_EPOCH_S, _WEEK_S = 315_964_800, 604_800
+_YAW_FROM_GNSS = (2, 3)  # alone, or with the compass to fall back on
 _MOST_INSTANCES = 8
 _TAILSITTER = 10  # as a frame class, before there was Q_TAILSIT_ENABLE
 _HAS_VELOCITY, _HOLDS_POSITION = 0b110, 1 << 7  # bits of the filter's status
@@ -61,10 +74,13 @@ def read(path: Path, options: InputOptions, report: Report) -> Iterator[Readings
         "quaternion": angles
         and imu_attitude(Series(angles.time, np.radians(angles.values)), imu.accel, parameters, report),
     }
-    settings = place(_latitudes(gnss), math.degrees(parameters.get("COMPASS_DEC", 0)), report)
+    aids = [_airspeed(log["ARSP"], report), _heading(log, report) if steers_by_antennas(parameters) else None]
+    claims = Claims(
+        mag_unit="milligauss", place=place(_fixes(gnss), math.degrees(parameters.get("COMPASS_DEC", 0)))
+    )
     if log.damaged:
         report.counts["damaged records"] += log.damaged
-    yield readings_of(block, others, Claims(mag_unit="milligauss", settings=settings), options, report)
+    yield readings_of(block, others, claims, options, report, aids)
 
 
 def imu_attitude(
@@ -92,6 +108,11 @@ def imu_attitude(
         for angle, axis in zip(trim.T, np.eye(3)[::-1], strict=True):
             quaternion = product(quaternion, exp(pure(np.outer(angle / 2, axis))))
     return Series(angles.time, quaternion)
+
+
+def steers_by_antennas(parameters: Mapping[str, float]) -> bool:
+    """Return False if the filter is set not to use a receiver's yaw, which may then be its own, fed back."""
+    return parameters.get("EK3_SRC1_YAW", _YAW_FROM_GNSS[0]) in _YAW_FROM_GNSS
 
 
 def _series(message: _Message, *names: str) -> Series | None:
@@ -157,14 +178,37 @@ def _velocity(log: DataFlash | TextFlash, gnss: _Message, report: Report) -> Ser
     ):
         speed, course, down = track.values.T
         report.note("velocity from the GNSS receiver")
-        return Series(
-            track.time, columns(speed * np.cos(np.radians(course)), speed * np.sin(np.radians(course)), down)
-        )
+        return Series(track.time, level_velocity(speed, np.radians(course)) + np.outer(down, (0, 0, 1)))
     return None
 
 
-def _latitudes(gnss: _Message) -> Floats:
-    return np.asarray(gnss["Lat"][gnss["Status"] >= FIX_3D] if {"Lat", "Status"} <= gnss.keys() else [])
+def _airspeed(message: _Message, report: Report) -> Aided | None:
+    """Return the primary sensor's readings, while it is healthy."""
+    primary = message["I"] == message.get("Pri", 0) if "I" in message else True
+    healthy = message.get("H", message.get("Health", 1)) != 0
+    return airspeed(_series(message, "Airspeed"), primary & healthy, "ARSP", report)
+
+
+def _heading(log: DataFlash | TextFlash, report: Report) -> Aided | None:
+    """Return the yaw of the receiver that has two antennas. The others log 0."""
+    for number in range(2):
+        if (yaw := _series(_instance(log["GPS"], "I", number), "Yaw")) and (yaw := yaw.nonzero()):
+            accuracy = _series(_instance(log["GPA"], "I", number), "YAcc")  # logged right after each
+            rows = (
+                np.searchsorted(accuracy.time, yaw.time).clip(max=len(accuracy.time) - 1) if accuracy else 0
+            )
+            sigma = np.radians(accuracy.values[rows, 0]) if accuracy else 0
+            return antenna_heading(Series(yaw.time, np.radians(yaw.values)), sigma, "GPS.Yaw", report)
+    return None
+
+
+def _fixes(gnss: _Message) -> Floats:
+    if not {"Lat", "Status"} <= gnss.keys():
+        return np.empty(0)
+    week, millis = (gnss.get("GWk", gnss.get("Week", 0)), gnss.get("GMS", gnss.get("TimeMS", 0)))
+    date = np.where(np.greater(week, 0), _GPS_EPOCH_S + np.multiply(week, float(_WEEK_S)) + millis / 1e3, 0)
+    fixes = columns(*np.broadcast_arrays(gnss["Lat"], gnss.get("Lng", 0), date))
+    return np.asarray(fixes[gnss["Status"] >= FIX_3D])
 
 
 def _clip_count(vibration: _Message, instance: int) -> Series | None:

@@ -1,10 +1,12 @@
 """The blackbox logs of Betaflight, INAV and their kin, through orangebox."""
 
 import logging
+import math
 import re
 import struct
 from array import array
 from collections.abc import Iterator, Mapping
+from datetime import datetime
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -16,11 +18,18 @@ from strapdown._support.report import Report, printable
 from strapdown._support.source import needing
 from strapdown.errors import InputError
 from strapdown.intake.options import InputOptions
-from strapdown.intake.readings import Claims, Readings
+from strapdown.intake.readings import Block, Claims, Place, Readings
 from strapdown.logs.vehicle import columns, readings_of
 from strapdown.text.table import library_errors
 
 _START = b"H Product:Blackbox flight data recorder"
+_GNSS = {
+    "GPS_coord[0]": ("latitude", 1e-7),
+    "GPS_coord[1]": ("longitude", 1e-7),
+    "GPS_speed": ("ground_speed", 0.01),
+    "GPS_ground_course": ("course", math.radians(0.1)),
+}
+_FEWEST_SATELLITES = 5
 _HEADER = re.compile(rb"(?:H [^\n]*\n)+")
 
 
@@ -65,8 +74,26 @@ def read(path: Path, options: InputOptions, report: Report) -> Iterator[Readings
         accel_unit=f"1/{headers.get('acc_1G', 2048)} g",
         time_unit="us",
         axes="FLU",
+        place=Place(date_s=_date_s(headers), to_come=True),
     )
-    yield readings_of(block, {}, claims, options, report)
+    yield readings_of(block | _gnss(fields), {}, claims, options, report)
+
+
+def _gnss(fields: Mapping[str, Floats]) -> Block:
+    """Return the latest fix at each frame."""
+    if not all(name in fields for name in ("GPS_numSat", *_GNSS)):
+        return {}
+    fixed = (fields["GPS_numSat"] >= _FEWEST_SATELLITES) & (fields.get("GPS_fixType", 1) != 0)
+    return {
+        channel: np.where(fixed, fields[name] * scale, np.nan) for name, (channel, scale) in _GNSS.items()
+    }
+
+
+def _date_s(headers: Mapping[str, Any]) -> float:
+    try:
+        return datetime.fromisoformat(str(headers.get("Log start datetime"))).timestamp()
+    except (ValueError, OverflowError):  # a board with no clock writes the year 0
+        return math.nan
 
 
 def _gyro_unit(headers: Mapping[str, Any]) -> str:
@@ -102,11 +129,13 @@ def _decoded(flight: bytes, report: Report) -> tuple[Mapping[str, Any], dict[str
     wanted = {
         name: at
         for at, name in enumerate(parser.field_names)
-        if re.match(r"loopIteration$|time$|gyro|accSmooth|magADC", name)
+        if re.match(
+            r"loopIteration$|time$|gyro|accSmooth|magADC|GPS_(numSat|fixType|coord|speed|ground_course)", name
+        )
     }
     numbers = array("d")
     for frame in _frames(parser, body[max(body.find(b"I"), 0) :]):
-        numbers.extend([frame.type.value == "I", *(frame.data[at] for at in wanted.values())])
+        numbers.extend([frame.type.value == "I", *(frame.data[at] or 0 for at in wanted.values())])
     rows = np.array(numbers).reshape(-1, len(wanted) + 1)
     fields = dict(zip(wanted, rows[:, 1:].T, strict=True))
     if len(rows) < 2 or not {"time", "loopIteration"} <= fields.keys():

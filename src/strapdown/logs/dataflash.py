@@ -19,7 +19,7 @@ from strapdown.errors import InputError
 
 HEADER = b"\xa3\x95"
 FORMAT_TYPE, FORMAT_SIZE = 0x80, 89
-_USED = re.compile(rb"FMT|PARM|GPS|ATT|VIBE|(?:IMU|GYR|ACC|MAG)\d?|[XNE]KF[14]")
+_USED = re.compile(rb"FMT|PARM|GPS|GPA|ARSP|ATT|VIBE|(?:IMU|GYR|ACC|MAG)\d?|[XNE]KF[14]")
 _CHUNK = 1 << 22
 _PADDING = 528  # flash chips are written in pages, so a sound log may end in so many spare bytes
 

@@ -21,6 +21,7 @@ from strapdown.text.dialect import (
     Dialect,
     is_hexadecimal,
 )
+from strapdown.text.nmea import Sentences, has_sentences, without_sentences
 from strapdown.text.table import Groups, Table
 
 T = TypeVar("T")
@@ -34,7 +35,7 @@ def first_lines(source: Source) -> list[str]:
     text = head.decode(find_encoding(head), "replace")
     if _has_lone_returns(text):
         text = re.sub(r"\r*\n|\r", "\n", text)
-    *lines, rest = text.split("\n", FIRST_LINES)
+    *lines, rest = without_sentences(text).split("\n", FIRST_LINES)
     if len(head) <= LONGEST_LINE and len(lines) < FIRST_LINES:
         lines.append(rest)
     elif len(lines) < 3:
@@ -54,7 +55,8 @@ class DelimitedTable(Table):
     ) -> None:
         self._source, self._dialect, self._whole_lines = source, dialect, whole_lines
         self._encoding = find_encoding(head := source.head(1 << 16))
-        self._lone_returns = _has_lone_returns(head.decode(self._encoding, "replace"))
+        self._lone_returns = _has_lone_returns(text := head.decode(self._encoding, "replace"))
+        self.has_nmea = has_sentences(text)
         self.kind, self.stem, self.names, self.width = kind, source.stem, dialect.names, dialect.most
         self.imu, self.stamped_by_monitor = dialect.tag, dialect.monitored
         self.preamble, self.doubt = dialect.preamble, dialect.doubt
@@ -79,14 +81,19 @@ class DelimitedTable(Table):
             if column := self.empty_among(columns):
                 raise InputError(f"{column} is empty")
         parser = RowParser(self._dialect, groups, main, stamps)
-        for chunk, plain in _ahead(parser.plain, self._data(report)):
+        sentences = Sentences(report if main == "gyro" else None)
+        for chunk, plain in _ahead(parser.plain, self._data(report, sentences)):
             if not chunk.endswith(b"\n") and self._is_cut(chunk, parser.columns):
                 parser.cut = True
             else:
-                yield parser.parse(chunk, plain, self._encoding if self._encoding[:3] != "utf" else "utf-8")
+                chunk, found = sentences.take_from(chunk)
+                encoding = self._encoding if self._encoding[:3] != "utf" else "utf-8"
+                block = parser.parse(chunk, None if found else plain, encoding)
+                lines = block.pop("line", None)
+                yield sentences.channels(found, lines, len(block["row"])) | block
         parser.finish(report)
 
-    def _data(self, report: Report) -> Iterator[bytes]:
+    def _data(self, report: Report, sentences: Sentences) -> Iterator[bytes]:
         """Yield whole lines from the first row on, and then any last line that has no end."""
         skip, rest = self._dialect.start, b""
         for chunk in self._plain_bytes(report):
@@ -97,6 +104,8 @@ class DelimitedTable(Table):
             if skip:
                 *skipped, lines = lines.split(b"\n", skip)
                 skip -= len(skipped)
+                for line in skipped:
+                    sentences.take(line.decode("latin-1"))
             if lines:
                 yield self._tidied(lines)
         if rest.strip(b" \t\r\x1a\xff") and not skip:
@@ -130,7 +139,9 @@ class DelimitedTable(Table):
 
     def _is_cut(self, line: bytes, columns: list[int]) -> bool:
         """Return whether a last line with no end has lost cells, or digits from a number that is read."""
-        cells = split(line.decode("utf-8", "replace"), self._dialect.separator)
+        if has_sentences(text := line.decode("utf-8", "replace")):
+            return False
+        cells = split(text, self._dialect.separator)
         if self._whole_lines or len(cells) < self._dialect.fewest:
             return not re.match(COMMENT, cells[0] if cells else "")
         earlier = self._dialect.cells(len(cells) - 1)

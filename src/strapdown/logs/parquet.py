@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from strapdown._support.report import Report
 from strapdown._support.source import check_unpacked
 from strapdown.errors import InputError
-from strapdown.intake.readings import Block
+from strapdown.intake.readings import AIDS, Block
 from strapdown.intake.units import Unit
 from strapdown.intake.unwrap import NO_STAMP
 from strapdown.text.dates import find_stamps
@@ -76,6 +76,8 @@ class ParquetTable(Table):
                 series = dict(zip(wanted, self._slice(wanted, start, BLOCK_ROWS), strict=True))
                 if stamps and clock is not None:
                     series[clock] = series[clock].to_frame().select(stamps.parse(pl.first())).to_series()
+                for (at,) in (groups[name] for name in AIDS if name in groups):
+                    series[at] = series[at].cast(pl.Float64, strict=False)
                 block = block_of(
                     {i: _numbers(one, time=i == clock) for i, one in series.items()}, groups, main, start
                 )

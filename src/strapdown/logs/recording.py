@@ -18,7 +18,7 @@ from strapdown.intake.mounting import mounting_matrix
 from strapdown.intake.options import InputOptions
 from strapdown.intake.readings import Claim, Claims, Readings
 from strapdown.outputs.recording import ABSENT, TITLE, VERSION, field_columns
-from strapdown.samples import GYRO_KINDS, GyroKind
+from strapdown.samples import GYRO_KINDS, SCALARS, GyroKind
 from strapdown.text.cells import find_encoding
 from strapdown.text.dialect import find_dialect
 from strapdown.text.names import split_unit
@@ -75,6 +75,8 @@ def read_source(source: Source, options: InputOptions, report: Report) -> Iterat
     for block in table.blocks(groups, "gyro", report):
         for name in block.keys() & ABSENT.keys():
             block[name] = np.nan_to_num(block[name][:, 0]).clip(0, 0xFFFF)
+        for name in block.keys() & set(SCALARS):
+            block[name] = block[name][:, 0]
         if "reference" in block:
             block["quaternion"] = block.pop("reference")
         yield Readings(block, claims)
@@ -82,10 +84,10 @@ def read_source(source: Source, options: InputOptions, report: Report) -> Iterat
 
 def _read_header(lines: list[str]) -> tuple[GyroKind, tuple[str, str, str], dict[str, Any]]:
     title = _TITLE.search("\n".join(lines))
-    if title is None or title[2] is None or int(title[2]) != VERSION:
+    if title is None or title[2] is None or not 1 <= int(title[2]) <= VERSION:
         found = f"version {title[2]}" if title and title[2] else "no version"
         raise InputError(
-            f"the recording is of {found}, and this strapdown reads version {VERSION}; upgrade it"
+            f"the recording is of {found}, and this strapdown reads up to version {VERSION}; upgrade it"
         )
     header = {}
     for line in lines:

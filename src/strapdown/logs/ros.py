@@ -17,16 +17,18 @@ from strapdown._support.report import Report, printable
 from strapdown._support.source import needing
 from strapdown.errors import InputError
 from strapdown.intake.merge import quaternions_at
+from strapdown.intake.mounting import mounting_matrix
 from strapdown.intake.options import InputOptions
 from strapdown.intake.readings import Claim, Claims, Readings, Sense
 from strapdown.logs import bags
 from strapdown.logs.ros_frames import Frames, axes_of, is_on_body
-from strapdown.logs.vehicle import Series, choose_imu, place, readings_of
+from strapdown.logs.vehicle import Aided, Series, choose_imu, columns, place, readings_of
 from strapdown.maths.quaternion import rotate
 
 _GYRO, _ACCEL, _ORIENTATION = slice(0, 3), slice(3, 6), slice(6, 10)
 _GNSS_VELOCITY = r"(gps|gnss|fix|navsat).*vel"
 _PX4, _TRANSFORMS = "px4_msgs/msg/SensorCombined", "tf2_msgs/msg/TFMessage"
+_ODOMETRY = "nav_msgs/msg/Odometry"
 _PX4_FIELDS = """
     uint64 timestamp
     float32[3] gyro_rad
@@ -35,6 +37,7 @@ _PX4_FIELDS = """
     float32[3] accelerometer_m_s2
 """  # how the message starts in every release, for a bag that does not define it
 _OTHER_CLOCK_NS = 1e9
+_ALIGNED = 0.95  # the cosine of an angle
 
 
 def _xyz(vector: Any, covariance: Any = (0,)) -> tuple[float, ...]:
@@ -63,7 +66,12 @@ _KINDS: dict[str, tuple[str, str, Callable[[Any], tuple[float, ...]]]] = {
         lambda m: _xyz(m.twist.twist.linear, m.twist.covariance),
     ),
     _PX4: ("imu", "", lambda m: (*m.gyro_rad, *m.accelerometer_m_s2, np.nan, np.nan, np.nan, np.nan)),
-    "sensor_msgs/msg/NavSatFix": ("fix", "", lambda m: (m.latitude if m.status.status >= 0 else np.nan,)),
+    "sensor_msgs/msg/NavSatFix": (
+        "fix",
+        "",
+        lambda m: (m.latitude if m.status.status >= 0 else np.nan, m.longitude),
+    ),
+    _ODOMETRY: ("odometry", "", lambda m: _xyz(m.twist.twist.linear)),
 }
 
 
@@ -111,6 +119,8 @@ def read(path: Path, options: InputOptions, report: Report) -> Iterator[Readings
     report.format = "ROS bag"
     topics = _gather(path, frames := Frames(), report)
     imu = _choose(topics, options.imu, report)
+    tracks = (Series(t.ticks(imu), t.rows).nonzero() for t in topics if t.role == "fix")
+    fixes = next(filter(None, tracks), None)
     usual = "as ROS lays down"  # but many drivers send g or deg/s, so the data may overrule it
     claims = Claims(
         basis=f"{usual} for the frame '{printable(imu.frame, 40)}'",
@@ -121,12 +131,16 @@ def read(path: Path, options: InputOptions, report: Report) -> Iterator[Readings
         axes=axes_of(imu.frame),
         sense=Sense("ned" if axes_of(imu.frame) == "FRD" else "enu"),
         doubtful=True,
-        settings=place(np.concatenate([[], *(t.rows[:, 0] for t in topics if t.role == "fix")]), 0, report),
+        place=place(columns(*fixes.values.T, fixes.time / 1e9) if fixes else np.empty(0)),
     )
     if not imu.stamped:
         report.warn("the headers carry no time, so the times of recording are used, with their jitter")
     block = {"time": imu.ticks(imu), "gyro": imu.rows[:, _GYRO]}
-    yield readings_of(block, _others(imu, topics, frames, report), claims, options, report)
+    others = _others(imu, topics, frames, report)
+    aids = [_odometry(topics, imu, frames, options.axes or axes_of(imu.frame), report)]
+    if fixes and not others["velocity"]:
+        aids.append(Aided(fixes, ["latitude", "longitude"]))
+    yield readings_of(block, others, claims, options, report, aids)
 
 
 @cache
@@ -185,6 +199,7 @@ def _gather(path: Path, frames: Frames, report: Report) -> list[_Topic]:
                 message.header.frame_id,
                 message.header.stamp.sec * 10**9 + message.header.stamp.nanosec,
             )
+            frame = message.child_frame_id if kind == _ODOMETRY else frame  # which its twist is in
         role, _, row = _KINDS[kind]
         if (topic := topics.get((name, kind))) is None:
             topic = topics[name, kind] = _Topic(name, role, frame.lstrip("/"))
@@ -258,6 +273,34 @@ def _others(imu: _Topic, topics: list[_Topic], frames: Frames, report: Report) -
     }
 
 
+def _runs_along_x(twists: Floats, least_m_s: float) -> bool:
+    moving = np.abs(twists[np.linalg.norm(twists, axis=1) > least_m_s])
+    return bool(len(moving) and np.mean(moving[:, 1] < 0.2 * moving[:, 0]) > 0.9)
+
+
+def _odometry(topics: list[_Topic], imu: _Topic, frames: Frames, axes: str, report: Report) -> Aided | None:
+    """Return the forward speed of a vehicle: of its wheels if it can be told, and not of a filter."""
+    found = [topic for topic in topics if topic.role == "odometry" and topic.holds()]
+    found.sort(
+        key=lambda t: ("wheel" not in t.name, bool(re.search(r"filter|ekf|fused|truth", t.name)), t.name)
+    )
+    if (topic := next((t for t in found if _runs_along_x(t.rows, 0.1)), None)) is None:
+        for other in found[:1]:
+            report.note(f"{printable(other.name, 60)} is not used: it shows no motion along x alone")
+        return None
+    name, ahead = (
+        printable(topic.name, 60),
+        frames.turned(np.eye(3)[:1], topic.frame, imu.frame, "speed", Report()),
+    )
+    if frames.joins(topic.frame, imu.frame) and (mounting_matrix(axes) @ ahead[0])[0] < _ALIGNED:
+        report.warn(
+            f"{name} is not used: by /tf_static the IMU does not face forward; give its mounting as --axes"
+        )
+        return None
+    report.note(f"forward speed from {name}")
+    return Aided(Series(topic.ticks(imu), topic.rows[:, :1]), ["speed"])
+
+
 def _velocity(
     twist: _Topic, imu: _Topic, attitude: Series | None, frames: Frames, report: Report
 ) -> Series | None:
@@ -266,10 +309,7 @@ def _velocity(
     ned = axes_of(twist.frame) == "FRD"
     if twist.frame and (twist.frame == imu.frame or is_on_body(twist.frame)):
         # Receivers' drivers also put such a frame on east, north, up; a vehicle's own speed stays along x.
-        moving = values[np.linalg.norm(values, axis=1) > 1]
-        if not (
-            attitude and len(moving) and np.mean(np.abs(moving[:, 1]) < 0.2 * np.abs(moving[:, 0])) > 0.9
-        ):
+        if not (attitude and _runs_along_x(values, 1.0)):
             report.warn(
                 f"{name} is left out: it is in the frame '{printable(twist.frame, 40)}', "
                 "which turns with the vehicle"

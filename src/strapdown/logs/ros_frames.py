@@ -36,6 +36,10 @@ class Frames:
                 np.divide(quaternion, math.hypot(*quaternion)),
             )
 
+    def joins(self, frame: str, other: str) -> bool:
+        """Return whether the tree leads from one frame to another."""
+        return self._to_root(frame)[0] == self._to_root(other)[0]
+
     def turned(self, vectors: Floats, frame: str, into: str, what: str, report: Report) -> Floats:
         """Return (n, 3) in another frame: by the tree if it joins the two, or else by their names."""
         if frame == into or not (frame and into):

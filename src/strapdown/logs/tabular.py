@@ -18,16 +18,19 @@ from strapdown.logs.hdf5 import load_hdf5
 from strapdown.logs.json_text import is_json, json_parts
 from strapdown.logs.matlab import load_mat
 from strapdown.logs.workbook import is_workbook, sheets
+from strapdown.text.aids import has_position
 from strapdown.text.cells import find_encoding, is_plain, is_text
 from strapdown.text.combine import combined
 from strapdown.text.dialect import Dialect, NoRows, find_dialect
 from strapdown.text.kinds import find_kinds
 from strapdown.text.lines import labelled_form
 from strapdown.text.names import count_known
-from strapdown.text.records import echoed, labelled, stamped_lines, tabulated, text_lines
+from strapdown.text.nmea import Sentences, has_sentences
+from strapdown.text.records import Record, echoed, labelled, stamped_lines, tabulated, text_lines
 from strapdown.text.table import Table, library_errors
 
 _HDF5 = b"\x89HDF\r\n\x1a\n"
+_FIX_HEADER = re.compile(r"(?i)[#/% ]*((fix|gps|gnss|loc\w*|pos\w*)([,;\t]).*)")
 
 
 def recognises(path: Path, head: bytes) -> bool:
@@ -95,12 +98,32 @@ def text_tables(source: Source, imu: str | None) -> list[Table]:
             [tabulated(source.name, lambda report: echoed(text_lines(source, report)))], imu, "topic echo"
         )
     if kinds := find_kinds(lines):
-        return _of_kinds(source, kinds, "delimited text")
+        return _of_kinds(source, kinds, "delimited text") + _fixes(source, lines)
     bare = [line for _, line in stamped_lines(lines[-150:]) if line][-100:]
     if (form := labelled_form(bare, 3)) and count_known(form.names, bare=None) >= 3:
-        records = tabulated(source.name, lambda report: labelled(text_lines(source, report), form.names))
-        return _readable([records], imu, "labelled lines")
-    return [DelimitedTable(source, find_dialect(lines, imu))]
+        nmea = has_sentences(text)
+
+        def records(report: Report) -> Iterator[Record | None]:
+            return labelled(text_lines(source, report), form.names, Sentences(report) if nmea else None)
+
+        return _readable([tabulated(source.name, records)], imu, "labelled lines")
+    dialect = find_dialect(lines, imu)
+    return [DelimitedTable(source, dialect), *(_fixes(source, lines) if dialect.tag else ())]
+
+
+def _fixes(source: Source, lines: list[str]) -> list[Table]:
+    """Return a receiver's rows among other kinds, if they have a header. The first may be minutes in."""
+    found = next(
+        (one for one in map(_FIX_HEADER.match, lines) if one and has_position(one[1].split(one[3]))), None
+    )
+    if found is None:
+        return []
+    start, provided = found[2] + found[3], "provider" in found[1].lower()
+    wanted = re.compile(re.escape(start) + "(?i:gps|gnss)" * provided)  # and not Android's network fixes
+    rows = [line for line in text_lines(source, Report()) if wanted.match(line) and line != found[1]]
+    with suppress(InputError):
+        return _readable([Source.of_lines(found[2], lambda _: [found[1], *rows])], None, "delimited text")
+    return []
 
 
 def _readable(

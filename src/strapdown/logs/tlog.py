@@ -16,11 +16,11 @@ from strapdown._support.report import Report
 from strapdown.errors import InputError
 from strapdown.intake.options import InputOptions
 from strapdown.intake.readings import Readings
-from strapdown.logs.ardupilot import FIX_3D, imu_attitude
+from strapdown.logs.ardupilot import FIX_3D, imu_attitude, steers_by_antennas
 from strapdown.logs.vehicle import Series, clipping_flags, place, readings_of
 from strapdown.protocols.base import Reading
 from strapdown.protocols.choice import Source
-from strapdown.protocols.mavlink import MavlinkDecoder
+from strapdown.protocols.mavlink import MavlinkDecoder, instance_of
 
 # Big-endian µs since 1970, or since a computer with no calendar was started; then a frame's first bytes.
 _RECORD = re.compile(rb"\x00[\x00-\x0f].{6}(?:\xfd(.)([\x00\x01])|\xfe(.))", re.DOTALL)
@@ -54,7 +54,8 @@ def read(path: Path, options: InputOptions, report: Report) -> Iterator[Readings
         raise InputError(listener.why_no_readings())
     if len(listener.imus) > 1:
         report.note(f"--imu can take any of {', '.join(sorted(listener.imus))}")
-    yield listener.whole(readings)
+    first = _RECORD.search(data)
+    yield listener.whole(readings, int.from_bytes(first[0][:_STAMP_SIZE]) / 1e6 if first else 0)
 
 
 def _frames(data: bytes) -> Iterator[tuple[int, int]]:
@@ -84,9 +85,9 @@ class _Listener(MavlinkDecoder):
 
     def take(self, message: Any) -> None:
         name, self._sender = message.get_type(), (message.get_srcSystem(), message.get_srcComponent())
-        self._imu = int(name[-1]) - 1 if name[-1].isdigit() else getattr(message, "id", 0)
         if hasattr(message, "xgyro") and hasattr(message, "xmag"):
             self.imus.add(name)
+            self._imu = instance_of(message)
         elif name == "PARAM_VALUE":
             self._parameters[self._sender][message.param_id] = message.param_value
         elif name == "GPS_RAW_INT":
@@ -95,7 +96,7 @@ class _Listener(MavlinkDecoder):
             self._keep(name, message.time_boot_ms / 1e3, message.yaw, message.pitch, message.roll)
         elif name == "GLOBAL_POSITION_INT" and self._sender in self._fixed:
             velocity = (message.vx / 100, message.vy / 100, message.vz / 100)
-            self._keep(name, message.time_boot_ms / 1e3, *velocity, message.lat / 1e7)
+            self._keep(name, message.time_boot_ms / 1e3, *velocity, message.lat / 1e7, message.lon / 1e7)
         elif name == "VIBRATION":
             self._keep(
                 name, message.time_usec / 1e6, message.clipping_0, message.clipping_1, message.clipping_2
@@ -123,7 +124,7 @@ class _Listener(MavlinkDecoder):
         self._boots[self._sender] = boots, seconds
         return seconds + boots * _BOOT_S
 
-    def whole(self, readings: list[Reading]) -> Readings:
+    def whole(self, readings: list[Reading], date_s: float) -> Readings:
         """Return the readings on the autopilot's clock, with all else that it sent."""
         assert self.source is not None
         sender, instance = self._origins[self.source]
@@ -134,12 +135,14 @@ class _Listener(MavlinkDecoder):
             rows: Floats = np.array(self._rows[sender, name])
             return Series(rows[:, 0], rows[:, 1:][:, fields]) if len(rows) else None
 
-        angles, latitudes = kept("ATTITUDE", 0, 1, 2), kept("GLOBAL_POSITION_INT", 3)
+        angles, fixes = kept("ATTITUDE", 0, 1, 2), kept("GLOBAL_POSITION_INT", 3, 4)
         if velocity := kept("GLOBAL_POSITION_INT", 0, 1, 2):
             self.report.note("velocity from GLOBAL_POSITION_INT")
         declination = math.degrees(parameters.get("COMPASS_DEC", 0)) or parameters.get("EKF2_MAG_DECL", 0)
         block = self.gather([reading._replace(attitude=None) for reading in readings]).block
         block |= {"time": seconds, "order": time}
+        if not steers_by_antennas(parameters) and block.pop("heading", None) is not None:
+            self.report.notes[:] = [note for note in self.report.notes if "outside heading" not in note]
         clipped = clipping_flags(time, kept("VIBRATION", instance) if instance < 3 else None)
         block["flags"] = block["flags"] | clipped.get("flags", 0)
         if angles and not parameters.get("FLIGHT_OPTIONS", 0) // _PITCH_UNTRIMMED % 2:
@@ -150,6 +153,6 @@ class _Listener(MavlinkDecoder):
             "velocity": velocity,
             "quaternion": angles and imu_attitude(angles, accel, parameters, self.report),
         }
-        settings = place(latitudes.values[:, 0] if latitudes else [], declination, self.report)
-        claims = replace(self.claims, time_unit="s", settings=settings)
+        where = place(np.insert(fixes.values, 2, date_s, axis=1) if fixes else np.empty(0), declination)
+        claims = replace(self.claims, time_unit="s", place=where)
         return readings_of(block, others, claims, self.options, self.report)

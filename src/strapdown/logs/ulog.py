@@ -15,7 +15,16 @@ from strapdown._support.source import needing
 from strapdown.errors import InputError
 from strapdown.intake.options import InputOptions
 from strapdown.intake.readings import Claims, Readings
-from strapdown.logs.vehicle import Series, choose_imu, columns, place, readings_of
+from strapdown.logs.vehicle import (
+    Aided,
+    Series,
+    airspeed,
+    antenna_heading,
+    choose_imu,
+    columns,
+    place,
+    readings_of,
+)
 from strapdown.status import Status
 
 _Topic: TypeAlias = Mapping[str, Any]
@@ -31,9 +40,12 @@ _WANTED = (
     "vehicle_local_position",
     "vehicle_gps_position",
     "sensor_gps",
+    "airspeed_validated",
+    "airspeed",
 )
 _NO_READING = 0x7FFFFFFF  # as a sensor's time relative to the gyro's
 _FIX_3D = 3
+_TAILSITTER = 0  # as VT_TYPE
 _MOST_RETURNS = 20
 _STDOUT = threading.Lock()  # two threads that swap it at once could leave it swapped
 
@@ -83,8 +95,14 @@ def read(path: Path, options: InputOptions, report: Report) -> Iterator[Readings
         "velocity": _velocity(topics.get(("vehicle_local_position", 0), {}), gnss, report),
         "quaternion": _array(topics.get(("vehicle_attitude", 0), {}), "q", 4),
     }
-    claims = Claims(mag_unit="gauss", settings=place(_latitudes(gnss), float(declination), report))
-    yield readings_of(block, others, claims, options, report)
+    aids = [
+        _airspeed(topics, parameters, report),
+        antenna_heading(
+            _series(gnss, "heading"), gnss.get("heading_accuracy", 0), "the GNSS antennas", report
+        ),
+    ]
+    claims = Claims(mag_unit="gauss", place=place(_fixes(gnss), float(declination)))
+    yield readings_of(block, others, claims, options, report, aids)
 
 
 def _parse(path: Path, report: Report) -> tuple[_Topics, Mapping[str, Any]]:
@@ -183,8 +201,20 @@ def _velocity(local: _Topic, gnss: _Topic, report: Report) -> Series | None:
     return None
 
 
-def _latitudes(gnss: _Topic) -> Floats:
-    for name, unit in (("latitude_deg", 1.0), ("lat", 1e-7)):
-        if name in gnss and "fix_type" in gnss:
-            return np.asarray(gnss[name][gnss["fix_type"] >= _FIX_3D] * unit)
+def _airspeed(topics: _Topics, parameters: Mapping[str, Any], report: Report) -> Aided | None:
+    """Return a sensor's true airspeed, and not the one that PX4 makes up when it has none."""
+    if parameters.get("VT_TYPE") == _TAILSITTER:  # which flies along its body's −z
+        return None
+    if topic := topics.get(("airspeed_validated", 0)):
+        source = topic.get("airspeed_source", topic.get("selected_airspeed_index", 1))
+        measured = (source >= 1) & (source <= 3)
+        return airspeed(_series(topic, "true_airspeed_m_s"), measured, "airspeed_validated", report)
+    return airspeed(_series(topics.get(("airspeed", 0), {}), "true_airspeed_m_s"), True, "airspeed", report)
+
+
+def _fixes(gnss: _Topic) -> Floats:
+    for north, east, unit in (("latitude_deg", "longitude_deg", 1.0), ("lat", "lon", 1e-7)):
+        if north in gnss and "fix_type" in gnss:
+            fields = np.broadcast_arrays(gnss[north], gnss.get(east, 0), gnss.get("time_utc_usec", 0))
+            return np.asarray(columns(*fields)[gnss["fix_type"] >= _FIX_3D] * (unit, unit, 1e-6))
     return np.empty(0)

@@ -1,7 +1,9 @@
 """What the logs of autopilots and robots share: many streams on one clock, and more than one IMU."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from statistics import median_low
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,7 +14,8 @@ from strapdown._support.arrays import Bools, Floats
 from strapdown._support.report import Report, printable
 from strapdown.errors import InputError
 from strapdown.intake.options import InputOptions
-from strapdown.intake.readings import Block, Claim, Claims, Readings, Stream, take
+from strapdown.intake.readings import Block, Claim, Claims, Place, Readings, Stream, take
+from strapdown.protocols.mavlink import LEAST_AIRSPEED_M_S
 from strapdown.status import Status
 
 _STRAY_S = 60.0
@@ -32,6 +35,13 @@ class Series(NamedTuple):
     def nonzero(self) -> "Series | None":
         """Return the rows that hold a reading, for a stream that is all zeros when it has none."""
         return self.where(np.asarray(self.values.any(axis=1)))
+
+
+class Aided(NamedTuple):
+    """A stream whose columns are these of `AIDS`."""
+
+    series: Series
+    channels: Sequence[str]
 
 
 def columns(*values: ArrayLike) -> Floats:
@@ -60,7 +70,12 @@ def choose_imu(
 
 
 def readings_of(
-    block: Block, others: Mapping[str, Series | None], claims: Claims, options: InputOptions, report: Report
+    block: Block,
+    others: Mapping[str, Series | None],
+    claims: Claims,
+    options: InputOptions,
+    report: Report,
+    aids: Sequence[Aided | None] = (),
 ) -> Readings:
     """Return a whole log's readings: the gyro's block, less rows whose stamps damage has thrown far off."""
     for name in ("rate", "time_unit", "columns"):
@@ -78,6 +93,9 @@ def readings_of(
         elif series:
             own = Readings({"time": series.time, channel: series.values}, claims)
             streams.append(Stream(channel, f"the {channel} stream", iter([own]), Report()))
+    for (stamps, values), channels in filter(None, aids):
+        own = Readings({"time": stamps, **dict(zip(channels, values.T, strict=True))}, claims)
+        streams.append(Stream("aids", f"the {channels[0].replace('_', ' ')} stream", iter([own]), Report()))
     if len(time) >= 5:
         around = np.median(sliding_window_view(np.pad(block["time"], 2, mode="reflect"), 5), axis=1)
         if (stray := np.abs(block["time"] - around) * clock.scale > _STRAY_S).any():
@@ -95,15 +113,31 @@ def clipping_flags(time: Floats, counter: Series | None) -> Block:
     return {"flags": rose[np.searchsorted(counter.time[order], time)] * Status.ACCEL_CLIPPED.value}
 
 
-def place(
-    latitudes_deg: Sequence[float] | Floats, declination_deg: float, report: Report
-) -> dict[str, float]:
-    """Return the estimator's settings from the latitudes of valid fixes and a declination. Zero is unset."""
-    latitudes = np.asarray(latitudes_deg, dtype=np.float64)
-    latitudes = latitudes[(np.abs(latitudes) <= 90) & (latitudes != 0)]
-    settings = {"latitude_deg": float(np.median(latitudes[:9]))} if len(latitudes) else {}
-    if 0 < abs(declination_deg) <= 180:
-        settings["declination_deg"] = declination_deg
-    for name, value in settings.items():
-        report.note(f"{name.removesuffix('_deg')} {value:.2f}°, from the log")
-    return settings
+def place(fixes: Floats, declination_deg: float = math.nan) -> Place:
+    """Return the place of the first of (m, 3) valid fixes: latitude, longitude and seconds since 1970.
+
+    Zero is unset.
+    """
+    fixes = np.where(fixes == 0, np.nan, fixes).reshape(-1, 3)
+    fixes = fixes[np.abs(fixes[:, 0]) <= 90]
+    firsts = (column[np.isfinite(column)][:9].tolist() for column in fixes.T)
+    latitude, longitude, date_s = (median_low(first) if first else math.nan for first in firsts)
+    return Place(latitude, longitude if abs(longitude) <= 180 else math.nan, date_s, declination_deg)
+
+
+def airspeed(series: Series | None, valid: ArrayLike, name: str, report: Report) -> Aided | None:
+    """Return the valid readings of a pitot tube that are fast enough to mean something."""
+    flying = series and series.where((series.values[:, 0] >= LEAST_AIRSPEED_M_S) & np.asarray(valid))
+    if flying:
+        report.note(f"speed through the air from {name}")
+    return flying and Aided(flying, ["speed"])
+
+
+def antenna_heading(series: Series | None, sigma: ArrayLike, name: str, report: Report) -> Aided | None:
+    """Return (m, 1) headings in rad with their sigmas, of which zero is unknown."""
+    if series is None or not (known := np.isfinite(series.values[:, 0])).any():
+        return None
+    report.note(f"outside heading from {name}")
+    sigmas = np.broadcast_to(np.where(np.greater(sigma, 0), sigma, np.nan), len(known))
+    both = columns(series.values[:, 0], sigmas)
+    return Aided(Series(series.time[known], both[known]), ["heading", "heading_sigma"])

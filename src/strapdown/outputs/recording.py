@@ -14,12 +14,16 @@ from strapdown._support.files import AnyPath, Unbuffered, cannot_write, open_out
 from strapdown._support.memory import free_memory
 from strapdown._support.report import printable
 from strapdown.errors import InputError
-from strapdown.samples import Samples
+from strapdown.samples import SCALARS, Samples
+from strapdown.status import Status
 
-VERSION = 1
+VERSION = 2
+"""The newest. A recording that uses nothing new is written as version 1, which every release reads."""
+_NEW_SETTINGS = {"heading_sigma_deg", "correction_rate_dps", "kinematics", "learnt"}
 TITLE = "strapdown recording, version"
 SIMULATED = "simulated, not measured"
 """How the comment of a simulation starts."""
+_TARE = Status.TARE.value  # the highest bit
 _POLARS_BYTES = 1.5e9
 _MOST_ROWS = 1 << 15  # turned into text at a time
 _POLARS_ROWS = 5000  # a shorter block is written without polars, which a live stream then never loads
@@ -33,6 +37,9 @@ def field_columns(gyro_kind: str) -> dict[str, list[str]]:
         "accel": [f"accel_{axis}_m_s2" for axis in "xyz"],
         "mag": [f"mag_{axis}" for axis in "xyz"],
         "velocity": [f"velocity_{axis}_m_s" for axis in "ned"],
+        "speed": ["speed_m_s"],
+        "heading": ["heading_rad"],
+        "heading_sigma": ["heading_sigma_rad"],
         "frame_rate": [f"frame_{axis}_rad_s" for axis in "ned"],
         "reference": [f"reference_q{axis}" for axis in "wxyz"],
         "flags": ["flags"],
@@ -67,11 +74,14 @@ class RecordingWriter:
         if not len(samples):
             return
         fields = field_columns(samples.gyro_kind)
-        new = [name for name in fields if getattr(samples, name) is not None and name not in self._present]
+        used = {name for name in fields if getattr(samples, name) is not None}
+        if "heading" not in self._present and samples.flags is not None and samples.flags.max() >= _TARE:
+            used.add("heading")  # a column of version 2, so that no older release passes the command over
+        new = [name for name in fields if name in used and name not in self._present]
         if not self._present:
             self._kind = samples.gyro_kind
             names = ",".join(column for name in new for column in fields[name])
-            self._file.write(f"{self._header(samples)}{names}\n".encode())
+            self._file.write(f"{self._header(samples, new)}{names}\n".encode())
         elif samples.gyro_kind != self._kind:
             raise InputError(f"a recording of {self._kind} gyro samples cannot take {samples.gyro_kind} ones")
         elif new:
@@ -91,10 +101,11 @@ class RecordingWriter:
     def __exit__(self, kind: object, error: BaseException | None, trace: TracebackType | None) -> None:
         self.close()
 
-    def _header(self, samples: Samples) -> str:
+    def _header(self, samples: Samples, fields: list[str]) -> str:
+        newer = {*fields} & {*SCALARS} or samples.settings.keys() & _NEW_SETTINGS
         settings = json.dumps(dict(samples.settings), default=lambda value: value.tolist())
         lines = [
-            f"{TITLE} {VERSION}",
+            f"{TITLE} {VERSION if newer or '@' in ''.join(samples.mounting) else 1}",
             "SI units; body axes forward, right, down; the reference turns them into north, east, down",
             *(f"comment: {printable(line, 1000)}" for line in self._comment.splitlines()[:20]),
             f"gyro_kind: {samples.gyro_kind}",
@@ -125,6 +136,8 @@ class RecordingWriter:
         filler = "".join(f",{ABSENT.get(name, 'nan')}" * len(columns) for name, columns in fields.items())
         self._file.close()
         with replacing(self._path) as scratch, scratch.open("wb") as wider, self._path.open("rb") as old:
+            title = old.readline()
+            wider.write(f"# {TITLE} {VERSION}\n".encode() if fields.keys() & {*SCALARS} else title)
             for line in old:
                 if line.startswith(b"#"):
                     wider.write(line)

@@ -54,7 +54,7 @@ class Decoder(ABC):
         self.options = options or InputOptions()
         self.report = report or Report()
         self._clocked: bool | None = None
-        self._aids: set[str] = set()
+        self._aids_seen: set[str] = set()
 
     @abstractmethod
     def feed(self, data: bytes) -> list[Reading]:
@@ -95,9 +95,11 @@ class Decoder(ABC):
         ):
             if any(vectors):
                 block[name] = np.array([vector or _NO_VECTOR for vector in vectors], float)
-        if self._aids or any(aids):  # once a channel has come it stays, since a pause in it tells something
-            self._aids |= {name for row in aids for name in row or ()}
-            for name in filter(self._aids.__contains__, AIDS):
+        if self._aids_seen or any(
+            aids
+        ):  # once a channel has come it stays, since a pause in it tells something
+            self._aids_seen |= {name for row in aids for name in row or ()}
+            for name in filter(self._aids_seen.__contains__, AIDS):
                 block[name] = np.array([row.get(name, math.nan) if row else math.nan for row in aids], float)
         if any(attitude):
             block["quaternion"] = np.array([_quaternion(one) for one in attitude], float)

@@ -35,6 +35,9 @@ _DEFAULT_RATE_HZ = 100.0
 _MOST_REQUESTS = 3
 _LOWER_RATE = 0.4  # ArduPilot denies more than 0.8 of its loop's rate, which is 50 Hz in Plane and Rover
 _FRESH_ATTITUDE_MS = 25
+_PITOT, _FIX_3D = 1 << 4, 3
+LEAST_AIRSPEED_M_S = 7.0
+"""Under this a pitot tube reads mostly its own offset, and nothing flies on a wing."""
 
 
 @cache
@@ -72,6 +75,8 @@ class MavlinkDecoder(ChoosingDecoder):
         self._seen: set[str] = set()
         self._attitudes: dict[tuple[int, int], Any] = {}
         self._autopilot: int | None = None
+        self._pitots: set[int] = set()
+        self._said: dict[int, dict[str, float]] = {}  # by system, since its last IMU message
         self._requests_left = _MOST_REQUESTS
         self._rate = self._asked = self.options.rate or _DEFAULT_RATE_HZ
         self._outgoing = b""
@@ -146,10 +151,28 @@ class MavlinkDecoder(ChoosingDecoder):
             self._attitudes[message.get_srcSystem(), message.get_srcComponent()] = message
         elif name in _MESSAGES:
             self._take_imu(name, message)
+        elif said := self._aids(name, message):
+            self._said.setdefault(message.get_srcSystem(), {}).update(said)
+            self.report.note(
+                f"{'speed through the air' if 'speed' in said else 'outside heading'} from {name}"
+            )
+
+    def _aids(self, name: str, message: Any) -> dict[str, float]:
+        system, said = message.get_srcSystem(), {}
+        if name == "SYS_STATUS":  # without a pitot tube, the airspeed that is sent is a guess
+            working = message.onboard_control_sensors_present & message.onboard_control_sensors_health
+            (self._pitots.add if working & _PITOT else self._pitots.discard)(system)
+        elif name == "VFR_HUD" and system in self._pitots and message.airspeed >= LEAST_AIRSPEED_M_S:
+            said["speed"] = message.airspeed
+        elif (
+            name in ("GPS_RAW_INT", "GPS2_RAW") and message.fix_type >= _FIX_3D and 0 < message.yaw <= 36_000
+        ):
+            said["heading"] = math.radians(message.yaw / 100)
+        return said
 
     def _take_imu(self, name: str, message: Any) -> None:
         self._seen.add(name)
-        instance = _INSTANCES.get(name, getattr(message, "id", 0))
+        instance = instance_of(message)
         if self._name not in (None, name) or self._instance not in (None, instance):
             return
         source = _source(name, instance, message.get_srcSystem(), message.get_srcComponent())
@@ -171,6 +194,7 @@ class MavlinkDecoder(ChoosingDecoder):
             time=time,
             flags=Status.GAP if self._after_gap(source, time) or new & _RESET else 0,
             attitude=self._attitude_deg(message, time if in_ms else time / 1000),
+            aids=self._said.pop(message.get_srcSystem(), None),
         )
         self.offer(source, reading)
 
@@ -216,6 +240,11 @@ class MavlinkDecoder(ChoosingDecoder):
     def _likely_message(self) -> str:
         others = {instance: name for name, instance in _INSTANCES.items()}
         return others.get(self._instance or 0, "RAW_IMU" if self._autopilot == _ARDUPILOT else "HIGHRES_IMU")
+
+
+def instance_of(message: Any) -> int:
+    """Return which IMU a message is of. Where `id` is no field, it is the number of the message."""
+    return int(message.id) if "id" in message.fieldnames else _INSTANCES.get(message.get_type(), 0)
 
 
 def host_heartbeat() -> bytes:

@@ -10,13 +10,15 @@ from typing import Any
 from strapdown._support.report import Report, printable
 from strapdown.errors import InputError
 from strapdown.intake.options import InputOptions
-from strapdown.intake.readings import Claims
+from strapdown.intake.readings import Claims, Place
 from strapdown.protocols.base import Decoder, Reading
 from strapdown.status import Status
+from strapdown.text.aids import Aids, find_aids
 from strapdown.text.cells import COLOUR, NUMBER
 from strapdown.text.columns import Columns, find_columns, header_differs, listed
 from strapdown.text.lines import DamagedLine, Delimited, Labelled, count_alike, forms_of
 from strapdown.text.names import count_known
+from strapdown.text.nmea import Sentences
 
 _LINE_END = re.compile(rb"[\r\n]")
 _LAST_NUMBER = re.compile(r"\d(\.\d*)?\D*$")
@@ -38,6 +40,7 @@ class TextDecoder(Decoder):
         super().__init__(options, report)
         self.form: Delimited | Labelled | None = None
         self._columns, self._known = Columns(), 0
+        self._aids, self._nmea = Aids(), Sentences(self.report)
         self._problem = ""
         self._headers: list[str] = []
         self._lines: deque[str] = deque(maxlen=_LINES_KEPT)
@@ -88,6 +91,8 @@ class TextDecoder(Decoder):
         return self._problem or f"no line of text holds gyro readings{last}"
 
     def _take(self, line: str) -> list[Reading]:
+        if "$" in line and self._nmea.take(line):
+            return []
         self._last = line
         if self.form is not None:
             return [] if self._joined and isinstance(self.form, Delimited) else self._read(self.form, [line])
@@ -109,8 +114,9 @@ class TextDecoder(Decoder):
         self.form = form = next(filter(self._takes, forms_of(lines, rows, self.options.imu)), None)
         if form is None:
             return []
-        self.claims = _claims(self._columns)
+        self.claims = _claims(self._columns, located="latitude" in self._aids.columns or self._nmea.seen)
         self._columns.tell(self.report)
+        self._aids.tell(self.report)
         self._lines.clear()
         if isinstance(form, Labelled):
             form.regular = {form.names[at] for group in self._columns.indices.values() for at in group}
@@ -132,6 +138,7 @@ class TextDecoder(Decoder):
             columns = find_columns(
                 form.names, options.columns, imu=imu, increments=options.gyro_kind == "increment"
             )
+            self._aids = find_aids(form.names or (), columns, options, lambda at: _numbers(row[at : at + 1]))
         except InputError as error:
             self._problem = str(error)
             return False
@@ -141,7 +148,7 @@ class TextDecoder(Decoder):
                 f"{lack};\nsay what the {form.width} columns hold, as in --columns t,gx,gy,gz,ax,ay,az"
             )
             return False
-        if max(map(max, columns.indices.values())) >= form.width:
+        if max(map(max, [*columns.indices.values(), *filter(None, columns.named.values())])) >= form.width:
             self._problem = f"--columns names more columns than the {form.width} that the device prints"
             return False
         columns.indices.pop("gravity", None)
@@ -174,7 +181,7 @@ class TextDecoder(Decoder):
     def _reading(self, form: Delimited | Labelled, cells: list[str]) -> Reading | None:
         """Return the reading in a row. A slower sensor's cells may be empty."""
         if isinstance(form, Labelled) and len(cells) > self._known and not self.options.columns:
-            self._look_for_sensors(form.names)
+            self._look_for_sensors(form.names, cells)
         found: dict[str, Any] = {}
         try:
             for group, places in self._columns.indices.items():
@@ -195,15 +202,30 @@ class TextDecoder(Decoder):
                 ) from None
             form.reject(cells)
             return None
+        if self._aids.columns or self._nmea.seen:
+            found["aids"] = self._nmea.collect() | {
+                name: number * scale
+                for name, (at, scale) in self._aids.columns.items()
+                for number in _numbers(cells[at : at + 1]) or [math.nan]
+            }
         return Reading(**found, missed=self._missed, flags=Status.GAP if self._restarted else 0)
 
-    def _look_for_sensors(self, names: list[str]) -> None:
+    def _look_for_sensors(self, names: list[str], cells: list[str]) -> None:
         """Take up a sensor that is printed too seldom to have been seen at the start."""
         self._known = len(names)
         with suppress(InputError):
-            found = find_columns(names, imu=self.options.imu).indices
+            found = (columns := find_columns(names, imu=self.options.imu)).indices
+            self._aids = find_aids(names, columns, self.options, lambda at: _numbers(cells[at : at + 1]))
+            self._aids.tell(self.report)
             for group in found.keys() & {"mag", "quaternion", "velocity"}:
                 self._columns.indices.setdefault(group, found[group])
+
+
+def _numbers(cells: Sequence[str]) -> list[float]:
+    try:
+        return list(map(float, cells))
+    except ValueError:
+        return []
 
 
 def _stamp(cell: str) -> float:
@@ -236,7 +258,7 @@ def _ends_alike(line: str, before: str) -> bool:
     return bool(ours and theirs and len(ours[1] or "") == len(theirs[1] or ""))
 
 
-def _claims(columns: Columns) -> Claims:
+def _claims(columns: Columns, *, located: bool) -> Claims:
     units = columns.units
     return Claims(
         gyro_unit=units.get("gyro", ""),
@@ -247,4 +269,5 @@ def _claims(columns: Columns) -> Claims:
         sense=None,
         basis="as the device prints",
         doubtful=True,
+        place=Place(to_come=located),
     )

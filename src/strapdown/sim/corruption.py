@@ -80,6 +80,22 @@ class Unit:
         velocity[self._idle(self.sensor.velocity_rate_hz)] = np.nan
         return velocity
 
+    def speed(self, velocity: Floats, attitude: Floats) -> Floats:
+        sensor = self.sensor
+        speed = rotate(conjugate(attitude), velocity)[:, 0]
+        speed = speed * (1 + sensor.speed_scale_percent / 100)
+        speed += stream(self.seed, "speed white").normal(0, sensor.speed_noise_m_s, len(speed))
+        return np.where(self._idle(sensor.speed_rate_hz), np.nan, speed)
+
+    def heading(self, attitude: Floats) -> Floats:
+        sensor, count = self.sensor, len(attitude)
+        north, east, _ = rotate(attitude, np.array([1.0, 0, 0])).T
+        heading = np.arctan2(east, north)
+        heading += stream(self.seed, "heading white").normal(0, sensor.heading_noise_deg * _DEGREE, count)
+        chance, anywhere = stream(self.seed, "heading wild").random((count, 2)).T
+        heading = np.where(100 * chance < sensor.heading_wild_percent, 2 * np.pi * anywhere, heading)
+        return np.where(self._idle(sensor.heading_rate_hz), np.nan, heading % (2 * np.pi))
+
     def _add_noise(self, triad: str, values: Floats, density: float, instability: float, walk: float) -> None:
         count, root_step = len(values), np.sqrt(self.steps)[:, np.newaxis]
         if density:

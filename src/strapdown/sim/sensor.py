@@ -32,6 +32,11 @@ _BY_GRADE = {                 # consumer      industrial    tactical  navigation
     "mag_resolution_ut":       (0.15,         0.01,         0.0,      0.0),
 }
 # fmt: on
+_ERRORS_OF = {
+    "velocity": ("velocity_noise_m_s",),
+    "speed": ("speed_noise_m_s", "speed_scale_percent"),
+    "heading": ("heading_noise_deg", "heading_wild_percent"),
+}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -110,6 +115,22 @@ class Sensor(Parameters):
     """The rate of a velocity source, such as GNSS. None is no such source."""
     velocity_noise_m_s: _Size = 0.0
 
+    speed_rate_hz: _Rate | None = None
+    """The rate of a speed along body x, as from wheels or a pitot tube. None is no such source."""
+    speed_noise_m_s: _Size = 0.0
+    speed_scale_percent: Annotated[float, Range(-50, 50)] = 0.0
+    """By exactly how much it reads too high."""
+
+    heading_rate_hz: _Rate | None = None
+    """The rate of a heading from outside, as from two GNSS antennas. None is no such source."""
+    heading_noise_deg: Annotated[float, Range(0, 180)] = 0.0
+    """RMS of each reading, which also comes with it as its sigma."""
+    heading_wild_percent: Annotated[float, Range(0, 100)] = 0.0
+    """The share of its readings that point anywhere."""
+
+    mounting_deg: Annotated[Vector, Range(-360, 360)] = (0.0, 0.0, 0.0)
+    """Heading, elevation and bank of the sensor on the body. Readings and truth are then the sensor's, while
+    speed and heading stay the body's."""
     lever_arm_m: Annotated[Vector, Range(-1000, 1000)] = (0.0, 0.0, 0.0)
     """Where the sensor sits, from the point whose motion is given, in body axes."""
     vibration_g: Annotated[float, Range(0, 100)] = 0.0
@@ -131,10 +152,10 @@ class Sensor(Parameters):
         for name in ("gyro_misalignment_deg", "accel_misalignment_deg"):
             if isinstance(rows := getattr(self, name), tuple) and np.diag(rows).any():
                 raise InputError(f"{name} must have zeros on its diagonal; that is the scale's place")
-        if self.velocity_noise_m_s and self.velocity_rate_hz is None:
-            raise InputError(
-                "velocity_noise_m_s needs velocity_rate_hz, or there is no velocity to add it to"
-            )
+        for source, errors in _ERRORS_OF.items():
+            for name in errors if getattr(self, f"{source}_rate_hz") is None else ():
+                if getattr(self, name):
+                    raise InputError(f"{name} needs {source}_rate_hz, or there is no {source} to add it to")
 
     def _figure(self, name: str) -> Any:
         """Return a field, or the grade's figure in its place. Zero is no error, and no limit."""

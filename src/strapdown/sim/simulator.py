@@ -10,7 +10,7 @@ from strapdown._support.checked import Range, checked
 from strapdown._support.memory import check_memory
 from strapdown.attitudes import Attitudes
 from strapdown.errors import InputError
-from strapdown.maths.quaternion import conjugate, rotate
+from strapdown.maths.quaternion import conjugate, exp, product, pure, rotate
 from strapdown.maths.vectors import cross
 from strapdown.samples import GyroKind, Samples
 from strapdown.sim.corruption import Unit
@@ -69,20 +69,50 @@ def simulate(
     truth = motion._truth(edges[0] - 2 * _NUDGE_S, stamps[-1] + 2 * _NUDGE_S)
     felt = _feel(truth, edges, sensor, averaged=gyro_kind != "instant")
     unit = Unit(sensor, seed, edges[1:], np.diff(stamps), rate_hz)
-    gyro, time = unit.gyro(felt.rate, averaged=gyro_kind != "instant"), stamps[1:]
+    time = stamps[1:]
     attitude, velocity = _follow(truth, time) if sensor.latency_s else (felt.attitude, felt.velocity)
+    aids = _aids(unit, attitude, velocity - getattr(motion, "wind_m_s", 0.0))
+    if any(sensor.mounting_deg):
+        turn = _to_body(sensor.mounting_deg)
+        rate, force, field = (rotate(conjugate(turn), vectors) for vectors in felt[:3])
+        felt, attitude = (
+            _Felt(rate, force, field, product(felt.attitude, turn), velocity),
+            product(attitude, turn),
+        )
+    gyro = unit.gyro(felt.rate, averaged=gyro_kind != "instant")
     samples = Samples(
         time,
         gyro * unit.steps[:, np.newaxis] if gyro_kind == "increment" else gyro,
         unit.accel(felt.force) if sensor.accel else None,
         unit.mag(felt.field, felt.attitude) if sensor.mag else None,
         velocity=unit.velocity(velocity) if sensor.velocity_rate_hz else None,
+        **aids,
         frame_rate=None if isinstance(motion, EarthMotion) else truth.at(time)[1].frame_rate,
         gyro_kind=gyro_kind,
         reference=Attitudes(time, attitude),
         settings=_settings(motion, sensor, Attitudes(0.0, attitude[0])),
     )
     return _with_losses(samples, sensor, seed) if sensor.loss_percent else samples
+
+
+def _aids(unit: Unit, attitude: Floats, velocity: Floats) -> dict[str, Any]:
+    """Return the speed and the outside heading of a body that has this velocity through the air."""
+    sensor, aids = unit.sensor, {}
+    if sensor.speed_rate_hz:
+        aids["speed"] = unit.speed(velocity, attitude)
+    if sensor.heading_rate_hz:
+        aids["heading"] = unit.heading(attitude)
+    if sensor.heading_noise_deg:
+        aids["heading_sigma"] = np.where(
+            np.isnan(aids["heading"]), np.nan, math.radians(sensor.heading_noise_deg)
+        )
+    return aids
+
+
+def _to_body(mounting_deg: tuple[float, float, float]) -> Floats:
+    """Return the quaternion from the sensor's axes to the body's."""
+    heading, elevation, bank = exp(pure(np.radians(mounting_deg)[:, np.newaxis] / 2 * np.eye(3)[::-1]))
+    return product(heading, product(elevation, bank))
 
 
 def _steps(motion: Motion, duration_s: float, rate_hz: float) -> int:
@@ -169,7 +199,9 @@ def _settings(motion: Motion, sensor: Sensor, start: Attitudes) -> dict[str, Any
         settings.pop("declination_deg", None)
     w, x, y, z = start.quaternion
     faces_north = abs(w * z + x * y) < 1e-12 and w * w + x * x > y * y + z * z
-    if settings.get("gyro_only") or not sensor.accel or not (sensor.mag or faces_north):
+    finds_north = sensor.mag or faces_north or sensor.heading_rate_hz
+    # A starting attitude would be the sensor's, and wrong once the readings are turned into the body's axes.
+    if settings.get("gyro_only") or not sensor.accel or not (finds_north or any(sensor.mounting_deg)):
         settings["initial_deg"] = tuple(start.angles_deg().tolist())
     return settings
 

@@ -6,7 +6,7 @@ from typing import Annotated
 import numpy as np
 
 from strapdown._support.arrays import Floats
-from strapdown._support.checked import Range
+from strapdown._support.checked import Range, Vector
 from strapdown.maths.quaternion import rotate
 from strapdown.maths.vectors import vector
 from strapdown.sim.motion import Angle, EarthMotion, Kinematics, Path, Seconds
@@ -20,6 +20,8 @@ _ZERO = ramps([0.0], [0.0])
 class _Vehicle(EarthMotion):
     heading_deg: Angle = 0.0
     """At time 0."""
+    wind_m_s: Annotated[Vector, Range(-200, 200)] = (0.0, 0.0, 0.0)
+    """Where the air or the water goes that carries it: north, east, down. Its speed is through that."""
 
     def _steered(
         self, speed: Profile, turn_rate: Profile = _ZERO, pitch: Profile = _ZERO, roll: Profile = _ZERO
@@ -37,7 +39,9 @@ class _Vehicle(EarthMotion):
                 Swing(X, roll(time) + np.arctan(lean), roll(time, 1) + lean_rate / (1 + lean * lean)),
             )
             velocity, acceleration = vector(v, 0.0, 0.0), vector(v_dot, v * rate[:, 2], -v * rate[:, 1])
-            return Kinematics(attitude, rate, rotate(attitude, velocity), rotate(attitude, acceleration))
+            velocity = rotate(attitude, velocity)
+            velocity = velocity + self.wind_m_s if any(self.wind_m_s) else velocity
+            return Kinematics(attitude, rate, velocity, rotate(attitude, acceleration))
 
         return Path(at, np.concatenate([profile.x for profile in (speed, turn_rate, pitch, roll)]))
 

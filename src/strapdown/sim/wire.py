@@ -16,6 +16,11 @@ Protocol = Literal["strapdown", "text", "witmotion"]
 
 _NAME = "virtual IMU"
 _TEXT_UNITS = {"gyro": "rad/s", "accel": "m/s^2", "mag": "uT"}
+_TEXT_AIDS = {
+    "speed": "forward speed (m/s)",
+    "heading": "outside heading (rad)",
+    "heading_sigma": "outside heading sigma (rad)",
+}
 _TO_RFU = np.array([[0.0, 1, 0], [1, 0, 0], [0, 0, -1]])
 _RFU_TO_FLU = np.array([0.5**0.5, 0, 0, -(0.5**0.5)])
 
@@ -35,6 +40,7 @@ def encoder(protocol: Protocol, samples: Samples) -> Encoder:
         raise InputError(f"the {protocol} protocol carries rates, not increments; use --gyro-kind mean")
     if protocol == "text":
         names = [f"{name} {axis} ({_TEXT_UNITS[name]})" for name in _text_fields(samples) for axis in "xyz"]
+        names += [header for name, header in _TEXT_AIDS.items() if getattr(samples, name) is not None]
         return Encoder(f"{_NAME} ready\r\ntime (s),{','.join(names)}\r\n".encode(), _text_lines)
     if np.ptp(samples.time) < (len(samples) - 1.5) / 1000:
         raise InputError("WitMotion's clock counts milliseconds; use a --rate of at most 1000")
@@ -46,7 +52,8 @@ def _text_fields(samples: Samples) -> list[str]:
 
 
 def _text_lines(samples: Samples, first: int) -> list[bytes]:
-    table = np.column_stack([samples.time, *(getattr(samples, name) for name in _text_fields(samples))])
+    fields = (getattr(samples, name) for name in (*_TEXT_UNITS, *_TEXT_AIDS))
+    table = np.column_stack([samples.time, *(values for values in fields if values is not None)])
     line = b"%.6f" + b",%.7g" * (table.shape[1] - 1) + b"\r\n"
     return [line % tuple(row) for row in table.tolist()]
 

@@ -10,6 +10,7 @@ from strapdown.errors import InputError, suggest
 from strapdown.intake.readings import Incomplete, Lack
 from strapdown.intake.units import find_unit
 from strapdown.text.names import (
+    AID_COLUMNS,
     AXES,
     CHANNELS,
     QUANTITIES,
@@ -26,7 +27,8 @@ _OTHER_SPEED = re.compile(r"(?i)(?<![a-z])(?:[ckm]m|kph|kmh|mph|kts?|kn|knots?|f
 _SUMMED = re.compile(r"(?i)delta|inc(?!l)|(?<![a-z])d_?(?:theta|ang|v)")
 _SECOND_BEST = re.compile(r"\b(raw|uncal\w*|uncomp\w*|unfilt\w*|counts?|lsb|high|linear|lin|user|without)\b")
 _VARIANT = re.compile(r"cal|calibrated|scaled|filt|filtered|corrected|comp|adc|smooth|total|motion|rotation")
-_GROUP_OF = {channel: group for group, channels in CHANNELS.items() for channel in channels}
+_MEMBERS = CHANNELS | AID_COLUMNS
+_GROUP_OF = {channel: group for group, channels in _MEMBERS.items() for channel in channels}
 
 
 @dataclass
@@ -39,6 +41,8 @@ class Columns:
     """By group: the unit as the header spells it, which `find_unit` may not know."""
     rivals: dict[str, list[tuple[int, ...]]] = field(default_factory=dict)
     """For the gyro and the accelerometer: other columns that could be meant, the likeliest first."""
+    named: dict[str, tuple[int, ...] | None] = field(default_factory=dict)
+    """What `--columns` says of each of `AID_COLUMNS`; None for one that it leaves out."""
     notes: list[str] = field(default_factory=list)
     """What was chosen where the header offered more than one reading."""
     warnings: list[str] = field(default_factory=list)
@@ -71,6 +75,7 @@ def find_columns(
     given = _parse_spec(spec, names) if spec is not None else {}
     columns = Columns()
     positional = spec is not None and "=" not in spec
+    columns.named = {group: given.get(group) for group in AID_COLUMNS if group in given or positional}
     taken = {index for group in given.values() for index in group or ()}
     mate: tuple[str, ...] = ()  # the words that mark the gyro, and so what goes with it
     for group in ("gyro", *(group for group in AXES if group != "gyro")):
@@ -231,7 +236,7 @@ def _parse_spec(spec: str, names: Sequence[str] | None) -> dict[str, tuple[int, 
     for position, item in enumerate(items):
         key, paired, column = (part.strip() for part in item.partition("="))
         if column == "-":
-            groups[key if key in CHANNELS else _GROUP_OF[_channel(key)]] = None
+            groups[key if key in _MEMBERS else _GROUP_OF[_channel(key)]] = None
         elif paired or key.lower() not in ("", "-", "_", "skip"):
             if (channel := _channel(key)) in places:
                 raise InputError(f"--columns names {channel} twice")
@@ -239,9 +244,9 @@ def _parse_spec(spec: str, names: Sequence[str] | None) -> dict[str, tuple[int, 
     if len(set(places.values())) < len(places):
         raise InputError("--columns gives one column to two channels")
     for group in dict.fromkeys(_GROUP_OF[channel] for channel in places):
-        if missing := [channel for channel in CHANNELS[group] if channel not in places]:
-            raise InputError(f"--columns lacks {', '.join(missing)}: name all of {','.join(CHANNELS[group])}")
-        groups[group] = tuple(places[channel] for channel in CHANNELS[group])
+        if missing := [channel for channel in _MEMBERS[group] if channel not in places]:
+            raise InputError(f"--columns lacks {', '.join(missing)}: name all of {','.join(_MEMBERS[group])}")
+        groups[group] = tuple(places[channel] for channel in _MEMBERS[group])
     return groups
 
 

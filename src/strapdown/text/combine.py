@@ -1,5 +1,6 @@
 """One recording from its tables: which has the gyro, and which of the others go with it."""
 
+import math
 import posixpath
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -11,8 +12,9 @@ import numpy as np
 from strapdown._support.report import Report, printable
 from strapdown.errors import InputError
 from strapdown.intake.options import InputOptions
-from strapdown.intake.readings import Candidate, Claim, Incomplete, Lack, Readings, Stream
+from strapdown.intake.readings import Candidate, Claim, Incomplete, Lack, Place, Readings, Stream
 from strapdown.intake.units import find_unit
+from strapdown.text.aids import pairs_in
 from strapdown.text.guess import completed
 from strapdown.text.names import sensor_named
 from strapdown.text.sheet import ORDER_TICK_S, Sheet
@@ -57,7 +59,10 @@ def combined(
             others[0] = others[0]._replace(unit=claim)
     elif sheet.has("gyro") and not sheet.has("accel"):
         members.warn_of_no_accel(name, sheet)
-    return _assembled(sheet, others, report, members.clock(name, sheet))
+    clock = members.clock(name, sheet)
+    others += [] if clock or options.rate else members.find_aids(name, sheet)
+    known = facts(_beside(name, sheet.layout.date_file)) if facts and sheet.layout.date_file else {}
+    return _assembled(sheet, others, report, clock, known.get("system time", ""))
 
 
 class _Other(NamedTuple):
@@ -70,7 +75,7 @@ class _Other(NamedTuple):
 
 
 def _assembled(
-    sheet: Sheet, others: list[_Other], report: Report, clock: Sheet | None = None
+    sheet: Sheet, others: list[_Other], report: Report, clock: Sheet | None = None, date: str = ""
 ) -> Iterator[Readings]:
     """Yield the readings of the gyro's sheet. With a `clock`, its rows and theirs pair off by their order."""
     report.format, lacks = sheet.layout.name or sheet.table.kind, list[Lack]()
@@ -99,6 +104,8 @@ def _assembled(
             accels.append(Candidate(name, [channel], unit or sheets[0].claim("accel")))
         elif group == "gravity":
             gravity = Candidate(name, [channel], Claim(sheets[0].columns.units.get("gravity", "")))
+        elif group == "aids":
+            sheets[0].aids.tell(report, name)
         elif name:
             report.note(f"{group} from {name}")
         if group == "mag":
@@ -113,6 +120,13 @@ def _assembled(
         accels += [
             Candidate(f"{one.name} plus gravity", [*one.channels, "gravity"], one.unit) for one in sums
         ]
+    located = [sheet, *(other.sheets[0] for other in others if other.group == "aids")]
+    dates = (
+        [float(date)] if re.fullmatch(r"\d+(\.\d*)?(e\+?\d+)?", date) else (one.date_s() for one in located)
+    )
+    if (to_come := any(one.claims().place.to_come for one in located)) or sheet.options.position is not None:
+        place = Place(date_s=next(filter(math.isfinite, dates), math.nan), to_come=to_come)
+        claims = replace(claims, place=place)
     gyros = [] if clock else sheet.candidates("gyro")
     claims = replace(
         claims, gyros=gyros if len(gyros) > 1 else (), accels=accels if len(accels) > 1 or others else ()
@@ -154,7 +168,8 @@ class _Members:
         self._refusals: dict[str, Table] = {}
         for name, table in tables.items():
             try:
-                self._sheets[name] = Sheet(table, replace(options, columns=None, imu=None))
+                own = ",".join(pairs_in(table.names, options.columns)) or None
+                self._sheets[name] = Sheet(table, replace(options, columns=own, imu=None))
             except InputError as error:
                 self._unread[name] = str(error)
                 self._refusals[name] = table
@@ -188,6 +203,10 @@ class _Members:
             held = printable(", ".join(map(str.strip, picked)), 200)
             reason = f"the tables with a gyro are {held}; pick one with --imu NAME, or replay each by itself"
             raise Incomplete(Lack(reason, "--imu", picked[0].strip()))
+        elsewhere = {pair for one in tables.values() for pair in pairs_in(one.names, options.columns)}
+        if elsewhere := elsewhere - {*pairs_in(tables[picked[0]].names, options.columns)}:
+            pairs = [pair for pair in str(options.columns).split(",") if pair not in elsewhere]
+            options = replace(options, columns=",".join(pairs) or None)
         return picked[0], Sheet(tables[picked[0]], options)
 
     def clock(self, gyro_name: str, gyro: Sheet) -> Sheet | None:
@@ -253,6 +272,20 @@ class _Members:
             _Other(group, printable(name.strip(), 80), [self._sheets[name].only(group)])
             for name in found[: _MOST_ACCELS if group == "accel" else 1]
         ]
+
+    def find_aids(self, gyro_name: str, gyro: Sheet) -> list[_Other]:
+        """Return the members that give a speed, a heading or a fix which is still lacking."""
+        found, have = [], gyro.aids.kinds
+        for name, sheet in sorted(self._sheets.items(), key=lambda member: -len(member[1].aids.columns)):
+            beside = posixpath.dirname(name) == posixpath.dirname(gyro_name)
+            if not beside or sheet.has("gyro") or sheet.names[:2] == _OWN_OUTPUT or not sheet.has("time"):
+                continue
+            if sheet.aids.kinds and not sheet.aids.kinds & have:
+                found.append(_Other("aids", printable(name.strip(), 80), [sheet.only("aids")]))
+                have = have | sheet.aids.kinds
+            elif not sheet.aids.kinds:
+                sheet.aids.tell(self._report, printable(name.strip(), 80))
+        return found
 
     def warn_of_no_accel(self, gyro_name: str, gyro: Sheet) -> None:
         removed = gyro.layout.without_gravity and self._keys.get(

@@ -9,6 +9,7 @@ from itertools import islice, pairwise
 from strapdown._support.report import printable
 from strapdown.errors import InputError
 from strapdown.intake.readings import Incomplete, Lack
+from strapdown.text.aids import count_aids
 from strapdown.text.cells import COMMENT, NUMBER, PADDING, SPACES, split
 from strapdown.text.names import count_known, is_unit, member_names, parse_name, sensor_named, split_unit
 from strapdown.text.table import MOST_COLUMNS
@@ -213,7 +214,7 @@ def _find_header(dialect: Dialect, lines: list[str]) -> None:
     best = max(reversed(choices), key=lambda choice: _merit(choice[1], dialect.width), default=None)
     dialect.start = data[0] if data else 0
     if best and (
-        count_known(best[1]) >= 3
+        count_known(best[1]) + count_aids(best[1]) >= 3
         or (_filled(best[1]) == _filled(dialect.rows[0]) - 2 * dialect.monitored and best[0] < dialect.start)
     ):
         dialect.names = best[1][

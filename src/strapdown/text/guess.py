@@ -90,7 +90,7 @@ def _are_axes(names: Sequence[str]) -> bool:
 def _agreeing(sheet: Sheet) -> dict[str, tuple[int, ...]] | None:
     """Return the columns of a gyro and an accelerometer, if one triple's turns explain another as gravity."""
     table, known = sheet.table, sheet.columns.indices
-    used = set(chain(*known.values()))
+    used = {*chain(*known.values()), *(at for at, _ in sheet.aids.columns.values())}
     free = [at for at in range(min(table.width, _MOST_COLUMNS)) if at not in used]
     free = [at for at in free if table.varies(at) and not table.rises(at) and _is_number(table.first(at)[0])]
     triples: list[tuple[int, ...]] = [

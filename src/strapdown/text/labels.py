@@ -3,8 +3,9 @@
 import re
 from functools import lru_cache
 from itertools import groupby
+from typing import get_args
 
-from strapdown.intake.units import find_unit
+from strapdown.intake.units import Quantity, find_unit
 from strapdown.text.names import split_unit
 
 # Digits that belong to a name or a unit, as in "imu2", "gyro[0]" and "m/s^2", are no number.
@@ -14,6 +15,7 @@ _NUMBER = re.compile(
 )
 _LEADING_WORD = re.compile(r"[\s\])]*[(\[]?([^\s,;|:=()\[\]]+)[)\]]?(?=[\s,;|]|$)(?!\s*[:=])")
 _FIELD_UNIT = re.compile(r"[uµμnm]T|m?[Gg]auss")
+_QUANTITIES = get_args(Quantity)
 _EDGES = re.compile(r"^[\s,;|>{}\])]+|[\s,;|:={\[(]+$")
 
 
@@ -45,7 +47,7 @@ def _peel_unit(text: str) -> tuple[str, str]:
     """Return the unit with which a text finishes the number before it, and the rest."""
     if found := _LEADING_WORD.match(text):
         word = found[1]
-        if _FIELD_UNIT.fullmatch(word) or any(find_unit(kind, word) for kind in ("time", "gyro", "accel")):
+        if _FIELD_UNIT.fullmatch(word) or any(find_unit(kind, word) for kind in _QUANTITIES):
             return word, text[found.end() :]
     return "", text
 

@@ -55,6 +55,8 @@ class Layout:
     """The file whose acceleration has had gravity removed."""
     platform_file: str | None = None
     """The file that tells whether acceleration has the sign that iOS gives it."""
+    date_file: str | None = None
+    """The file whose "system time" is when the recording began, in seconds since 1970."""
 
 
 @cache

@@ -19,6 +19,12 @@ CHANNELS = {
 }
 """Each group of columns, and the names of its members in `--columns`."""
 
+AID_COLUMNS = {
+    **{name: (name,) for name in ("speed", "heading", "heading_sigma", "ground_speed", "course")},
+    "position": ("lat", "lon"),
+}
+"""The same for single readings, whose names `aids` knows."""
+
 AXES = {group: "".join(name[1:] for name in names) for group, names in CHANNELS.items()} | {"gravity": "xyz"}
 """The axes of each group. Gravity is one only to be added to an acceleration that lacks it."""
 

@@ -14,10 +14,13 @@ from typing import Any, TypeAlias
 from strapdown._support.report import Report
 from strapdown._support.source import Source
 from strapdown.errors import InputError
+from strapdown.intake.readings import AIDS
+from strapdown.text.aids import has_position
 from strapdown.text.cells import COLOUR, find_encoding
 from strapdown.text.dialect import LONGEST_LINE, MONITOR_CLOCK
 from strapdown.text.lines import DamagedLine, Labelled
 from strapdown.text.names import AXES, member_names, parse_name, sensor_named, split_unit
+from strapdown.text.nmea import COLUMN, Sentences
 from strapdown.text.table import FIRST_ROWS, MOST_COLUMNS
 
 Record: TypeAlias = dict[str, Any]
@@ -87,6 +90,7 @@ def _kind_of_keys(keys: tuple[str, ...]) -> tuple[str, str]:
     """Return the first sensor that the names show, and the key whose value may name it."""
     groups = {name.group for key in keys if (name := parse_name(key, None))}
     group = next((group for group in AXES if group in groups and group != "time"), "")
+    group = group or "location" * has_position(keys)
     return group, "" if group == "gyro" else next(
         (key for key in keys if key.lower().split(".")[-1] in _KIND_KEYS), ""
     )
@@ -118,14 +122,16 @@ def flattened(value: Any, name: str = "") -> list[Record]:
     return [dict(zip(member_names(name, len(value)), value, strict=True))]
 
 
-def labelled(lines: Iterable[str], names: Sequence[str]) -> Iterator[Record | None]:
+def labelled(lines: Iterable[str], names: Sequence[str], nmea: Sentences | None) -> Iterator[Record | None]:
     """Yield the samples in lines that name their numbers. A time before a line becomes their clock."""
     form, started = Labelled(names), False
     for stamp, line in stamped_lines(lines):
         try:
-            if cells := form.cells(line):
+            if not (nmea and nmea.take(line)) and (cells := form.cells(line)):
                 started = True
-                yield ({MONITOR_CLOCK: stamp} if stamp else {}) | dict(zip(form.names, cells, strict=True))
+                record = ({MONITOR_CLOCK: stamp} if stamp else {}) | dict(zip(form.names, cells, strict=True))
+                aids = nmea.collect() if nmea else {}
+                yield record | {COLUMN + name: aids.get(name, "nan") for name in AIDS if nmea}
         except DamagedLine as damage:
             yield from [None] * damage.args[0] * started
 

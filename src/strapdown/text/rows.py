@@ -13,7 +13,7 @@ import polars as pl
 
 from strapdown._support.report import Report, printable
 from strapdown.errors import InputError
-from strapdown.intake.readings import Block
+from strapdown.intake.readings import AIDS, Block
 from strapdown.text.cells import COMMENT, EMPTY, PADDING, SPACES, cell_pattern
 from strapdown.text.columns import header_differs
 from strapdown.text.dates import LONG_INTEGERS, Stamps
@@ -63,17 +63,20 @@ class RowParser:
     def __init__(self, dialect: Dialect, groups: Groups, main: str, stamps: Stamps | None) -> None:
         self._dialect, self._groups, self._main, self._stamps = dialect, groups, main, stamps
         self.columns = sorted({column for group in groups.values() for column in group})
+        self._aids = {str(groups[name][0]) for name in AIDS if name in groups}  # these spoil no row
         self._time = groups["time"][0] if "time" in groups else None
         self._line, self._sample, self._others = dialect.start + 1, 0, 0
         self._repeats = 0
         self._rows, self._damage, self.cut = 0, _Damage(), False
 
     def parse(self, chunk: bytes, plain: Block | None, encoding: str) -> Block:
-        """Return the next chunk's block, given what `plain` made of it."""
+        """Return the next chunk's block, given what `plain` made of it; failing that, with each "line"."""
+        first = self._line
         if plain is None:
             pieces = _pieces(chunk.decode(encoding, "replace").removesuffix("\n"))
             frame = pl.concat(map(self._careful, pieces))
-            return self._block(frame) | {"row": frame["row"].to_numpy(), "idle": frame["idle"].to_numpy()}
+            counts = {name: frame[name].to_numpy() for name in ("row", "idle")}
+            return self._block(frame) | counts | {"line": frame["line"].to_numpy() - first}
         count = len(plain[self._main])
         self._line += count
         self._sample += count
@@ -129,7 +132,8 @@ class RowParser:
             )
         except pl.exceptions.PolarsError:
             return None
-        if any(column.has_nulls() for column in frame) or not (every or self._all_full(chunk, len(frame))):
+        holed = {column.name for column in frame if column.has_nulls()}
+        if holed - self._aids or not ((every and not holed) or self._all_full(chunk, len(frame))):
             return None
         return self._block(frame)
 
@@ -163,7 +167,7 @@ class RowParser:
         judged = judged.with_columns(row=counted.cum_sum() + (self._sample - 1))
         self._sample += judged.select(counted.sum()).item()
         self._damage.add(judged.filter(~pl.col("sound")))
-        sound = judged.filter("sound").select("row", "idle", *map(str, self.columns))
+        sound = judged.filter("sound").select("line", "row", "idle", *map(str, self.columns))
         self._rows += len(sound)
         if self._damage.count > _HOPELESS:
             self._damage.refuse_most(self._rows)
@@ -221,9 +225,14 @@ class RowParser:
         def empty(columns: tuple[int, ...]) -> pl.Expr:
             return pl.all_horizontal(pl.col(f"text {column}").is_in(EMPTY) for column in columns)
 
-        sensors = [columns for name, columns in self._groups.items() if name != "time"]
-        used = ~empty(tuple(column for columns in sensors for column in columns))
-        timed = full(self._groups["time"]) | ~used if "time" in self._groups else pl.lit(True)
+        sensors = [columns for name, columns in self._groups.items() if name not in ("time", *AIDS)]
+        used = (
+            ~empty(tuple(column for columns in sensors for column in columns)) if sensors else pl.lit(False)
+        )
+        stamped = full(self._groups["time"]) if "time" in self._groups else pl.lit(True)
+        timed = stamped | ~used
+        if self._aids:
+            used |= stamped & pl.any_horizontal(pl.col(column).is_not_null() for column in self._aids)
         return numbers.with_columns(
             sound=pl.all_horizontal("fits", timed, *(full(columns) | empty(columns) for columns in sensors)),
             idle=pl.col("fits") & empty(self._groups[self._main]),

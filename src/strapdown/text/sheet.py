@@ -1,18 +1,22 @@
 """Sheet: the sensors of one table that share a clock, as `Readings`."""
 
+import math
 import re
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from copy import copy
-from itertools import chain, takewhile
+from itertools import chain, product, takewhile
 
 import numpy as np
 
 from strapdown._support.report import Report, printable
 from strapdown.errors import InputError
 from strapdown.intake.options import InputOptions
-from strapdown.intake.readings import Candidate, Claim, Claims, Readings, Sense
+from strapdown.intake.place import DATES_S
+from strapdown.intake.readings import AIDS, Candidate, Claim, Claims, Place, Readings, Sense
 from strapdown.intake.units import Quantity, find_unit
 from strapdown.intake.unwrap import Clock
+from strapdown.text.aids import Aids, find_aids
 from strapdown.text.cells import NUMBER
 from strapdown.text.columns import Columns, find_columns, is_summed, listed, unit_of
 from strapdown.text.dialect import MONITOR_CLOCK
@@ -56,7 +60,11 @@ class Sheet:
             sensor=sensor,
             increments=options.gyro_kind == "increment",
         )
-        if (last := max(chain([0], *self.columns.indices.values()))) >= table.width:
+        if (
+            last := max(
+                chain([0], *self.columns.indices.values(), *filter(None, self.columns.named.values()))
+            )
+        ) >= table.width:
             raise InputError(f"--columns names column {last + 1}, but there are only {table.width}")
         if self.names and not table.names:
             self.columns.notes.append(
@@ -78,6 +86,24 @@ class Sheet:
             self.columns.units["time"] = split_unit(self.names[at])[1] or found[1] or ""
             self.columns.notes.append(f"time is the sum of the steps in {listed(self.names, [at])}")
         self._drop_empty()
+        self.aids = find_aids(self.names, self.columns, options, self._first_numbers)
+
+    def _first_numbers(self, column: int) -> list[float]:
+        numbers = []
+        for cell in self.table.first(column):
+            with suppress(TypeError, ValueError):
+                numbers.append(float(str(cell).replace(",", ".").replace("−", "-")))
+        return numbers
+
+    def date_s(self) -> float:
+        """Return when the table starts, in seconds since 1970, if a column beside its clock tells."""
+        for at, name in enumerate(self.names[:100]):
+            if is_clock(name) and not self.table.tick(at):
+                ticks = (1, 1e-3, 1e-6, 1e-9) if re.search(r"(?i)unix|utc", name) else (1e-9,)
+                for stamp, tick in product(self._first_numbers(at)[:1], ticks):
+                    if DATES_S[0] < stamp * tick < DATES_S[1]:
+                        return stamp * tick
+        return math.nan
 
     def _offered_names(self) -> list[str]:
         """Return the header without those clocks that the layout rules out, or that stand still."""
@@ -128,7 +154,7 @@ class Sheet:
         return [folded.index(name.lower()) for name in names if name and name.lower() in folded]
 
     def has(self, group: str) -> bool:
-        return group in self.columns.indices
+        return bool(self.aids.columns) if group == "aids" else group in self.columns.indices
 
     def only(self, *groups: str, clock: int | None = None) -> "Sheet":
         """Return a sheet of just these groups, on the same clock or on that in another column."""
@@ -136,6 +162,7 @@ class Sheet:
         indices = {name: at for name, at in columns.indices.items() if name in ("time", *groups)}
         rivals = {name: at for name, at in columns.rivals.items() if name in groups and "gyro" in groups}
         sheet.columns = Columns(indices, dict(columns.units), rivals)
+        sheet.aids = self.aids if "aids" in groups else Aids()
         if clock is not None:
             sheet.columns.indices["time"] = (clock,)
             sheet.columns.units["time"] = find_columns([self.names[clock]]).units.get("time", "")
@@ -214,6 +241,7 @@ class Sheet:
             mag_axes=layout.mag_axes if self.has("mag") else None,
             sense=Sense(layout.world, layout.inverse) if layout.world else None,
             doubtful=True,
+            place=Place(to_come="latitude" in self.aids.columns or self.table.has_nmea),
         )
 
     def _time_claim(self) -> Claim:
@@ -234,6 +262,7 @@ class Sheet:
         groups, claims = dict(self.columns.indices), self.claims()
         for name, rivals in self.columns.rivals.items():
             groups |= {f"{name} {n}": indices for n, indices in enumerate(rivals, 1)}
+        groups |= {name: (at,) for name, (at, _) in self.aids.columns.items()}
         for name, column in (("order", self.layout.order), ("scored", self.layout.scored)):
             if found := self._named([column]):
                 groups[name] = tuple(found)
@@ -247,8 +276,12 @@ class Sheet:
         ):
             groups["counter"] = (counters[0],)
         self.columns.tell(report)
+        self.aids.tell(report)
         counter, start, elapsed = Clock(1, report, wrap=2**16, origin_s=0), None, 0.0
-        for block in without_idle_rows(self.table.blocks(groups, main, report), main, report):
+        blocks = self.table.blocks(groups, next(iter(self.aids.columns)) if main == "aids" else main, report)
+        for block in blocks if main == "aids" else without_idle_rows(blocks, main, report):
+            for name in block.keys() & AIDS:
+                block[name] = block[name][:, 0] * (self.aids.columns[name].scale if name in groups else 1)
             if "parts" in block:
                 block["time"] = in_nanoseconds([block["time"], *block.pop("parts").T], self._parts.values())
             if self._stepped and "time" in block:

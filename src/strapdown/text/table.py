@@ -38,6 +38,8 @@ class Table(ABC):
     """Why the names may not stand over their own columns, if there is a reason."""
     imu: str | None = None
     """The mark of the rows that are read, if the table holds others too."""
+    has_nmea = False
+    """Whether NMEA sentences come between the rows. The blocks then have their channels too."""
     stamped_by_monitor = False
     """Whether the first two columns are a serial monitor's time and arrow."""
 

@@ -204,7 +204,7 @@ def _unturned_axes(result: CalibrationResult) -> str:
     scale = next((figure.values for figure in result.figures if figure.name == "gyro scale"), None)
     if scale is None or result.calibration.gyro is None:
         return ""
-    unknown = np.isnan(scale) @ mounting_matrix(result.calibration.gyro.axes, mirrored=True)
+    unknown = np.isnan(scale) @ np.abs(mounting_matrix(result.calibration.gyro.axes, mirrored=True)) > 0.5
     return " and about ".join(name for name, share in zip("xyz", unknown, strict=True) if share)
 
 

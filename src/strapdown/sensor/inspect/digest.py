@@ -9,14 +9,14 @@ from strapdown._support.arrays import Floats
 from strapdown._support.series import whole
 from strapdown.errors import InputError
 from strapdown.estimator.estimator import QuietEstimator
-from strapdown.samples import Samples
+from strapdown.samples import SCALARS, Samples
 from strapdown.status import Status
 
 _EXCERPT_ROWS = 1 << 16
 _EVEN, _EXTREME = 8, 4  # excerpts that are spread evenly; and the stillest, and the liveliest
 _BINS_AN_OCTAVE, _OCTAVES = 64, 40
 _CLIPPING = {"gyro": Status.GYRO_CLIPPED, "accelerometer": Status.ACCEL_CLIPPED}
-_FIELDS = ("gyro", "accel", "mag", "velocity", "reference")
+_FIELDS = ("gyro", "accel", "mag", "velocity", "speed", "heading", "reference")
 
 
 class Steps:
@@ -83,7 +83,9 @@ class Digest:
         self._excerpts.clear()
 
     def _offer(self, number: int, block: Samples) -> None:
-        bare = block.replace(velocity=None, frame_rate=None, flags=None, reference=None, scored=None)
+        bare = block.replace(
+            **dict.fromkeys(("velocity", *SCALARS, "frame_rate", "flags", "reference", "scored"))
+        )
         rates = block.gyro[whole(block.gyro)]
         motion = float(rates.var(axis=0).sum()) if len(rates) else 0.0
         excerpts = self._excerpts

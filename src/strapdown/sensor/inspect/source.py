@@ -116,16 +116,15 @@ def _unit(name: str, proposal: Finding | None, inspection: Inspection) -> Findin
 
 def _source_facts(digest: Digest, report: Report, guesses: dict[str, Any]) -> dict[str, str]:
     words = {"gyro": "gyro", "accel": "accelerometer", "mag": "magnetometer", "velocity": "velocity"}
+    others = {"speed": "speed", "heading": "outside heading", "reference": "reference attitude"}
     sensors = [
         word + (f" ({report.units[name]})" if report.units.get(name) else "")
-        for name, word in (words | {"reference": "reference attitude"}).items()
+        for name, word in (words | others).items()
         if name in digest.fields
     ]
     gyro, axes, mag = digest.samples.mounting
-    others = "".join(
-        f", {word} {own}" for word, own in (("gyro", gyro), ("magnetometer", mag)) if own != axes
-    )
-    facts = {"format": report.format, "sensors": ", ".join(sensors), "axes": axes + others}
+    apart = "".join(f", {word} {own}" for word, own in (("gyro", gyro), ("magnetometer", mag)) if own != axes)
+    facts = {"format": report.format, "sensors": ", ".join(sensors), "axes": axes + apart}
     if guesses:
         facts["supposing"] = " ".join(
             f"{_flag(name)} {value}".removesuffix(".0") for name, value in guesses.items()
