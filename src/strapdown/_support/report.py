@@ -20,15 +20,17 @@ class Report:
     """The unit in effect for each sensor, as a flag would spell it."""
     progress: float | None = None
     """The share of the input read so far, from 0 to 1, if its size is known."""
+    overruled: tuple[str, ...] = ()
+    """What the user has settled, such as "declination". Nothing that starts so is worth telling."""
 
     def note(self, text: str) -> None:
         """Add a note, once."""
-        if text not in self.notes:
+        if text not in self.notes and not text.startswith(self.overruled):
             self.notes.append(text)
 
     def warn(self, text: str) -> None:
         """Add a warning, once."""
-        if text not in self.warnings:
+        if text not in self.warnings and not text.startswith(self.overruled):
             self.warnings.append(text)
 
     def doubts(self) -> list[str]:

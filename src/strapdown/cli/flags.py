@@ -1,7 +1,7 @@
 """The flags that several commands share, declared once.
 
-A command takes a whole group through one parameter annotated `InputFlags` or `EstimatorFlags`, and
-receives the flags that were given as a dictionary of library keywords.
+A command takes a whole group through one parameter annotated `InputFlags`, `EstimatorFlags` or
+`CommandFlags`, and receives the flags that were given as a dictionary of library keywords.
 """
 
 import functools
@@ -15,6 +15,7 @@ from strapdown.errors import InputError
 
 InputFlags = NewType("InputFlags", dict[str, Any])
 EstimatorFlags = NewType("EstimatorFlags", dict[str, Any])
+CommandFlags = NewType("CommandFlags", dict[str, Any])
 
 
 class _Flag(NamedTuple):
@@ -72,10 +73,15 @@ _DATASHEET = (
     _Flag("accel_noise_ug_rt_hz", "--accel-noise", float, "µG/√HZ", "Noise density."),
     _Flag("accel_bias_mg", "--accel-bias", float, "MG", "Bias at turn-on, one sigma."),
 )
+_COMMANDS = (
+    _Flag("heading_at", "--heading-at", list[str], "S:DEG", "Set the heading then; may be repeated."),
+    _Flag("tare_at", "--tare-at", list[float], "S", "Make the pose then read 0, 0, 0; may be repeated."),
+)
 # fmt: on
 _GROUPS: dict[object, dict[str, tuple[_Flag, ...]]] = {
     InputFlags: {"Input": _INPUT},
     EstimatorFlags: {"Estimator": _ESTIMATOR, "Sensor datasheet": _DATASHEET},
+    CommandFlags: {"Commands, in seconds from the first sample": _COMMANDS},
 }
 
 
@@ -85,7 +91,7 @@ def with_flag_groups(command: Callable[..., None]) -> Callable[..., None]:
     spread: list[inspect.Parameter] = []
     members: dict[str, list[str]] = {}
     for parameter in inspect.signature(command, eval_str=True).parameters.values():
-        if parameter.annotation is InputFlags or parameter.annotation is EstimatorFlags:
+        if any(parameter.annotation is group for group in _GROUPS):
             panels = _GROUPS[parameter.annotation]
             flags = [_parameter(flag, panel) for panel, group in panels.items() for flag in group]
             members[parameter.name] = [flag.name for flag in flags]
@@ -99,6 +105,8 @@ def with_flag_groups(command: Callable[..., None]) -> Callable[..., None]:
             given = {key: value for key in keywords if (value := arguments.pop(key)) is not None}
             if "initial_deg" in given:
                 given["initial_deg"] = _three_angles(given["initial_deg"])
+            if "heading_at" in given:
+                given["heading_at"] = [_time_and_heading(text) for text in given["heading_at"]]
             arguments[group] = given
         try:
             command(**arguments)
@@ -113,7 +121,8 @@ def with_flag_groups(command: Callable[..., None]) -> Callable[..., None]:
 def _in_flags(message: str) -> str:
     """Where a message opens with a keyword of the library, name its flag instead."""
     keyword, _, rest = message.partition(" ")
-    flags = {flag.keyword: flag.spelling.split("/")[0] for flag in (*_ESTIMATOR, *_DATASHEET)}
+    flags = {flag.keyword: flag.spelling.split("/")[0] for flag in (*_ESTIMATOR, *_DATASHEET, *_COMMANDS)}
+    keyword = keyword.partition("[")[0]
     return f"{flags[keyword]} {rest}" if keyword in flags else message
 
 
@@ -125,6 +134,14 @@ def _parameter(flag: _Flag, panel: str) -> inspect.Parameter:
     return inspect.Parameter(
         flag.keyword, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation
     )
+
+
+def _time_and_heading(text: str) -> tuple[float, float]:
+    try:
+        seconds, heading = map(float, text.split(":"))
+    except ValueError:
+        raise InputError(f"--heading-at takes seconds:degrees (12.5:90), not {text!r}") from None
+    return seconds, heading
 
 
 def _three_angles(text: str) -> tuple[float, float, float]:

@@ -17,11 +17,13 @@ from strapdown.cli.terminal import console, print_report, print_rows, print_warn
 from strapdown.errors import DeviceError, InputError
 from strapdown.estimator.estimator import QuietEstimator
 from strapdown.intake.options import InputOptions
+from strapdown.intake.place import overruled_by
 from strapdown.link.device import Device, PortOptions
 from strapdown.outputs.attitude_table import check_frame, check_suffix
 from strapdown.outputs.live import LiveFile, LiveRecording, LiveTable
 from strapdown.outputs.overwriting import check_outputs
 from strapdown.outputs.summary import Summary
+from strapdown.runs.commands import Commands, Schedule
 from strapdown.status import Status
 from strapdown.views.window import Window, check_display
 
@@ -37,6 +39,7 @@ def run_live(
     line: PortOptions,
     options: InputOptions,
     settings: dict[str, Any],
+    schedule: Schedule,
     *,
     output: str | None,
     record: str | None,
@@ -48,11 +51,11 @@ def run_live(
         output = "-"
     estimator = QuietEstimator(**settings)
     _check(port, options, output, record, frame, view)
-    report, summary = Report(), Summary()
+    report, summary, commands = Report(overruled=overruled_by(settings)), Summary(), Commands(schedule)
     if piped := "-" in (output, record):
         ask_for_short_slices()
     table = LiveTable(output, report, signals.received, frame) if output else None
-    recording = LiveRecording(record, report, signals.received) if record else None
+    recording = LiveRecording(record, report, signals.received, settings) if record else None
     files: list[LiveFile[Any]] = [file for file in (table, recording) if file]
     failure: Exception | None = None
     with ExitStack() as stack:
@@ -66,8 +69,9 @@ def run_live(
             for samples in device.ticks():
                 attitudes = None
                 if samples:
+                    samples = commands.give(samples)
                     if recording:
-                        recording.write(samples.replace(settings={**samples.settings, **settings}))
+                        recording.write(samples)
                     try:
                         attitudes = None if failure else estimator.process(samples)
                     except InputError as refusal:
@@ -93,6 +97,7 @@ def run_live(
         failure = InputError(recording.loss)
     had_enough = files and all(file.failure and not file.fell_behind for file in files)  # as `head` has
     if summary.samples and not had_enough:
+        commands.tell(report)
         report.warnings = [text for text in report.warnings + summary.doubts() if text not in monitor.said]
         print_rows([("device", f"{port} ({report.format})"), *summary.rows()])
         print_report(report)

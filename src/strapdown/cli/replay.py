@@ -10,7 +10,7 @@ import typer
 
 from strapdown._support.report import Report, printable
 from strapdown.attitudes import Attitudes
-from strapdown.cli.flags import EstimatorFlags, InputFlags
+from strapdown.cli.flags import CommandFlags, EstimatorFlags, InputFlags
 from strapdown.cli.terminal import console, print_error, print_report, print_rows, print_warning
 from strapdown.errors import InputError
 
@@ -24,6 +24,7 @@ def replay(
     ],
     inputs: InputFlags,
     settings: EstimatorFlags,
+    commands: CommandFlags,
     output: Annotated[
         str | None,
         typer.Option(
@@ -44,7 +45,7 @@ def replay(
     ] = False,
 ) -> None:
     """Estimate the attitude in recorded logs."""
-    keywords = inputs | settings | {"smooth": smooth}
+    keywords = inputs | settings | commands | {"smooth": smooth}
     if len(logs) > 1 or (output is not None and (output.endswith("/") or Path(output).is_dir())):
         if view:
             raise InputError("--view plays one log at a time")

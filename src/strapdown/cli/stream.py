@@ -4,13 +4,14 @@ from typing import Annotated
 
 import typer
 
-from strapdown.cli.flags import EstimatorFlags, InputFlags
+from strapdown.cli.flags import CommandFlags, EstimatorFlags, InputFlags
 from strapdown.cli.terminal import console
 
 
 def stream(
     inputs: InputFlags,
     settings: EstimatorFlags,
+    commands: CommandFlags,
     port: Annotated[
         str | None,
         typer.Argument(metavar="PORT", help="A device or pyserial URL; with none, list the ports."),
@@ -36,10 +37,19 @@ def stream(
     from strapdown.cli.live import run_live
     from strapdown.intake.options import InputOptions
     from strapdown.link.device import PortOptions
+    from strapdown.runs.commands import Schedule
 
     line = PortOptions(baud=baud, duration_s=duration, wait_s=wait, reconnect_s=reconnect)
     run_live(
-        port, line, InputOptions(**inputs), settings, output=output, record=record, frame=frame, view=view
+        port,
+        line,
+        InputOptions(**inputs),
+        settings,
+        Schedule(**commands),
+        output=output,
+        record=record,
+        frame=frame,
+        view=view,
     )
 
 

@@ -1,6 +1,7 @@
 """The step that finds where and when a source was recorded, and so its latitude and declination."""
 
 import math
+from collections.abc import Mapping
 from datetime import UTC, datetime
 from typing import Any
 
@@ -111,6 +112,11 @@ class SettlePlace(Step):
         if has_field and field.in_blackout_zone:
             report.warn("this near a magnetic pole the field shows no heading; give --no-mag")
         return round(float(field.d), 4)
+
+
+def overruled_by(settings: Mapping[str, Any]) -> tuple[str, ...]:
+    """Return those of latitude and declination that the user's settings give."""
+    return tuple(name for name in ("latitude", "declination") if settings.get(f"{name}_deg") is not None)
 
 
 def _year(date_s: float) -> float:

@@ -2,9 +2,9 @@
 
 import re
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import AbstractContextManager, ExitStack, contextmanager
-from typing import Generic, Self, TypeVar
+from typing import Any, Generic, Self, TypeVar
 
 from strapdown._support.files import cannot_write, is_stream, open_output
 from strapdown._support.report import Report
@@ -90,13 +90,19 @@ class LiveFile(ABC, Generic[_Block]):
 class LiveRecording(LiveFile[Samples]):
     """A recording, whose header tells how the device was understood by the time of the first block."""
 
+    def __init__(
+        self, path: str, report: Report, hurried: Callable[[], object], settings: Mapping[str, Any]
+    ) -> None:
+        super().__init__(path, report, hurried)
+        self._settings = settings
+
     @contextmanager
     def _writer(self) -> Iterator[Callable[[Samples], None]]:
         pipe = self._open_outlet() if is_stream(self.path) else None
         if pipe is None and (kept := set_aside(self.path)):
             self._report.warn(f"{self.path} already held data, which are kept as {kept.name}")
         comment = "\n".join([self._report.format, *self._report.notes])
-        with RecordingWriter(self.path, comment=comment, pipe=pipe) as writer:
+        with RecordingWriter(self.path, comment=comment, settings=self._settings, pipe=pipe) as writer:
             yield writer.write
 
 

@@ -3,10 +3,11 @@
 import io
 import json
 import sys
+from collections.abc import Mapping
 from importlib.util import find_spec
 from pathlib import Path
 from types import TracebackType
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -55,13 +56,20 @@ class RecordingWriter:
 
     Every block reaches the operating system before `write` returns, so a killed process leaves a recording
     that replays. The first block gives the header. If a later one brings a new sensor, the file is
-    rewritten once with the columns it needs. `comment` is free text for the header. `pipe` stands in
-    for a path that is no file.
+    rewritten once with the columns it needs. `comment` is free text for the header, and `settings`
+    win over the samples' own. `pipe` stands in for a path that is no file.
     """
 
-    def __init__(self, path: AnyPath, *, comment: str = "", pipe: io.RawIOBase | None = None) -> None:
+    def __init__(
+        self,
+        path: AnyPath,
+        *,
+        comment: str = "",
+        settings: Mapping[str, Any] | None = None,
+        pipe: io.RawIOBase | None = None,
+    ) -> None:
         self._path = None if str(path) == "-" else Path(path)
-        self._comment = comment
+        self._comment, self._settings = comment, settings or {}
         self._present: list[str] = []
         self._kind = ""
         try:
@@ -102,8 +110,9 @@ class RecordingWriter:
         self.close()
 
     def _header(self, samples: Samples, fields: list[str]) -> str:
-        newer = {*fields} & {*SCALARS} or samples.settings.keys() & _NEW_SETTINGS
-        settings = json.dumps(dict(samples.settings), default=lambda value: value.tolist())
+        keywords = {**samples.settings, **self._settings}
+        newer = {*fields} & {*SCALARS} or keywords.keys() & _NEW_SETTINGS
+        settings = json.dumps(keywords, default=lambda value: value.tolist())
         lines = [
             f"{TITLE} {VERSION if newer or '@' in ''.join(samples.mounting) else 1}",
             "SI units; body axes forward, right, down; the reference turns them into north, east, down",

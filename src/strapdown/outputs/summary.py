@@ -33,6 +33,8 @@ _CONDITIONS = {
 }
 _OCTAVES = 40  # of a step's length, on each side of a second
 _SENSORS = {"gyro": "gyro", "accel": "accelerometer", "mag": "magnetometer", "velocity": "velocity"}
+_AIDS, _COMMANDS = ("velocity", "speed", "outside heading"), ("heading set", "tared")
+_TARE = Status.TARE.value
 
 
 @cache
@@ -52,6 +54,7 @@ class Summary:
         self._rows = 0
         self._steps, self._spans = np.zeros((2, 2 * _OCTAVES))  # how many of each size, and how long in all
         self._sensors: set[str] = set()
+        self._aids: Counter[str] = Counter()
         self._last_time = math.nan
         self._last_block: Attitudes | None = None
 
@@ -60,6 +63,7 @@ class Summary:
         self.samples += len(samples)
         self._sensors.update(name for name in _SENSORS if getattr(samples, name) is not None)
         self._add_steps(samples.time)
+        samples = self._add_aids(samples)
         if not len(attitudes):
             return None
         self._rows += len(attitudes)
@@ -73,6 +77,30 @@ class Summary:
         if attitudes.disagreement is not None:
             self.disagreement = max(self.disagreement or 0, float(attitudes.disagreement.max()))
         return self.score.add(samples, attitudes)
+
+    def _add_aids(self, samples: Samples) -> Samples:
+        """Count the aids and the commands, and return the samples with no row scored after a tare."""
+        aids, tared = self._aids, self.tared
+        if samples.velocity is not None:
+            aids["velocity"] += int(np.isfinite(samples.velocity[:, 0]).sum())
+        if samples.speed is not None:
+            aids["speed"] += int(np.isfinite(samples.speed).sum())
+        if samples.heading is not None:
+            known = np.isfinite(samples.heading)
+            orders = np.count_nonzero(known & (samples._filled("heading_sigma") == 0))
+            aids.update({"outside heading": np.count_nonzero(known) - orders, "heading set": orders})
+        tares = np.zeros(0, bool)
+        if samples.flags is not None and (len(samples) != 1 or samples.flags.item() & _TARE):
+            aids["tared"] += int((tares := samples.flags & _TARE != 0).sum())
+        if samples.reference is None or not self.tared:
+            return samples
+        scored = np.zeros(len(samples), bool) if tared else ~np.logical_or.accumulate(tares)
+        return samples.replace(scored=samples._filled("scored") & scored)
+
+    @property
+    def tared(self) -> bool:
+        """Whether the attitude has been tared."""
+        return self._aids["tared"] > 0
 
     def _add_steps(self, time: Floats) -> None:
         if len(time) == 1 and 2.0 ** (1 - _OCTAVES) < (step := float(time[0]) - self._last_time) < 1:
@@ -112,12 +140,16 @@ class Summary:
     def rows(self) -> list[tuple[str, str]]:
         """Return the summary as labels and texts."""
         sensors = ", ".join(word for name, word in _SENSORS.items() if name in self._sensors)
+        sensors += "".join(f", {name}" for name in _AIDS[1:] if self._aids[name])
         if "mag" in self._sensors and "accel" not in self._sensors:
             sensors += " (a magnetometer is of no use without an accelerometer)"
         pace = f" over {self.duration_s:.2f} s at {self.rate_hz:.4g} Hz" if self.duration_s > 0 else ""
         rows = [("samples", f"{self.samples:,}{pace}; {sensors}" if self.samples else "none")]
+        for label, names in (("aid readings", _AIDS), ("commands", _COMMANDS)):
+            if counts := [f"{name}: {self._aids[name]:,}" for name in names if self._aids[name]]:
+                rows.append((label, ", ".join(counts)))
         if (last := self.last) is not None:
-            rows += _last_rows(last)
+            rows += _last_rows(last, self.tared)
         if self.disagreement is not None:
             rows.append(
                 ("propagators", f"largest disagreement of DCM and quaternion {self.disagreement:.1e} rad")
@@ -142,8 +174,9 @@ class Summary:
         return ", ".join(f"{name}: {self.counts[bit]:,}" for bit, name in names.items() if self.counts[bit])
 
 
-def _last_rows(last: Attitudes) -> list[tuple[str, str]]:
+def _last_rows(last: Attitudes, tared: bool) -> list[tuple[str, str]]:
     north = "from north" if last.status & Status.HEADING_REFERENCED else "carried from the start"
+    north = "tared" if tared else north
     angles = f"elevation {last.elevation_deg:z.2f}°, bank {last.bank_deg:z.2f}°"
     rows = [("at the end", f"heading {round(float(last.heading_deg), 2) % 360:.2f}° ({north}), {angles}")]
     if last.gyro_bias is not None and np.isfinite(last.gyro_bias).all():

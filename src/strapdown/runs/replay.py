@@ -16,10 +16,12 @@ from strapdown.estimator.estimator import QuietEstimator, check_finished
 from strapdown.estimator.settings import Settings
 from strapdown.estimator.smoothing import smooth_blocks
 from strapdown.intake.options import InputOptions
+from strapdown.intake.place import overruled_by
 from strapdown.logs import open_log
 from strapdown.outputs.attitude_table import attitude_writer, check_frame, check_suffix
 from strapdown.outputs.overwriting import check_outputs
 from strapdown.outputs.summary import Summary
+from strapdown.runs.commands import Commands, Schedule
 from strapdown.samples import Samples
 from strapdown.views.style import check_plot_path
 from strapdown.views.trace import Trace
@@ -59,19 +61,20 @@ def replay_log(
     on_block: Callable[[Attitudes], None] | None = None,
 ) -> Summary:
     """Replay one log block by block. The table and the plot appear only if all of it goes well."""
-    options, settings = _checked_keywords(keywords)
+    options, schedule, settings = _checked_keywords(keywords)
     check_frame(frame)
     check_suffix(output, parquet=True, packed=True)
     if plot is not None:
         check_plot_path(plot)
     check_outputs([output, plot], [log, options.calibration])
-    summary, trace = Summary(), Trace()
+    summary, trace, commands = Summary(), Trace(), Commands(schedule)
+    report.overruled = overruled_by(settings)
     with ExitStack() as stack:
         writer = None
         if output is not None:
             writer = stack.enter_context(attitude_writer(output, frame, outlast_reader=plot is not None))
         blocks = stack.enter_context(closing(open_log(log, options, report)))
-        for samples, attitudes in _estimated(blocks, settings):
+        for samples, attitudes in _estimated(map(commands.give, blocks), settings):
             errors = summary.add(samples, attitudes)
             if writer:
                 writer.write(attitudes)
@@ -79,17 +82,18 @@ def replay_log(
                 trace.add(attitudes, errors)
             if on_block:
                 on_block(attitudes)
+        commands.tell(report)
         report.warnings += summary.doubts()
         if plot is not None:
             trace.save(plot, Path(log).name)
     return summary
 
 
-def _checked_keywords(keywords: Mapping[str, Any]) -> tuple[InputOptions, dict[str, Any]]:
-    """Return the input options, and the estimator's keywords, both checked."""
-    options, settings = sort_keywords(keywords, InputOptions, Settings)
+def _checked_keywords(keywords: Mapping[str, Any]) -> tuple[InputOptions, Schedule, dict[str, Any]]:
+    """Return the input options, the commands and the estimator's keywords, all checked."""
+    options, schedule, settings = sort_keywords(keywords, InputOptions, Schedule, Settings)
     Settings(**settings)
-    return InputOptions(**options), settings
+    return InputOptions(**options), Schedule(**schedule), settings
 
 
 def _estimated(blocks: Iterable[Samples], settings: dict[str, Any]) -> Iterator[tuple[Samples, Attitudes]]:
@@ -125,12 +129,13 @@ def replay_many(
         A folder for each log's plot.
     frame : "ned" or "enu"
     keywords
-        Those of `read` and of `estimate`.
+        Those of `read` and of `estimate`; and commands, in seconds from each log's first sample:
+        ``heading_at=[(seconds, degrees), ...]`` and ``tare_at=[seconds, ...]``.
     """
     if isinstance(logs, str | Path):
         raise TypeError("logs must be a list of paths, not one path")
     paths = [Path(log) for log in logs]
-    options, _ = _checked_keywords(keywords)
+    options, *_ = _checked_keywords(keywords)
     check_frame(frame)
     names = _output_names(paths)
     tables = _in_folder(folder, names, ".attitude.parquet" if parquet else ".attitude.csv")

@@ -2,7 +2,9 @@
 
 import os
 import warnings
-from collections.abc import Generator, Iterator
+from collections.abc import Callable, Generator, Iterator
+from contextlib import nullcontext
+from functools import partial
 from typing import Any, cast
 
 from strapdown._support.files import AnyPath
@@ -12,10 +14,40 @@ from strapdown.errors import InputWarning, sort_keywords
 from strapdown.estimator.estimator import QuietEstimator
 from strapdown.estimator.settings import Settings
 from strapdown.intake.options import InputOptions
+from strapdown.intake.place import overruled_by
 from strapdown.link.device import Device, PortOptions
+from strapdown.outputs.attitude_table import check_suffix
+from strapdown.outputs.live import LiveRecording
+from strapdown.outputs.overwriting import check_outputs
+from strapdown.runs.commands import Commands, Schedule
 
 
-def stream(port: AnyPath, **keywords: Any) -> Generator[Attitudes, None, None]:
+class Stream(Generator[Attitudes, None, None]):
+    """The blocks of a running `stream`. Its commands act at the next sample, and any thread may give them."""
+
+    def __init__(self, blocks: Generator[Attitudes, None, None], commands: Commands) -> None:
+        self._blocks, self._commands = blocks, commands
+
+    def set_heading(self, degrees: float = 0.0) -> None:
+        """From now on the heading is this."""
+        self._commands.set_heading(degrees)
+
+    def tare(self) -> None:
+        """From now on the present pose reads 0, 0, 0."""
+        self._commands.tare()
+
+    def send(self, value: None) -> Attitudes:
+        return next(self._blocks)
+
+    def throw(self, *error: Any) -> Attitudes:
+        return self._blocks.throw(*error)
+
+    def close(self) -> None:
+        """Close the port, and the recording."""
+        self._blocks.close()
+
+
+def stream(port: AnyPath, *, record: AnyPath | None = None, **keywords: Any) -> Stream:
     """Open a device path or pyserial URL, and return an iterator of `Attitudes` as the samples come.
 
     Each block holds one row or more: all that has arrived since the last was taken. The port is read all
@@ -29,27 +61,47 @@ def stream(port: AnyPath, **keywords: Any) -> Generator[Attitudes, None, None]:
         Ends the iteration so long after the first sample, by the host's clock.
     wait_s, reconnect_s : float
         How long the device may be silent at the start (6 s), and unplugged later (10 s).
+    record : optional
+        A file for the samples, the settings and the commands, which replays to the same attitudes.
+    heading_at, tare_at : optional
+        Commands in seconds from the first sample: ``[(seconds, degrees), ...]`` and ``[seconds, ...]``.
+        To give them while it runs, call the iterator's ``set_heading(degrees)`` and ``tare()``.
 
     Raises `InputError` for a port or data that cannot be used, and `DeviceError` for a device that is
     silent or lost, the latter after yielding all that it sent.
     """
-    line, options, settings = sort_keywords(keywords, PortOptions, InputOptions, Settings)
-    blocks = _run(os.fspath(port), PortOptions(**line), InputOptions(**options), QuietEstimator(**settings))
+    line, options, schedule, settings = sort_keywords(keywords, PortOptions, InputOptions, Schedule, Settings)
+    chosen, commands = InputOptions(**options), Commands(Schedule(**schedule))
+    estimator, report = QuietEstimator(**settings), Report(overruled=overruled_by(settings))
+    check_suffix(record)
+    check_outputs([], [port, chosen.calibration], recording=record)
+    recording = None if record is None else LiveRecording(os.fspath(record), report, lambda: False, settings)
+    device = partial(Device, os.fspath(port), PortOptions(**line), chosen, report)
+    blocks = _run(device, commands, recording, estimator)
     next(blocks)  # opens the port now, and from here on closing the generator closes it
-    return cast("Generator[Attitudes, None, None]", blocks)
+    return Stream(cast("Generator[Attitudes, None, None]", blocks), commands)
 
 
 def _run(
-    port: str, line: PortOptions, options: InputOptions, estimator: QuietEstimator
+    opened: Callable[[], Device],
+    commands: Commands,
+    recording: LiveRecording | None,
+    estimator: QuietEstimator,
 ) -> Iterator[Attitudes | None]:
-    report = Report()
     warned: list[str] = []
-    with Device(port, line, options, report) as device:
+    with opened() as device, recording or nullcontext():
         yield None
         for samples in device.ticks():
-            for doubt in report.doubts():
+            for doubt in device.report.doubts():
                 if doubt not in warned:
                     warned.append(doubt)
-                    warnings.warn(doubt, InputWarning, stacklevel=2)
-            if samples and (attitudes := estimator.process(samples)):
+                    warnings.warn(doubt, InputWarning, stacklevel=3)
+            if not samples:
+                continue
+            samples = commands.give(samples)
+            if recording:
+                recording.write(samples)
+                if recording.failure:
+                    raise recording.failure
+            if attitudes := estimator.process(samples):
                 yield attitudes

@@ -78,6 +78,7 @@ def _figures(rate_hz: float, flags: int, summary: Summary, report: Report) -> Ta
     }
     losses = ", ".join(f"{name}: {count:,}" for name, count in counts.items() if count)
     north = "heading from north" if flags & Status.HEADING_REFERENCED else "heading relative"
+    north = "tared" if summary.tared else north
     table = Table.grid(padding=(0, 2))
     table.add_column(min_width=9)
     table.add_row("rate", f"{rate_hz:,.1f} Hz; {summary.samples:,} samples in {summary.duration_s:.1f} s")
