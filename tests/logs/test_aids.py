@@ -197,6 +197,12 @@ def test_chunks_change_nothing(table, monkeypatch):
     assert_velocity(whole, 15, 0.03)
 
 
+def test_a_last_line_with_no_end_may_lack_a_slow_reading(tmp_path):
+    path = write(tmp_path / "drive.csv", [*HEADER, "speed (m/s)"], IMU, cells(SPEED, rows=FIXES))
+    path.write_text(path.read_text().rstrip())
+    assert len(load(path)[0]) == len(TIME)
+
+
 def test_parquet(tmp_path):
     columns = dict(zip(HEADER, IMU.T, strict=True)) | {"speed (m/s)": cells(SPEED, rows=FIXES), **POSITION}
     pl.DataFrame(columns).write_parquet(tmp_path / "drive.parquet")

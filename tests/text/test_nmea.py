@@ -84,6 +84,15 @@ def test_without_the_library_the_rows_are_still_read(reading, monkeypatch):
     assert "pip install pynmeagps" in report.warnings[0]
 
 
+def test_a_damaged_row_keeps_its_line_number(tmp_path, monkeypatch):
+    lines = printed("GGA RMC")
+    lines[900] = "1,2"
+    monkeypatch.setattr("strapdown.logs.delimited.CHUNK_BYTES", 9000)
+    samples, report = load(write(tmp_path / "log.txt", None, lines))
+    assert report.warnings == ["skipped 1 damaged row: line 901"]
+    assert samples.time[np.isfinite(samples.velocity[:, 0])].tolist() == list(range(20))
+
+
 def test_chunks_change_nothing(tmp_path, monkeypatch):
     path = write(tmp_path / "log.txt", None, printed("GGA GSV GSV HDT"))
     whole, _ = load(path)

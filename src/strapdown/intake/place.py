@@ -60,7 +60,7 @@ class SettlePlace(Step):
 
     def _logged(self, rows: Block) -> Place:
         """Return what the source claims, filled in from its first rows."""
-        place, stamps = self._claims.place, [rows["time"][0] + (self._clock.origin_s or 0)]
+        place, stamps = self._claims.place, (rows["time"][:9] + (self._clock.origin_s or 0)).tolist()
         if len(fixes := _fixes(rows)) and fixes[0] < _MOST_ROWS:
             if math.isnan(place.latitude):
                 place = place._replace(

@@ -21,7 +21,7 @@ from strapdown.text.dialect import (
     Dialect,
     is_hexadecimal,
 )
-from strapdown.text.nmea import Sentences, has_sentences, without_sentences
+from strapdown.text.nmea import Sentences, has_sentences, split_sentences, without_sentences
 from strapdown.text.table import Groups, Table
 
 T = TypeVar("T")
@@ -82,15 +82,18 @@ class DelimitedTable(Table):
                 raise InputError(f"{column} is empty")
         parser = RowParser(self._dialect, groups, main, stamps)
         sentences = Sentences(report if main == "gyro" else None)
-        for chunk, plain in _ahead(parser.plain, self._data(report, sentences)):
-            if not chunk.endswith(b"\n") and self._is_cut(chunk, parser.columns):
+        encoding = self._encoding if self._encoding[:3] != "utf" else "utf-8"
+
+        def prepare(chunk: bytes) -> tuple[list[bytes], list[tuple[int, str]], Block | None]:
+            runs, found = split_sentences(chunk)
+            return runs, found, parser.plain(b"".join(runs)) if any(runs) else None
+
+        for chunk, (runs, found, plain) in _ahead(prepare, self._data(report, sentences)):
+            if not chunk.endswith(b"\n") and not found and self._is_cut(chunk, parser.columns):
                 parser.cut = True
             else:
-                chunk, found = sentences.take_from(chunk)
-                encoding = self._encoding if self._encoding[:3] != "utf" else "utf-8"
-                block = parser.parse(chunk, None if found else plain, encoding)
-                lines = block.pop("line", None)
-                yield sentences.channels(found, lines, len(block["row"])) | block
+                block = parser.parse(runs, plain, encoding)
+                yield sentences.channels(found, block.pop("line", None), len(block["row"])) | block
         parser.finish(report)
 
     def _data(self, report: Report, sentences: Sentences) -> Iterator[bytes]:
@@ -139,13 +142,13 @@ class DelimitedTable(Table):
 
     def _is_cut(self, line: bytes, columns: list[int]) -> bool:
         """Return whether a last line with no end has lost cells, or digits from a number that is read."""
-        if has_sentences(text := line.decode("utf-8", "replace")):
-            return False
-        cells = split(text, self._dialect.separator)
+        cells = split(line.decode("utf-8", "replace"), self._dialect.separator)
         if self._whole_lines or len(cells) < self._dialect.fewest:
             return not re.match(COMMENT, cells[0] if cells else "")
         earlier = self._dialect.cells(len(cells) - 1)
         if len(cells) - 1 not in columns or not earlier or line.endswith(b"\r"):
+            return False
+        if not cells[-1] and len(earlier) < len(self._dialect.rows):  # a slow sensor's cell
             return False
         decimals = sorted(len(re.sub(r"^[^.,]*[.,]?", "", cell)) for cell in earlier)
         spread = decimals[-1] - decimals[len(decimals) // 10]  # where zeros are trimmed, lengths vary

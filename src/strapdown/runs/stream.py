@@ -36,8 +36,11 @@ class Stream(Generator[Attitudes, None, None]):
         """From now on the present pose reads 0, 0, 0."""
         self._commands.tare()
 
-    def send(self, value: None) -> Attitudes:
+    def __next__(self) -> Attitudes:
         return next(self._blocks)
+
+    def send(self, value: None) -> Attitudes:
+        return self._blocks.send(value)
 
     def throw(self, *error: Any) -> Attitudes:
         return self._blocks.throw(*error)

@@ -37,6 +37,20 @@ def without_sentences(text: str) -> str:
     return _IN_TEXT.sub("", text) if "$" in text else text
 
 
+def split_sentences(chunk: bytes) -> tuple[list[bytes], list[tuple[int, str]]]:
+    """Return the runs of other lines around the sentences, and each sentence with its line number."""
+    runs: list[bytes] = []
+    found: list[tuple[int, str]] = []
+    line = done = at = 0
+    while (at := chunk.find(b"$", at)) >= 0:
+        start, at = chunk.rfind(b"\n", 0, at) + 1, chunk.find(b"\n", at) + 1 or len(chunk)
+        if _IN_BYTES.match(chunk, start):
+            runs.append(chunk[done:start])
+            found.append((line := line + runs[-1].count(b"\n"), chunk[start:at].decode("latin-1")))
+            line, done = line + 1, at
+    return [*runs, chunk[done:]], found
+
+
 class Sentences:
     """Gathers what sentences say, until it is collected. With no report they are only passed over."""
 
@@ -58,20 +72,17 @@ class Sentences:
         said, self._said = self._said, dict.fromkeys(self._said, math.nan)
         return said
 
-    def take_from(self, chunk: bytes) -> tuple[bytes, list[tuple[int, str]]]:
-        """Return whole lines with those that are sentences emptied, and each of those with its number."""
-        found: list[tuple[int, str]] = []
-        line = counted = 0
-        for match in _IN_BYTES.finditer(chunk) if b"$" in chunk else ():
-            line, counted = line + chunk.count(b"\n", counted, match.start()), match.start()
-            found.append((line, match[0].decode("latin-1")))
-        return _IN_BYTES.sub(b"", chunk) if found else chunk, found
-
     def channels(self, found: Sequence[tuple[int, str]], lines: NDArray[Any] | None, rows: int) -> Block:
-        """Return (rows, 1) for each channel, given a chunk's sentences and the lines of its rows."""
+        """Return (rows, 1) for each channel, given a chunk's sentences.
+
+        `lines` are those of its rows, unless every other line is one.
+        """
         if self._report is None or not (found or self.seen):
             return {}
-        places = np.searchsorted(() if lines is None else lines, [line for line, _ in found]).tolist()
+        numbers = np.array([line for line, _ in found], int)
+        places = (
+            numbers - np.arange(len(found)) if lines is None else np.searchsorted(lines, numbers)
+        ).tolist()
         block, row = {name: np.full((rows, 1), np.nan) for name in AIDS}, 0
         for place, (_, sentence) in zip([*places, rows], [*found, (0, "")], strict=True):
             if place > row:

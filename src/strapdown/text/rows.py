@@ -69,16 +69,19 @@ class RowParser:
         self._repeats = 0
         self._rows, self._damage, self.cut = 0, _Damage(), False
 
-    def parse(self, chunk: bytes, plain: Block | None, encoding: str) -> Block:
-        """Return the next chunk's block, given what `plain` made of it; failing that, with each "line"."""
+    def parse(self, runs: list[bytes], plain: Block | None, encoding: str) -> Block:
+        """Return the next chunk's block, given what `plain` made of it; failing that, with each row's "line".
+
+        Between each two of its `runs` of lines, one has been taken out.
+        """
         first = self._line
         if plain is None:
-            pieces = _pieces(chunk.decode(encoding, "replace").removesuffix("\n"))
+            pieces = _pieces(b"\n".join(runs).decode(encoding, "replace").removesuffix("\n"))
             frame = pl.concat(map(self._careful, pieces))
             counts = {name: frame[name].to_numpy() for name in ("row", "idle")}
             return self._block(frame) | counts | {"line": frame["line"].to_numpy() - first}
         count = len(plain[self._main])
-        self._line += count
+        self._line += count + len(runs) - 1
         self._sample += count
         self._rows += count
         return plain | {"row": np.arange(self._sample - count, self._sample)}
