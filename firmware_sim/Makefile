@@ -4,7 +4,7 @@ CORE ?= ../src/strapdown/core
 ARM ?= arm-none-eabi-
 WERROR ?= -Werror
 
-SOURCES := main.c wire.c messages.c stand_in_sensor.c
+SOURCES := main.c strapdown_hil.c messages.c stand_in_sensor.c
 HEADERS := $(wildcard *.h $(CORE)/*.[ch]) Makefile
 FLAGS := -std=c99 -Os -g -fno-math-errno -DSD_SINGLE -I$(CORE) \
 	-Wall -Wextra -Wpedantic -Wshadow -Wdouble-promotion $(WERROR)

@@ -33,16 +33,6 @@ static void describe(const device *d, bool just_started, wire_frame *answer)
     write_info(answer, &info);
 }
 
-/* Whole nanoseconds are subtracted before anything is rounded, so uptime costs no resolution. */
-static float seconds_between(int64_t earlier, int64_t later)
-{
-    bool forwards = later >= earlier;
-    uint64_t ns = forwards ? (uint64_t)later - (uint64_t)earlier : (uint64_t)earlier - (uint64_t)later;
-    /* In halves, as libgcc converts 64 bits in software. */
-    float seconds = ((float)(uint32_t)(ns >> 32) * 4294967296.0f + (float)(uint32_t)ns) / 1e9f;
-    return forwards ? seconds : -seconds;
-}
-
 static result on_sample(device *d, const wire_frame *message, wire_frame *answer)
 {
     injected_sample injected;
@@ -51,7 +41,7 @@ static result on_sample(device *d, const wire_frame *message, wire_frame *answer
     if (outcome != RESULT_DONE) return outcome;
     if (injected.gyro_kind != d->gyro_kind) return RESULT_BAD_VALUE;
 
-    injected.sample.dt = seconds_between(d->last_time_ns, message->time_ns);
+    injected.sample.dt = wire_seconds_between(d->last_time_ns, message->time_ns);
     if (message->sequence != d->next_injected) injected.sample.flags |= SD_GAP;
     d->last_time_ns = message->time_ns;
     d->next_injected = (uint16_t)(message->sequence + 1);
@@ -100,6 +90,10 @@ static result obey(device *d, const wire_frame *message, wire_frame *answer)
         if (message->length) return RESULT_BAD_LENGTH;
         describe(d, false, answer);
         return RESULT_DONE;
+    case TYPE_DESCRIBE:
+        if (message->length) return RESULT_BAD_LENGTH;
+        write_filter(answer, SD_REVISION);
+        return RESULT_DONE;
     case TYPE_RESET:
         if (message->length) return RESULT_BAD_LENGTH;
         d->mode = RESETTING;
@@ -111,7 +105,8 @@ static result obey(device *d, const wire_frame *message, wire_frame *answer)
 /* Every frame gets one answer, unless it is an answer itself: a line that echoes must not start a quarrel. */
 static void answer_frame(device *d, const wire_frame *message)
 {
-    if (message->type == TYPE_ATTITUDE || message->type == TYPE_REPLY || message->type == TYPE_INFO) return;
+    uint8_t type = message->type;
+    if (type == TYPE_ATTITUDE || type == TYPE_REPLY || type == TYPE_INFO || type == TYPE_FILTER) return;
     wire_frame answer;
     answer.type = TYPE_REPLY;
     result outcome = obey(d, message, &answer);

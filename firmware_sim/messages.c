@@ -155,3 +155,10 @@ void write_info(wire_frame *message, const device_info *info)
         *cursor++ = (uint8_t)*letter;
     finish(message, TYPE_INFO, cursor);
 }
+
+void write_filter(wire_frame *message, uint16_t core_revision)
+{
+    uint8_t *cursor = message->payload;
+    wire_put(&cursor, core_revision, 2);
+    finish(message, TYPE_FILTER, cursor);
+}

@@ -3,17 +3,20 @@
 #define MESSAGES_H
 
 #include "board.h"
-#include "wire.h"
+#include "strapdown_hil.h"
 
 enum {
     TYPE_SAMPLE = 0x01,
     TYPE_ATTITUDE = 0x02,
     TYPE_REPLY = 0x03,
     TYPE_INFO = 0x04,
+    TYPE_AIDING = 0x05,
+    TYPE_FILTER = 0x06,
     TYPE_IDENTIFY = 0x10,
     TYPE_STREAM = 0x11,
     TYPE_INJECT = 0x12,
-    TYPE_RESET = 0x13
+    TYPE_RESET = 0x13,
+    TYPE_DESCRIBE = 0x14
 };
 
 typedef enum {
@@ -47,5 +50,6 @@ void write_sample(wire_frame *message, const board_reading *reading);
 void write_attitude(wire_frame *message, const sd_attitude *attitude, const sd_quality *quality, uint32_t compute_ns);
 void write_reply(wire_frame *message, uint8_t answered_type, result outcome);
 void write_info(wire_frame *message, const device_info *info);
+void write_filter(wire_frame *message, uint16_t core_revision);
 
 #endif

@@ -23,7 +23,7 @@ PUBLIC = {
         Rest Scenario Sensor Turn VirtualImu Waypoint Waypoints load_scenario simulate""",
     "strapdown.sensor": """AllanResult Calibration CalibrationResult Correction Finding Inspection
         allan_deviation calibrate inspect""",
-    "strapdown.hil": """SUITE Check Faults Limits Result Rig target""",
+    "strapdown.hil": """BASIC SCORECARD SUITE Check Faults Limits Result Rig target""",
 }
 INPUT = """--axes --mag-axes --gyro-axes --gyro-unit --accel-unit --time-unit --rate --columns
     --gyro-kind --imu --protocol --calibration"""
@@ -41,7 +41,13 @@ FLAGS = {
     ],
     "calibrate": [INPUT, "--output --plot --latitude"],
     "allan": [INPUT, "--plot"],
-    "hil": [INPUT, ESTIMATOR, "--port --target --baud --pace --timeout --junit --plot --list"],
+    "hil": [
+        INPUT,
+        ESTIMATOR,
+        "--port --target --baud --pace --timeout --junit --plot --list --deadline --filter --telemetry",
+        "--own-filter --settle --frame --answer --angle-unit --mag-unit --scorecard --limits --baseline",
+        "--save-baseline --before --reset",
+    ],
 }
 BITS = """BAD_GYRO BAD_AIDING BAD_TIME REPEATED_TIME BACKWARD_TIME GAP GYRO_CLIPPED ACCEL_CLIPPED
     NEAR_VERTICAL ALIGNING HEADING_REFERENCED REST MAG_REJECTED FREE_FALL GYRO_DISTRUSTED TARE"""

@@ -6,7 +6,7 @@ pytest loads this in every project, so it stands outside `strapdown` and imports
 import contextlib
 import sys
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import pytest
 
@@ -19,11 +19,23 @@ def pytest_addoption(parser: pytest.Parser) -> None:
     group = parser.getgroup("strapdown", "strapdown hardware-in-the-loop tests")
     group.addoption("--hil-port", metavar="PORT", help="serial port or pyserial URL of the device under test")
     group.addoption("--hil-baud", metavar="N", type=int, help="its baud rate (default: found by trial)")
+    group.addoption(
+        "--hil-protocol",
+        choices=("strapdown", "text", "mavlink"),
+        default="strapdown",
+        help="what it speaks (default: strapdown)",
+    )
     group.addoption("--hil-target", choices=("host", "qemu"), help="test a build of strapdown's firmware")
 
 
 @pytest.fixture(scope="session")
-def hil(pytestconfig: pytest.Config) -> Iterator["Rig"]:
+def hil_options() -> dict[str, Any]:
+    """Further keywords of the `Rig`, such as units or a reset command. Override it in your conftest.py."""
+    return {}
+
+
+@pytest.fixture(scope="session")
+def hil(pytestconfig: pytest.Config, hil_options: dict[str, Any]) -> Iterator["Rig"]:
     """A `strapdown.hil.Rig` on the device of --hil-port or --hil-target; without either, a skip."""
     port, name = pytestconfig.getoption("hil_port"), pytestconfig.getoption("hil_target")
     if not port and not name:
@@ -40,8 +52,10 @@ def hil(pytestconfig: pytest.Config) -> Iterator["Rig"]:
             encoding = sys.stdout.encoding
             print("\n" + text.encode(encoding, ERRORS).decode(encoding), flush=True)
 
+    flags: dict[str, Any] = {flag: pytestconfig.getoption(f"hil_{flag}") for flag in ("baud", "protocol")}
+    flags |= {"prompt": prompt, **hil_options}
     with (
         contextlib.nullcontext(port) if port else target(name) as device,
-        Rig(device, baud=pytestconfig.getoption("hil_baud"), prompt=prompt) as rig,
+        Rig(device, **flags) as rig,
     ):
         yield rig

@@ -1,26 +1,44 @@
-"""strapdown hil: test a device, or a build of the firmware, over its serial port."""
+"""strapdown hil: test a filter in firmware or in Python, or a sensor."""
 
 import contextlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
-from rich.text import Text
 
-from strapdown._support.report import printable
 from strapdown.cli.flags import EstimatorFlags, InputFlags
-from strapdown.cli.terminal import console, print_rows
+from strapdown.cli.hil_report import Printer, print_scorecard, print_verdict
+from strapdown.cli.terminal import console, print_rows, print_warning
 from strapdown.errors import InputError
 
-if TYPE_CHECKING:
-    from strapdown.hil import Result
+_WAYS_IN = ("strapdown", "text", "mavlink")
+_OF_A_DEVICE = ("time_unit", "gyro_unit", "accel_unit", "axes", "gyro_axes", "mag_axes")
+"""The input flags that describe a text device or a Python filter, where there is one."""
+_APPLIES_TO = {
+    "baud": ("strapdown", "text", "mavlink", "sensor"),
+    "pace": ("target", "strapdown", "text", "filter"),
+    "deadline": ("target", "strapdown", "text", "filter"),
+    "timeout": ("target", "strapdown", "text", "mavlink", "sensor"),
+    "telemetry": ("mavlink",),
+    "own_filter": ("target", "strapdown"),
+    "settle": ("target", "strapdown", "text", "mavlink", "filter"),
+    "reset": ("target", "strapdown", "text", "mavlink"),
+    **dict.fromkeys(("mag_unit", "frame", "answer", "angle_unit"), ("text", "filter")),
+}
+_KINDS = {
+    "target": "a --target",
+    "strapdown": "a device that speaks the strapdown protocol",
+    "text": "a text device",
+    "mavlink": "an autopilot",
+    "filter": "a Python filter",
+    "sensor": "a test of a sensor",
+}
+_DEVICE, _TEXT, _SCORES, _BENCH = "Device", "Text device or Python filter", "Scorecard", "Bench"
 
-_VERDICTS = {True: ("ok", "green"), False: ("FAIL", "bold red"), None: ("", "")}
 
-
-def _option(flag: str, metavar: str | None, text: str) -> Any:
-    return typer.Option(flag, metavar=metavar, help=text, show_default=False)
+def _option(flag: str, metavar: str | None, text: str, panel: str | None = None) -> Any:
+    return typer.Option(flag, metavar=metavar, help=text, show_default=False, rich_help_panel=panel)
 
 
 def hil(
@@ -28,62 +46,172 @@ def hil(
         list[str] | None,
         typer.Argument(help="Names, TOML files or logs; by default the suite.", show_default=False),
     ] = None,
-    port: Annotated[str | None, _option("--port", "PORT", "The device's serial port or URL.")] = None,
-    target: Annotated[str | None, _option("--target", "NAME", "Or start the firmware: host, qemu.")] = None,
-    baud: Annotated[int | None, _option("--baud", "N", "Found by trial if not given.")] = None,
-    pace: Annotated[str, _option("--pace", "NAME", "lock-step (default), real-time, batch.")] = "lock-step",
-    timeout: Annotated[float, _option("--timeout", "S", "When an answer is lost (default 2).")] = 2.0,
+    port: Annotated[str | None, _option("--port", "PORT", "A serial port, URL or address.", _DEVICE)] = None,
+    target: Annotated[
+        str | None, _option("--target", "NAME", "Or our firmware: host, qemu.", _DEVICE)
+    ] = None,
+    baud: Annotated[int | None, _option("--baud", "N", "Found by trial if not given.", _DEVICE)] = None,
+    pace: Annotated[str | None, _option("--pace", "NAME", "lock-step (default), real-time, batch.")] = None,
+    timeout: Annotated[float | None, _option("--timeout", "S", "When an answer is lost (default 2).")] = None,
     junit: Annotated[Path | None, _option("--junit", "FILE", "Write the results as JUnit XML.")] = None,
     plot: Annotated[Path | None, _option("--plot", "FILE", "Draw the errors and the latency.")] = None,
     show: Annotated[bool, _option("--list", None, "List the built-in tests.")] = False,
+    deadline: Annotated[float | None, _option("--deadline", "MS", "When an answer is late.")] = None,
+    function: Annotated[str | None, _option("--filter", "FILE.py:NAME", "Or Python code.", _DEVICE)] = None,
+    telemetry: Annotated[str | None, _option("--telemetry", "PORT", "Where SITL reports.", _DEVICE)] = None,
+    own_filter: Annotated[bool, _option("--own-filter", None, "Judge by truth alone.", _DEVICE)] = False,
+    settle: Annotated[float | None, _option("--settle", "S", "Least time at rest first.", _DEVICE)] = None,
+    frame: Annotated[str | None, _option("--frame", "XYZ", "NED (default), ENU, NWU.", _TEXT)] = None,
+    answer: Annotated[
+        str | None, _option("--answer", "LIST", "qw,qx,qy,qz or roll,pitch,yaw.", _TEXT)
+    ] = None,
+    angle_unit: Annotated[str | None, _option("--angle-unit", "UNIT", "deg (default) or rad.", _TEXT)] = None,
+    mag_unit: Annotated[str | None, _option("--mag-unit", "UNIT", "uT (default), gauss, nT.", _TEXT)] = None,
+    scorecard: Annotated[bool, _option("--scorecard", None, "Errors beside strapdown's.", _SCORES)] = False,
+    limits: Annotated[Path | None, _option("--limits", "FILE", "Your limits, by test.", _SCORES)] = None,
+    baseline: Annotated[Path | None, _option("--baseline", "FILE", "Fail if worse than it.", _SCORES)] = None,
+    save: Annotated[Path | None, _option("--save-baseline", "FILE", "Save these errors.", _SCORES)] = None,
+    before: Annotated[str | None, _option("--before", "COMMAND", "Run first, as to flash.", _BENCH)] = None,
+    reset: Annotated[str | None, _option("--reset", "COMMAND", "Restarts the device.", _BENCH)] = None,
     *,
     inputs: InputFlags,
     settings: EstimatorFlags,
 ) -> None:
-    """Test firmware or a sensor in the loop, on a real board or an emulated one."""
-    from strapdown.hil import SUITE, Rig, targets
+    """Test any attitude filter in the loop: on a board, in an autopilot or in Python. Or test a sensor.
+
+    A device speaks --protocol strapdown (default), text or mavlink. The input flags for units and axes
+    describe a text device or a Python filter, and --rate is the rate that its filter is made for.
+    """
+    from strapdown.hil import Rig, targets
+    from strapdown.hil.devices.function import load_function
+    from strapdown.hil.jobs import Job, name_of, prepare
     from strapdown.hil.junit import write_junit
     from strapdown.hil.plots import plot_results
-    from strapdown.hil.rig import prepare, run_all
-    from strapdown.hil.scenario import SENSOR_TESTS, load_test
+    from strapdown.hil.rig import run_all, run_suite
+    from strapdown.hil.scenario import SensorTest, load_test
+    from strapdown.hil.scorecard import Baseline, load_limits
     from strapdown.outputs.overwriting import check_outputs
     from strapdown.views.style import check_plot_path
 
     if show:
-        print_rows((f"{name:<16}", load_test(name)[0].description) for name in (*SUITE, *SENSOR_TESTS))
-        return
-    if (port is None) == (target is None):
-        raise InputError("give either --port PORT for a device, or --target host|qemu for the firmware")
-    jobs = [prepare(name, pace, inputs | settings) for name in scenarios or SUITE]
-    check_outputs([junit, plot], [inputs.get("calibration"), *(file for job in jobs for file in job.files)])
+        return _list_tests()
+    if sum(way is not None for way in (port, target, function)) != 1:
+        raise InputError(
+            "give either --port PORT for a device, --target host|qemu for our firmware, "
+            "or --filter FILE.py:NAME for a filter in Python"
+        )
+    tests = {name: load_test(name)[0] for name in scenarios or ()}
+    of_sensors = {name for name, test in tests.items() if isinstance(test, SensorTest)}
+    logs = {name for name, test in tests.items() if isinstance(getattr(test, "source", None), Path)}
+    protocol = str(inputs.get("protocol", "")).lower()
+    kind = "target" if target else "filter" if function else protocol if protocol in _WAYS_IN else "strapdown"
+    kind = "sensor" if tests and of_sensors == set(tests) else kind
+    given = {"baud": baud, "pace": pace, "deadline": deadline, "timeout": timeout, "telemetry": telemetry}
+    given |= {"own_filter": own_filter or None, "settle": settle, "reset": reset, "mag_unit": mag_unit}
+    flags = _that_apply(given | {"frame": frame, "answer": answer, "angle_unit": angle_unit}, kind)
+    conventions = _conventions(flags, inputs, kind, bool(logs))
+    own_limits = load_limits(limits, [name_of(name) for name in tests]) if limits else {}
+
+    def job_of(name: str) -> Job:
+        if name in of_sensors:
+            return prepare(name, "lock-step", inputs | settings)
+        taken = [
+            *conventions,
+            *["protocol"] * (kind == protocol and (kind != "strapdown" or name not in logs)),
+        ]
+        keywords = {key: value for key, value in inputs.items() if key not in taken} | settings
+        bounds = own_limits.get("", {}) | own_limits.get(name_of(name), {})
+        bounds |= {"deadline_ms": flags["deadline"]} if "deadline" in flags else {}
+        return prepare(name, flags.get("pace", "lock-step"), keywords, bounds)
+
+    jobs = [job_of(name) for name in scenarios or ["rest"]]  # the suite itself depends on the device
+    earlier, saved = baseline and Baseline.load(baseline), save and Baseline.to_replace(save)
+    read = [inputs.get("calibration"), limits, *(file for job in jobs for file in job.files)]
+    check_outputs([junit, plot, save], read)
+    check_outputs([junit, plot], [baseline])
     if plot:
         check_plot_path(plot)
 
-    results = []
+    results, printer = [], Printer(brief=scorecard)
     with contextlib.ExitStack() as stack:
-        port = port if target is None else stack.enter_context(targets.target(target))
-        progress = stack.enter_context(_progress_bar())
-        rig = stack.enter_context(
-            Rig(str(port), baud=baud, timeout_s=timeout, prompt=_prompt, progress=progress)
+        device = (
+            load_function(function) if function else port or stack.enter_context(targets.target(str(target)))
         )
-        for result in run_all(rig, jobs):
-            results.append(result)
-            _print_result(result)
+        rig = Rig(
+            device,
+            protocol=kind if kind in _WAYS_IN else "strapdown",  # type: ignore[arg-type]
+            baud=flags.get("baud"),
+            timeout_s=flags.get("timeout", 2.0),
+            telemetry=flags.get("telemetry"),
+            own_filter="own_filter" in flags,
+            settle_s=flags.get("settle"),
+            before=before,
+            reset=flags.get("reset"),
+            prompt=lambda text: print_rows([("do this", text)]),
+            progress=stack.enter_context(_progress_bar()),
+            **conventions,
+        )
+        stack.enter_context(rig)
+        if kind in ("text", "filter"):
+            print_rows([("device", str(rig._device.conventions))])
+        for result in run_all(rig, jobs) if scenarios else run_suite(rig, scorecard, job_of):
+            results.append(result := earlier.compare(result) if earlier else result)
+            printer.result(result)
             if junit:
                 write_junit(junit, results)
     if plot:
         plot_results(plot, results)
-    failed = [result.name for result in results if not result.passed]
-    tally = f"{len(results) - len(failed)} of {len(results)} passed"
-    device = next((f" on {result.device}" for result in results if result.device), "")
-    print_rows(
-        [("FAILED" if failed else "passed", tally + device + f"; failed: {', '.join(failed)}" * bool(failed))]
-    )
-    raise typer.Exit(1 if failed else 0)
+    if scorecard:
+        print_scorecard(results)
+    ran = {"", *(result.name for result in results)}
+    for flag, names in (("--limits", own_limits), ("--baseline", earlier.errors if earlier else ())):
+        if missed := [name for name in names if name not in ran]:
+            print_warning(f"{flag} has tests that were not run: {', '.join(missed)}; see --scorecard")
+    passed = all(results)
+    if save and saved and passed and any(result.errors for result in results):
+        saved.updated(results).save(save)
+    elif save:
+        print_warning(f"{save} was not written, as {'no test has a truth' if passed else 'a test failed'}")
+    print_verdict(results)
+    raise typer.Exit(0 if passed else 1)
 
 
-def _prompt(text: str) -> None:
-    print_rows([("do this", text)])
+def _that_apply(given: Mapping[str, Any], kind: str) -> dict[str, Any]:
+    """Return the flags that were given and mean something to this kind of device, and warn of the rest."""
+    flags = {name: value for name, value in given.items() if value is not None}
+    for name in [name for name in flags if kind not in _APPLIES_TO[name]]:
+        print_warning(f"--{name.replace('_', '-')} does not apply to {_KINDS[kind]}, and is ignored")
+        del flags[name]
+    if flags.get("pace") == "batch" and kind in ("text", "filter"):
+        print_warning(f"--pace batch does not apply to {_KINDS[kind]}, which gets one sample at a time")
+        del flags["pace"]
+    if "angle_unit" in flags and "q" in flags.get("answer", "q"):
+        print_warning("--angle-unit does not apply to a quaternion; see --answer")
+    return flags
+
+
+def _conventions(flags: Mapping[str, Any], inputs: InputFlags, kind: str, with_logs: bool) -> dict[str, Any]:
+    declared = {name: flags[name] for name in ("mag_unit", "frame", "answer", "angle_unit") if name in flags}
+    shared = {name: inputs[name] for name in _OF_A_DEVICE if name in inputs and kind in ("text", "filter")}
+    if shared and with_logs:
+        print_warning(
+            f"{', '.join('--' + name.replace('_', '-') for name in shared)}: taken to describe the device; "
+            "describe a log in the [input] table of a scenario"
+        )
+    return declared | shared
+
+
+def _list_tests() -> None:
+    from strapdown.hil.scenario import BASIC, SCORECARD, SENSOR_TESTS, SUITE, load_test
+
+    for title, names in (
+        ("The suite for any filter", BASIC),
+        ("--scorecard adds", SCORECARD),
+        ("The suite for a port of our core", SUITE),
+        ("For a sensor", SENSOR_TESTS),
+    ):
+        console().print(title, style="bold")
+        console().print(*(f"  {name:<18}{load_test(name)[0].description}" for name in names), sep="\n")
 
 
 @contextlib.contextmanager
@@ -95,14 +223,3 @@ def _progress_bar() -> Iterator[Callable[[float], None]]:
     with Progress(*columns, console=terminal, transient=True, disable=not terminal.is_terminal) as bar:
         task = bar.add_task("", total=1)
         yield lambda share: bar.update(task, completed=share)
-
-
-def _print_result(result: "Result") -> None:
-    verdict = ("passed", "green") if result.passed else ("FAILED", "bold red")
-    lines = [Text.assemble((printable(result.name), "bold"), " ", verdict, f" in {result.duration_s:.1f} s")]
-    for check in result.checks:
-        word, style = _VERDICTS[check.passed]
-        limit = "" if check.limit is None else f"≤ {check.limit:g}{check.unit}"
-        row = f"{check.name:<24}{limit:<15}{printable(check.measured)}"
-        lines.append(Text.assemble((f"  {word:<6}", style), row))
-    console().print(*lines, sep="\n")

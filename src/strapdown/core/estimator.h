@@ -16,6 +16,9 @@
 #include "frame.h"
 #include "propagator.h"
 
+/* Raised in each release that changes any result, so that the rig knows firmware from another release. */
+#define SD_REVISION 2
+
 typedef struct {
     sd_settings settings;
 

@@ -1,16 +1,16 @@
 """A conversation in the project's protocol with whatever is on a serial port."""
 
-import contextlib
 import itertools
+import re
 import struct
 import time
 from collections import deque
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from strapdown.errors import DeviceError, InputError
 from strapdown.estimator.settings import Settings
-from strapdown.link.ports import PORT_ERRORS, can_return, open_port, read_within, set_baud
+from strapdown.hil.devices.base import BOOT_S, SILENT, Console, Fault
+from strapdown.hil.devices.wires import open_wire
 from strapdown.protocols.native import NativeFraming
 from strapdown.protocols.native_frames import (
     MAX_FRAME,
@@ -23,21 +23,14 @@ from strapdown.protocols.native_frames import (
     settings_payload,
 )
 
-SILENT = "silent device"
 FLUSH = bytes(MAX_FRAME)
 """Fills up any frame of which the device holds a part."""
 
 _BAUDS = (*NativeFraming.bauds, 460800, 230400)
 _CALL_EVERY_S = 0.4
-_BOOT_S = 1.5  # on top of the time-out: opening a port restarts some boards, and QEMU looks once a second
-
-
-class Fault(DeviceError):
-    """The device did something that ends a test. `name` says what in a few words."""
-
-    def __init__(self, name: str, detail: str) -> None:
-        super().__init__(f"{name}: {detail}")
-        self.name, self.detail = name, detail
+_PRINTED = re.compile(rb"[\t\x1b\x20-\x7e]{4,}(?=\r?\n)")
+_LONGEST_LINE = 1024
+_LATER_TYPES: dict[int, str] = {Type.AIDING: "a speed, a heading or a tare"}
 
 
 class Arrival(NamedTuple):
@@ -48,24 +41,53 @@ class Arrival(NamedTuple):
 
 
 class _Inbox(NativeFraming):
-    def __init__(self) -> None:
+    """Frames, and the lines of text between them."""
+
+    def __init__(self, console: Console) -> None:
         super().__init__()
         self.arrivals: deque[Arrival] = deque()
-        self.now = 0.0
+        self._console, self._now = console, 0.0
+        self._unsorted, self._between = bytearray(), b""
+
+    def take(self, data: bytes) -> None:
+        self._now = time.perf_counter()
+        self._unsorted += data
+        self.feed(data)
+        self._print(len(self._unsorted) - self.held * (self._unsorted[-1:] != b"\n"))
 
     def decode(self, frame: bytes) -> None:
-        self.arrivals.append(Arrival(Frame.unpack(frame), self.now))
+        self.arrivals.append(Arrival(Frame.unpack(frame), self._now))
+        if (start := self._unsorted.find(frame)) >= 0:
+            self._print(start)
+            del self._unsorted[: len(frame)]
+
+    def _print(self, count: int) -> None:
+        if count > 0:
+            text = self._between + self._unsorted[:count]
+            del self._unsorted[:count]
+            for line in _PRINTED.findall(text):
+                self._console.add(line.decode())
+            self._between = text.rpartition(b"\n")[2][-_LONGEST_LINE:]
 
 
 class Conversation:
     """An open port on which a device has answered. No call waits much longer than `timeout_s`."""
 
-    def __init__(self, name: str, baud: int | None, timeout_s: float) -> None:
+    def __init__(
+        self,
+        name: str,
+        baud: int | None,
+        timeout_s: float,
+        console: Console | None = None,
+        *,
+        returning: bool = False,
+    ) -> None:
         self.name = name
         self.timeout_s = timeout_s
+        self._console = console or Console()
         self._sequences = itertools.cycle(range(SEQUENCES))
-        self._bauds = _BAUDS if baud is None else (baud,)
-        self._open()
+        self._bauds: tuple[int, ...] = _BAUDS if baud is None else (baud,)
+        self._open(returning)
         try:
             self.info = self._greet()
         except BaseException:
@@ -74,8 +96,7 @@ class Conversation:
 
     def close(self) -> None:
         """Close the port."""
-        with contextlib.suppress(*PORT_ERRORS):
-            self._port.close()
+        self._wire.close()
 
     def next_sequence(self) -> int:
         """Use up a sequence number."""
@@ -83,19 +104,14 @@ class Conversation:
 
     def write(self, data: bytes) -> None:
         """Send bytes as they are."""
-        with self._port_watched():
-            self._port.write(data)
+        self._wire.write(data)
 
     def receive(self, deadline: float) -> Arrival | None:
         """Return the next frame, or None if there is none by this `time.perf_counter`."""
         inbox = self._inbox
         while not inbox.arrivals:
             wait_s = deadline - time.perf_counter()
-            with self._port_watched():
-                data = read_within(self._port, max(wait_s, 0))
-            inbox.now = time.perf_counter()
-            inbox.feed(data)
-            self._bytes_heard += len(data)
+            inbox.take(self._wire.read(wait_s))
             if wait_s <= 0:
                 break
         arrival = inbox.arrivals.popleft() if inbox.arrivals else None
@@ -130,6 +146,18 @@ class Conversation:
         self.info = Info.unpack(self.ask(Type.IDENTIFY).payload) or self.info
         return self.info
 
+    def core_revision(self) -> int | None:
+        """Return the revision of our core that it runs: 0 for a filter of its own, None if it cannot say."""
+        asked, last = self.next_sequence(), self.next_sequence()
+        # IDENTIFY ends the wait, even if an unknown command is wrongly left without an answer.
+        self.write(FLUSH + bytes(Frame(Type.DESCRIBE, asked)) + bytes(Frame(Type.IDENTIFY, last)))
+        for frame in self._frames(self.timeout_s):
+            if frame[:2] == (Type.FILTER, asked) and len(frame.payload) == 2:
+                return int.from_bytes(frame.payload, "little")
+            if frame[:2] == (Type.INFO, last):
+                break
+        return None
+
     def inject(self, settings: Settings) -> None:
         """Start the device's estimator afresh. From now on it answers samples."""
         self.ask(Type.INJECT, settings_payload(settings))
@@ -140,57 +168,49 @@ class Conversation:
 
     def reset(self) -> None:
         """Restart the device, and wait until it is back."""
-        patience_s = self.timeout_s + _BOOT_S
+        patience_s = self.timeout_s + BOOT_S
         self.write(FLUSH + bytes(Frame(Type.RESET, self.next_sequence())))
         try:
             restarted = any(map(announces_start, self._frames(patience_s)))
         except Fault:
-            restarted = self._reopen(patience_s)  # a USB port goes away while its device restarts
+            self.close()  # a USB port goes away while its device restarts
+            self._open(returning=True)
+            restarted = True
         if not restarted:
             raise Fault(SILENT, f"it did not come back within {patience_s:g} s of RESET")
         self.info = self._greet()
 
-    def _open(self) -> None:
-        self._port = open_port(self.name, self._bauds[0])
-        self._port.write_timeout = self.timeout_s
-        self._inbox = _Inbox()
-        self._bytes_heard = 0
-
-    def _reopen(self, patience_s: float) -> bool:
-        self.close()
-        deadline = time.perf_counter() + patience_s
-        while can_return(self.name) and time.perf_counter() < deadline:
-            time.sleep(0.05)
-            with contextlib.suppress(InputError):
-                self._open()
-                return True
-        return False
+    def _open(self, returning: bool) -> None:
+        self._wire = open_wire(self.name, self._bauds, self.timeout_s, returning=returning)
+        self._inbox = _Inbox(self._console)
 
     def _greet(self) -> Info:
         """Call, at each baud in turn, until the device answers. What it had sent before is passed over."""
         calls: set[int] = set()
-        deadline = time.perf_counter() + self.timeout_s + _BOOT_S
+        deadline = time.perf_counter() + self.timeout_s + BOOT_S
         while time.perf_counter() < deadline:
-            if (baud := self._bauds[len(calls) % len(self._bauds)]) != self._port.baudrate:
-                with contextlib.suppress(*PORT_ERRORS):  # the write will tell of a lost port
-                    set_baud(self._port, baud)
+            if calls:
+                self._wire.try_next_baud()
             calls.add(sequence := self.next_sequence())
             self.write(FLUSH + bytes(Frame(Type.IDENTIFY, sequence)))
             for frame in self._frames(_CALL_EVERY_S):
                 info = Info.unpack(frame.payload) if frame.type == Type.INFO else None
                 if info and frame.sequence in calls and not info.just_started:
-                    self._bauds = (self._port.baudrate,)
+                    self._bauds = self._wire.keep_baud()
                     return info
         raise self._why_no_answer()
 
     def _why_no_answer(self) -> Fault:
-        if not self._bytes_heard:
-            return Fault(SILENT, f"nothing comes from {self.name}; check its power, its wiring and --baud")
-        doubt = (
-            "takes no commands" if self._inbox.convinced else "not in the strapdown protocol at this --baud"
-        )
+        if not self._wire.heard:
+            return Fault(
+                SILENT, f"nothing comes from {self.name}; check its power, its wiring, --baud and --protocol"
+            )
+        if self._inbox.convinced:
+            doubt = "takes no commands;"
+        else:
+            doubt = "not in the strapdown protocol at this --baud; give --protocol text or mavlink, or,"
         return Fault(
-            SILENT, f"{self.name} sends, but {doubt}; to test a plain IMU, name sensor-rest or sensor-turn"
+            SILENT, f"{self.name} sends, but {doubt} to test a plain IMU, name sensor-rest or sensor-turn"
         )
 
     def _frames(self, duration_s: float) -> Iterator[Frame]:
@@ -200,13 +220,6 @@ class Conversation:
             yield from (arrival.frame for arrival in self.receive_all(deadline))
             if looked >= deadline:
                 return
-
-    @contextlib.contextmanager
-    def _port_watched(self) -> Iterator[None]:
-        try:
-            yield
-        except PORT_ERRORS as error:
-            raise Fault(SILENT, f"{self.name} is gone, or takes no more bytes") from error
 
 
 def announces_start(frame: Frame) -> bool:
@@ -224,6 +237,8 @@ def check_accepted(frame: Frame) -> None:
     asked, result = frame.payload
     if result == Result.NOT_INJECTING:
         raise Fault("unexpected reset", "the device has forgotten that it is under test")
+    if result == Result.UNKNOWN_TYPE and asked in _LATER_TYPES:
+        raise Fault("firmware too old", f"it does not take {_LATER_TYPES[asked]}; build it from this release")
     what = {kind.value: kind.name for kind in Type}.get(asked, asked)
     why = {reason.value: reason.name for reason in Result}.get(result, result)
     raise Fault("refused frame", f"the device answered {what} with {why}")

@@ -1,151 +1,288 @@
-"""Naming what is wrong with a device whose answers differ from the host's.
+"""Naming what is wrong with any filter, from truth alone.
 
-Each suspicion is put to the test: the host makes that very mistake, and is then compared with the device.
+The rig probes the device: with a wobble, which shows what it makes of its gyro, and with three poses at
+rest, which show what it makes of the other sensors. The plainest mistakes that fit are then put to the test.
+The rig undoes each in what it sends and reads, and names one only if the device then follows a fresh motion.
 """
 
-import itertools
+import math
 from collections.abc import Iterator
-from functools import partial
-from typing import NamedTuple
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.optimize import least_squares
+from scipy.spatial.transform import Rotation
 
 from strapdown._support.arrays import Floats
 from strapdown.attitudes import Attitudes
+from strapdown.hil.devices.base import Answers, Fault, Pace
+from strapdown.hil.mistakes import ACCEL_UNITS, AXES, DEGREE, MAG_UNITS, Mistake, Reading, forms, frames
 from strapdown.hil.plan import Plan
+from strapdown.hil.playing import LEAD_IN_S, Player, mean_attitude, moved
+from strapdown.hil.response import COHERENT, Response, respond
 from strapdown.hil.result import Check
-from strapdown.maths.earth import STANDARD_GRAVITY
-from strapdown.maths.quaternion import conjugate, product
+from strapdown.hil.scenario import Faults, Limits
+from strapdown.maths.quaternion import product
 from strapdown.samples import Samples
+from strapdown.sim import Rest, Sensor, simulate
 
-_MOST_ROWS = 10_000
-_EXPLAINED = 0.2  # the share of the disagreement that a suspicion may leave
-_AS_GOOD = 1.5  # a later, less plain suspicion must do better than this many times
-_ROUNDING = 5e-5  # rad RMS that single precision accounts for
-_FROZEN_DEG = 0.05
-_SENSORS = {"gyro": "the gyro", "accel": "the accelerometer", "mag": "the magnetometer"}
+# Heading, elevation and bank. The second differs from the first in heading alone.
+_POSES = ((62, 21, -36), (-20, 21, -36), (-35, -38, 17))
+_TOUR = ((0, 0, 0), (70, -35, 20), (20, 30, 65), (-65, 15, -40), (0, 0, 0))
+_ELSEWHERE = (-48, 27, 33)
+_WOBBLE_HZ, _WOBBLE_RATE = (3, 7), math.radians(80)
 
-
-class _Suspicion(NamedTuple):
-    name: str
-    detail: str
-    quaternion: Floats
-    """What the device would have answered."""
-
-
-def frozen(device: Attitudes, host: Attitudes) -> Check | None:
-    """Return a finding if the answers stay the same to the bit while the host's attitude moves on."""
-    rows = device.known & host.known
-    device, host = device[rows], host[rows]
-    if len(device) < 2:
-        return None
-    changed = np.concatenate([[True], (np.diff(device.quaternion, axis=0) != 0).any(axis=1)])
-    since = np.maximum.accumulate(np.where(changed, np.arange(len(device)), 0))
-    # From the second of each run, so that a single step of the host's cannot raise the alarm.
-    moved = np.degrees(host.angle_to(host[np.minimum(since + 1, np.arange(len(device)))]))
-    if moved[worst := np.argmax(moved)] <= _FROZEN_DEG:
-        return None
-    start, end = device.time[since[worst]], device.time[since == since[worst]][-1]
-    detail = f"one answer from {start:.2f} s to {end:.2f} s, while the body turned {moved[worst]:.3g}°"
-    return Check("frozen output", detail, passed=False)
+_CLEAN = 0.12  # a response whose misfit is less has nothing in it but the gyro
+_SAME_SCALE = 0.07
+_USUAL_SCALES = np.array([1 / DEGREE, 2, 2.5, 4, 5, 10, 1e3, 1e6])
+_LATE_SAMPLES, _LATE_S = 1.5, 0.015
+_UNMOVED = math.radians(1.5)
+_MOST_COST, _COST = 2.35, math.radians(10)  # so much closer must a fit be, for each further mistake
+_FITS, _MENDED = math.radians(45), math.radians(5)
+_MOST_TRIALS = 3
 
 
-def diagnose(plan: Plan, device: Attitudes, host: Attitudes) -> Check | None:
-    """Return the plainest mistake that explains the device's answers, if any does."""
-    device, host = device[:_MOST_ROWS], host[:_MOST_ROWS]
+class Diagnosis(NamedTuple):
+    findings: tuple[Check, ...] = ()
+    remark: str = ""
+    """What was seen, where no cause was found."""
 
-    def misfit(quaternion: Floats) -> float:
-        angles = device.angle_to(Attitudes(device.time, quaternion))
-        return float(np.sqrt(np.mean(angles[known] ** 2))) if (known := np.isfinite(angles)).any() else np.inf
 
-    if (disagreement := misfit(host.quaternion)) < _ROUNDING:
-        return None
-    found, to_beat = None, _EXPLAINED * disagreement
-    suspicions = itertools.chain(_of_output(host), _of_axes(plan, len(host)), _of_scale(plan, device, host))
-    for suspicion in suspicions:
-        if (left := misfit(suspicion.quaternion)) < to_beat:
-            found, to_beat = (
-                Check(suspicion.name, suspicion.detail, passed=False),
-                left / _AS_GOOD - _ROUNDING,
-            )
-            if to_beat <= 0:
+class _Wobble(NamedTuple):
+    """How a device follows a wobble, once the scale of its turns has been mended."""
+
+    mistake: Mistake
+    response: Response
+    samples: Samples
+    answers: Answers
+
+
+def diagnose(player: Player, rate_hz: float, pace: Pace, limits: Limits) -> Diagnosis:
+    """Return what mends the device, if anything does. The player learns whether it uses a compass."""
+    restless, player.restless = player.restless, False
+    try:
+        return _Probes(player, rate_hz, pace, limits).diagnose()
+    finally:
+        player.restless = restless
+
+
+class _Probes:
+    def __init__(self, player: Player, rate_hz: float, pace: Pace, limits: Limits) -> None:
+        self._player, self._rate_hz, self._declared = player, rate_hz, player.device.conventions
+        self._pace: Pace = "lock-step" if pace == "real-time" else pace
+        self._limits = Limits(late_percent=max(limits.late_percent, 10), deadline_ms=limits.deadline_ms)
+        self._forms = forms(self._declared)
+        self._none = Mistake(self._forms[0])
+        fixes = {"velocity_rate_hz": 10.0} if player.device.runs_on else {}
+        sensor = Sensor(grade="consumer", gyro_bias_dps=0, **fixes)  # type: ignore[arg-type]
+        self._still = simulate(Rest(), sensor, duration_s=2, rate_hz=rate_hz).replace(settings={})
+
+    def diagnose(self) -> Diagnosis:
+        first = self._wobble(self._none)
+        if len(np.unique(first.answers.fields["quaternion"][first.answers.came], axis=0)) == 1:
+            return Diagnosis((Check("frozen output", "one answer, however the body turns", passed=False),))
+        if not (wobble := self._follow_gyro(first)):
+            return Diagnosis(remark="its answers do not follow its gyro, in any unit or axes")
+        scaled = wobble.mistake
+        # With a wrong step a filter has wrong gains too, and may take for ever to find a pose.
+        if scaled.gyro * scaled.clock != 1 and self._plain(wobble) and self._mends(scaled, (0, 0, 0)):
+            return self._found(scaled)
+        scaled, poses = self._hold_poses(scaled)
+        if poses is None:
+            return Diagnosis(remark="its tilt does not follow its accelerometer")
+        for mistake in self._fitting(wobble._replace(mistake=scaled), poses):
+            for each in _with_and_without_scale(mistake):
+                if each != self._none and self._mends(each, _ELSEWHERE):
+                    return self._found(each)
+            if mistake == self._none:
                 break
-    return found
+        return Diagnosis()
 
+    def _found(self, mistake: Mistake) -> Diagnosis:
+        return Diagnosis(mistake.findings(self._declared, self._rate_hz))
 
-def _of_output(host: Attitudes) -> Iterator[_Suspicion]:
-    q = host.quaternion
-    for signs in list(itertools.product((1, -1), repeat=3))[1:]:
-        detail = f"the quaternion has {_reversed(signs)} reversed"
-        inverse = ": it is from reference to body" if max(signs) < 0 else ""
-        yield _Suspicion("flipped axis", detail + inverse, q * (1, *signs))
-    yield _Suspicion("wrong convention", "the quaternion has its scalar last", np.roll(q, -1, axis=1))
-    yield _Suspicion("wrong convention", "the quaternion is in east-north-up", host.quaternion_enu)
-    known = np.flatnonzero(host.known)
-    for lag in range(1, min(9, len(known))):
-        stale = np.full_like(q, np.nan)
-        stale[known[lag:]] = q[known[:-lag]]
-        yield _Suspicion(
-            "late answer", f"each is the attitude of {lag} sample{'s' * (lag > 1)} before", stale
+    def _play(self, samples: Samples, mistake: Mistake, lead_in_s: float) -> Answers:
+        plan, limits = Plan.make(samples, Faults(), {}), replace(self._limits, lead_in_s=lead_in_s)
+        played = self._player.play(plan, self._pace, limits, mistake.undo, mistake.reading.conventions)
+        if played.plan is not plan or not played.answers.complete:
+            raise played.answers.fault or Fault("late answers", "too many were late or lost")
+        return played.answers
+
+    def _wobble(self, mistake: Mistake) -> _Wobble:
+        """Wobble on the way through several poses: in one, a conjugate would pass for a reversed gyro."""
+        time, path = self._path(_TOUR, rest_s=4, move_s=1.5, hold_s=0)
+        random, most_hz = np.random.default_rng(1), min(_WOBBLE_HZ[1], self._rate_hz / 5)
+        paces = math.tau * random.uniform(most_hz * _WOBBLE_HZ[0] / _WOBBLE_HZ[1], most_hz, (12, 3))
+        waves = np.sin(time[:, None, None] * paces + random.uniform(0, math.tau, paces.shape)) / paces
+        envelope = np.clip(2 * np.minimum(time - 4, time[-1] - time), 0, 1)[:, np.newaxis]
+        wobble = Rotation.from_rotvec(_WOBBLE_RATE * envelope * waves.sum(axis=1) / math.sqrt(len(paces) / 2))
+        samples = moved(self._still, product(path, wobble.as_quat(scalar_first=True)))
+        answers = self._play(samples, mistake, 0)
+        # Every other order or sign of a quaternion turns as one of these two does, but for its axes.
+        likely = self._forms if self._declared.in_angles else self._forms[:2]
+        best = min((_respond(samples, answers, form) for form in likely), key=lambda one: one.misfit)
+        return _Wobble(mistake, best, samples, answers)
+
+    def _follow_gyro(self, first: _Wobble) -> _Wobble | None:
+        """Return the wobble that is followed best, of those with each gross error of scale undone."""
+        gross = [{"gyro": 1 / DEGREE}, {"gyro": DEGREE}, {"gyro": 1e3}, {"clock": 1e3}, {"clock": 1e-3}]
+        gross += [{"gyro": 1e-3}, {"clock": 1e6}, {"clock": 1e-6}]
+        best = self._rescaled(first)
+        for change in [] if self._player.device.runs_on else gross:
+            if best.response.misfit < _CLEAN:
+                break
+            other = self._rescaled(self._wobble(replace(self._none, **change)))  # type: ignore[arg-type]
+            best = other if other.response.misfit < 0.8 * best.response.misfit else best
+        if best.response.misfit > COHERENT:
+            return None
+        late = best.response.lag_s > max(_LATE_S, _LATE_SAMPLES / self._rate_hz)
+        return best._replace(mistake=replace(best.mistake, lag_s=best.response.lag_s * late))
+
+    def _rescaled(self, wobble: _Wobble) -> _Wobble:
+        for _ in range(3):
+            scale = float(np.linalg.norm(wobble.response.matrix)) / math.sqrt(3)
+            smoothed = wobble.response.lag_s > _LATE_S and 0.05 < scale < 1  # which is a delay, and no scale
+            if wobble.response.misfit > COHERENT or abs(scale - 1) < _SAME_SCALE or smoothed:
+                break
+            wobble = self._wobble(replace(wobble.mistake, gyro=_usual(wobble.mistake.gyro * scale)))
+        return wobble
+
+    def _plain(self, wobble: _Wobble) -> bool:
+        """Return whether the answers, read as declared, turn about the right axes."""
+        response = _respond(wobble.samples, wobble.answers, self._forms[0], wobble.response.lag_s)
+        return response.misfit < COHERENT and _nearest(response.matrix) == 0
+
+    def _hold(self, pose: tuple[int, int, int], mistake: Mistake) -> Answers:
+        return self._play(self._at(pose), mistake, LEAD_IN_S)
+
+    def _at(self, pose: tuple[int, int, int]) -> Samples:
+        return moved(self._still, np.tile(_quaternion(np.array(pose)), (round(self._rate_hz) + 2, 1)))
+
+    def _hold_poses(self, mistake: Mistake) -> tuple[Mistake, list[Answers] | None]:
+        """Return the answers in each pose, and the unit in which the device heeds each sensor."""
+
+        def moves(pose: tuple[int, int, int], since: Answers, changed: Mistake) -> Answers | None:
+            answers = self._hold(pose, changed)
+            before, after = (Attitudes(0.0, mean_attitude(each.quaternion())) for each in (since, answers))
+            return answers if after.angle_to(before) > _UNMOVED else None
+
+        first = self._hold(_POSES[0], mistake)
+        second, third = moves(_POSES[1], first, mistake), moves(_POSES[2], first, mistake)
+        for name, units, heeded, pose in (("accel", ACCEL_UNITS, third, 2), ("mag", MAG_UNITS, second, 1)):
+            for factor in () if heeded or getattr(mistake, name) != 1 else units:
+                changed = replace(mistake, **{name: factor})  # type: ignore[arg-type]
+                if moves(_POSES[pose], first, changed):
+                    return self._hold_poses(changed)
+        if third and not second:
+            self._player.uses_compass = False
+        return mistake, [first, second or first, third] if third else None
+
+    def _fitting(self, wobble: _Wobble, poses: list[Answers]) -> Iterator[Mistake]:
+        """Yield the few mistakes that fit the wobble and the poses best, for how plain they are."""
+        expected, compass = self._expected(), self._player.uses_compass
+        accel, mag = np.meshgrid(*[np.arange(len(AXES))] * 2, indexing="ij")
+        fits: list[tuple[float, Mistake]] = []
+        gyros: dict[tuple[str, str, str], Response] = {}
+        for reading in (each for form in self._forms for each in frames(form) if each.cost <= _MOST_COST):
+            how = reading.conventions
+            if (key := (how.answer, how.angle_unit, how.axes)) not in gyros:
+                gyros[key] = _respond(wobble.samples, wobble.answers, reading, wobble.response.lag_s)
+            if gyros[key].misfit > min(1.5 * wobble.response.misfit + 0.05, COHERENT):
+                continue
+            gyro = _nearest(gyros[key].matrix)
+            seen = np.array([mean_attitude(each.quaternion(how)) for each in poses])
+            if not np.isfinite(seen).all():
+                continue
+            dcm = Rotation.from_quat(seen, scalar_first=True).as_matrix()
+            if compass:
+                cosine = (np.einsum("ampij,pij->amp", expected, dcm) - 1) / 2
+            else:
+                cosine = np.einsum("ampj,pj->amp", expected[..., 2, :], dcm[:, 2])
+            misfit = np.arccos(cosine.clip(-1, 1)).max(axis=2)
+            cost = reading.cost + _cost_of_axes(gyro, accel, mag if compass else accel * (accel == gyro))
+            score = np.where((cost <= _MOST_COST) & (misfit < _FITS), misfit + _COST * cost, np.inf)
+            a, m = map(int, np.unravel_index(score.argmin(), score.shape))
+            axes = gyro, a, m if compass else a * (a == gyro)
+            fits.append((score[a, m], replace(wobble.mistake, reading=reading, axes=axes)))
+        fits.sort(key=lambda fit: round(fit[0], 6))
+        yield from (mistake for score, mistake in fits[:_MOST_TRIALS] if score < np.inf)
+
+    def _expected(self) -> Floats:
+        """Return (48, 48, poses, 3, 3): the attitude that gravity and north give, through each two axes."""
+        held = [self._at(pose) for pose in _POSES]
+        force, field = (
+            np.einsum("aij,pj->api", AXES, [getattr(samples, name).mean(axis=0) for samples in held])
+            for name in ("accel", "mag")
         )
+        east = np.cross(-force[:, np.newaxis], field[np.newaxis])
+        down = np.broadcast_to(-force[:, np.newaxis], east.shape)
+        rows = np.stack([np.cross(east, down), east, down], axis=-2)
+        return np.asarray(rows / np.linalg.norm(rows, axis=-1, keepdims=True))
+
+    def _mends(self, mistake: Mistake, start: tuple[int, int, int]) -> bool:
+        """Return whether the device, with a mistake undone, finds a pose and follows a tour from it."""
+        time, path = self._path((start, *_TOUR[1:]), rest_s=3, move_s=1, hold_s=1.5)
+        answers = self._play(moved(self._still, path), mistake, LEAD_IN_S)
+        device = Attitudes(time - mistake.lag_s, answers.quaternion(mistake.reading.conventions))
+        device = device[answers.came & (time >= 2 + mistake.lag_s)]
+        if not len(device) or not device.known.all():
+            return False
+        truth = Attitudes(time, path).at(device.time)
+        heading = device.heading_from(truth)
+        drift = np.angle(np.exp(1j * (heading - heading[0])))
+        apart = (
+            device.angle_to(truth) if self._player.uses_compass else np.hypot(device.tilt_to(truth), drift)
+        )
+        return bool(apart.max() < _MENDED)
+
+    def _path(
+        self, poses: tuple[tuple[int, int, int], ...], rest_s: float, move_s: float, hold_s: float
+    ) -> tuple[Floats, Floats]:
+        """Return times, and attitudes that ease from each pose to the next."""
+        time = (
+            np.arange(round((rest_s + (len(poses) - 1) * (move_s + hold_s)) * self._rate_hz)) / self._rate_hz
+        )
+        starts = rest_s + (move_s + hold_s) * np.arange(len(poses) - 1)
+        shares = (1 - np.cos(np.pi * np.clip((time[:, np.newaxis] - starts) / move_s, 0, 1))) / 2
+        return time, _quaternion(poses[0] + shares @ np.diff(poses, axis=0))
 
 
-def _of_axes(plan: Plan, rows: int) -> Iterator[_Suspicion]:
-    present = [name for name in _SENSORS if getattr(plan.samples, name) is not None]
-    groups = {_SENSORS[name]: [name] for name in present} | {"every sensor": present}
-    all_signs = sorted(itertools.product((1, -1), repeat=3), key=sum, reverse=True)
-    mountings = list(itertools.product(itertools.permutations(range(3)), all_signs))[1:]
-    for (order, signs), (who, names) in itertools.product(mountings, groups.items()):
-        matrix = np.eye(3)[list(order)] * np.reshape(signs, (3, 1))
-        quaternion = plan.expected(rows, partial(_through, matrix, names)).quaternion
-        if order == (0, 1, 2):
-            yield _Suspicion("flipped axis", f"{who} has {_reversed(signs)} reversed", quaternion)
-        else:
-            taken = ", ".join("−" * (sign < 0) + "xyz"[axis] for axis, sign in zip(order, signs, strict=True))
-            yield _Suspicion("swapped axes", f"{who} has {taken} in place of x, y, z", quaternion)
+def _respond(samples: Samples, answers: Answers, reading: Reading, lag_s: float | None = None) -> Response:
+    assert samples.reference is not None
+    moving = samples.time >= 3.5
+    quaternion = answers.quaternion(reading.conventions)[moving]
+    return respond(samples.time[moving], samples.reference.quaternion[moving], quaternion, lag_s)
 
 
-def _of_scale(plan: Plan, device: Attitudes, host: Attitudes) -> Iterator[_Suspicion]:
-    rows = device.known & host.known
-
-    def scaled(name: str, gains: Floats) -> Floats:
-        return plan.expected(len(host), partial(_through, np.eye(3) * gains, [name])).quaternion
-
-    def fitted(name: str, guess: Floats) -> Floats:
-        def residuals(gains: Floats) -> Floats:
-            return _turns(device.quaternion[rows], scaled(name, gains)[rows]).ravel()
-
-        return np.asarray(least_squares(residuals, guess, max_nfev=20).x)
-
-    def suspicion(name: str, gains: Floats) -> _Suspicion:
-        factors = ", ".join(f"{gain:.4g}" for gain in gains) + (" in x, y, z" if len(gains) > 1 else "")
-        return _Suspicion("wrong scale", f"{_SENSORS[name]} is multiplied by {factors}", scaled(name, gains))
-
-    if rows.sum() < 3:
-        return
-    ours, theirs = (each[rows][1:].angle_to(each[rows][:-1]) for each in (host, device))
-    brisk = ours > np.quantile(ours, 0.75)
-    guess = np.median(theirs[brisk] / ours[brisk]) if brisk.any() else 1.0
-    yield suspicion("gyro", common := fitted("gyro", np.array([guess])))
-    if plan.samples.accel is not None:
-        for gain in (1 / STANDARD_GRAVITY, STANDARD_GRAVITY, 0.5, 2.0):
-            yield suspicion("accel", np.array([gain]))
-    yield suspicion("gyro", fitted("gyro", np.repeat(common, 3)))
-    if plan.samples.accel is not None:
-        yield suspicion("accel", fitted("accel", np.ones(3)))
+def _quaternion(angles_deg: Floats) -> Floats:
+    return Rotation.from_euler("ZYX", angles_deg, degrees=True).as_quat(scalar_first=True)
 
 
-def _turns(start: Floats, end: Floats) -> Floats:
-    """Return (n, 3): the sine of half the shorter turn between quaternions, along its axis."""
-    turn = product(conjugate(start), end)
-    return np.where(turn[:, :1] < 0, -turn[:, 1:], turn[:, 1:])
+def _nearest(matrix: Floats) -> int:
+    return int(np.einsum("aij,ij->a", AXES, matrix).argmax())
 
 
-def _through(matrix: Floats, names: list[str], samples: Samples) -> Samples:
-    with np.errstate(invalid="ignore"):
-        return samples.replace(**{name: getattr(samples, name) @ matrix.T for name in names})
+def _usual(scale: float) -> float:
+    """Return the factor of a usual mistake if this is near one, or else two digits of it."""
+    if abs(scale - 1) < _SAME_SCALE:
+        return 1.0
+    usual = np.concatenate([_USUAL_SCALES, [DEGREE], 1 / _USUAL_SCALES[1:]])
+    nearest = float(usual[np.abs(np.log(usual / scale)).argmin()])
+    return nearest if abs(scale / nearest - 1) < _SAME_SCALE else float(f"{scale:.3g}")
 
 
-def _reversed(signs: tuple[int, ...]) -> str:
-    return " and ".join(axis for axis, sign in zip("xyz", signs, strict=True) if sign < 0)
+def _with_and_without_scale(mistake: Mistake) -> list[Mistake]:
+    """Large gains, pulling against a wrong sensor, can pass for a small error of scale."""
+    doubtful = 0.6 < mistake.gyro < 1.6 and mistake.gyro != 1
+    return [replace(mistake, gyro=1.0)] * doubtful + [mistake]
+
+
+def _cost_of_axes(gyro: int, accel: Any, mag: Any) -> Floats:
+    """One for each different mistake, and a half more where two sensors have it and the third has not."""
+    different = (
+        (gyro != 0)
+        + ((accel != 0) & (accel != gyro)).astype(int)
+        + ((mag != 0) & (mag != gyro) & (mag != accel))
+    )
+    wrong = (gyro != 0) + (accel != 0).astype(int) + (mag != 0)
+    return np.asarray(different + 0.5 * ((wrong == 2) & (different == 1)))

@@ -1,55 +1,72 @@
-"""Holding a device's answers against the limits, the host's result and truth."""
+"""Holding a device's answers against the limits, truth and, for a port of our core, the host's result."""
 
 import math
 from collections.abc import Iterator
 
 import numpy as np
 
-from strapdown._support.arrays import Bools, Floats
+from strapdown._support.arrays import Bools, Flags, Floats
 from strapdown.attitudes import Attitudes
-from strapdown.hil.diagnosis import diagnose, frozen
-from strapdown.hil.injection import Answers
+from strapdown.hil.devices.base import Answers, Core
 from strapdown.hil.plan import Plan
-from strapdown.hil.result import Check, Result, at_most, figure
+from strapdown.hil.port_diagnosis import diagnose, frozen
+from strapdown.hil.response import COHERENT, respond
+from strapdown.hil.result import Check, Errors, Result, at_most, figure
 from strapdown.hil.scenario import Limits
 from strapdown.outputs.scoring import Score
-from strapdown.protocols.native_frames import ATTITUDE
 from strapdown.samples import Samples
 from strapdown.status import Status
 
+OF_ATTITUDE = (
+    *("against truth", "tilt against truth", "RMS against truth", "tilt RMS against truth"),
+    *("against host", "delay", "malformed answer"),
+)
+"""The checks whose failure may have a cause that a diagnosis finds."""
+
 _UNIT_WITHIN = 0.01
+_BETWEEN_RELEASES_DEG = 5.0
 
 
-def judge(plan: Plan, answers: Answers, limits: Limits) -> Result:
+def judge(plan: Plan, answers: Answers, limits: Limits, core: Core | None, uses_compass: bool) -> Result:
     """Return the result of an injection, as far as it got."""
     checks = [Check(fault.name, fault.detail, passed=False)] if (fault := answers.fault) else []
     if not (sent := answers.rows_sent):
         return Result(checks=tuple(checks))
-    fields = np.frombuffer(answers.payloads, ATTITUDE)[:sent]
-    latency_s, host = answers.latency_s[:sent], plan.expected(sent)
+    fields, latency_s, host = answers.fields[:sent], answers.latency_s[:sent], plan.expected(sent)
     with np.errstate(invalid="ignore"):  # a device may send any bits at all
         device = Attitudes(
             host.time,
-            fields["quaternion"],
+            (answers.quaternion(unit_within=_UNIT_WITHIN) if core else answers.quaternion())[:sent],
             fields["status"],
             heading_sigma_deg=np.degrees(fields["heading_sigma"], dtype=float),
             tilt_sigma_deg=np.degrees(fields["tilt_sigma"], dtype=float),
             gyro_bias=fields["gyro_bias"],
         )
-    sound = np.abs(np.linalg.norm(device.quaternion, axis=1) - 1) < _UNIT_WITHIN
-    device.quaternion[~sound] = np.nan
-    compute_s = np.where(sound, fields["compute_ns"] / 1e9, np.nan)
-    samples = _with_truth(plan, device, host, limits.settle_s)
+    compute_s = np.where(device.known, fields["compute_ns"] / 1e9, np.nan)
+    # A device cannot excuse itself by its own status.
+    status = host.status if core else _status_of_any(plan, host, uses_compass)
+    samples = _with_truth(plan, device, status, limits.settle_s)
 
-    checks += _against_host(plan, device, host, limits, answered=np.isfinite(latency_s))
-    if sent == len(plan.samples):
+    settled = plan.age_s()[:sent] >= limits.settle_s
+    due = np.isfinite(latency_s) & host.known if core else answers.came[:sent] & settled
+    if (invalid := np.flatnonzero(due & ~device.known)).size:
+        detail = f"{invalid.size:,} hold no unit quaternion, the first at {host.time[invalid[0]]:.2f} s"
+        checks.append(Check("malformed answer", detail, passed=False))
+    if core == "same" or (core and plan.settings.gyro_only):
+        checks += _against_host(plan, device, host, limits)
+    elif core or samples.reference is None:
+        checks += _beside_host(device, host, settled, limits if core else None)
+    if whole := sent == len(plan.samples):
         checks += _against_truth(device, samples, limits)
-        checks += (_raised(device, flag) for flag in limits.flags)
+        checks += _delay(device, plan, limits)
+        checks += (_raised(device, flag) for flag in limits.flags if core)
     checks += _timing(latency_s, compute_s, answers, limits, int(plan.delivered.sum()))
-    if sent < len(plan.samples):
+    if not whole:
         checks.append(
             Check("stopped early", f"after {sent:,} of {len(plan.samples):,} samples", passed=False)
         )
+    if answers.warning:
+        checks.append(Check("warning", answers.warning))
     return Result(
         checks=tuple(checks),
         samples=samples,
@@ -58,15 +75,17 @@ def judge(plan: Plan, answers: Answers, limits: Limits) -> Result:
         latency_s=latency_s,
         compute_s=compute_s,
         deadline_s=answers.deadline_s if math.isfinite(answers.deadline_s) else None,
+        errors=_errors(device, samples) if whole else None,
+        host_errors=_errors(host, _with_truth(plan, host, host.status, limits.settle_s)) if whole else None,
     )
 
 
-def _against_host(
-    plan: Plan, device: Attitudes, host: Attitudes, limits: Limits, answered: Bools
-) -> Iterator[Check]:
-    if (invalid := np.flatnonzero(answered & host.known & ~device.known)).size:
-        detail = f"{invalid.size:,} hold no unit quaternion, the first at {host.time[invalid[0]]:.2f} s"
-        yield Check("malformed answer", detail, passed=False)
+def _status_of_any(plan: Plan, host: Attitudes, uses_compass: bool) -> Flags:
+    from_north = uses_compass and plan.samples.mag is not None and not plan.settings.no_mag
+    return np.full(len(host), Status.HEADING_REFERENCED if from_north else 0, np.uint16)
+
+
+def _against_host(plan: Plan, device: Attitudes, host: Attitudes, limits: Limits) -> Iterator[Check]:
     if not (device.known & host.known).any():
         return
     agreement = _largest("against host", device.angle_to(host), device.time, limits.host_deg)
@@ -75,22 +94,63 @@ def _against_host(
     yield agreement
 
 
+def _beside_host(
+    device: Attitudes, host: Attitudes, settled: Bools, limits: Limits | None
+) -> Iterator[Check]:
+    """Two filters agree only roughly, and in heading only if both have it from north."""
+    rows = settled & device.known & host.known & ((device.status | host.status) & Status.ALIGNING == 0)
+    if rows.any():
+        from_north = device.status & host.status & Status.HEADING_REFERENCED != 0
+        rms = _rms_deg(np.where(from_north, device.angle_to(host), device.tilt_to(host))[rows])
+        limit = max(limits.host_deg, _BETWEEN_RELEASES_DEG) if limits else None
+        why = "its filter is another release's" if limits else "there is no truth to judge it by"
+        yield at_most("against host", rms, limit, "°", f" RMS; {why}")
+
+
 def _against_truth(device: Attitudes, samples: Samples, limits: Limits) -> Iterator[Check]:
     truth, rows = samples.reference, samples.scored
-    for name, between, limit in (
-        ("against truth", Attitudes.angle_to, limits.truth_deg),
-        ("tilt against truth", Attitudes.tilt_to, limits.tilt_deg),
+    for kind, between, largest, rms in (
+        ("", Attitudes.angle_to, limits.truth_deg, limits.rms_deg),
+        ("tilt ", Attitudes.tilt_to, limits.tilt_deg, limits.tilt_rms_deg),
     ):
         if truth is not None and rows is not None and rows.any():
-            yield _largest(name, between(device, truth)[rows], device.time[rows], limit)
-        elif limit is not None:
-            yield Check(name, "no settled answer has a truth to compare with", passed=False)
+            angles = between(device, truth)[rows]
+            yield _largest(f"{kind}against truth", angles, device.time[rows], largest)
+            if rms is not None:
+                yield at_most(f"{kind}RMS against truth", _rms_deg(angles), rms, "°")
+        elif largest is not None or rms is not None:
+            yield Check(f"{kind}against truth", "no settled answer has a truth to compare with", passed=False)
+
+
+def _errors(attitudes: Attitudes, samples: Samples) -> Errors | None:
+    truth, rows = samples.reference, samples.scored
+    if truth is None or rows is None or not rows.any():
+        return None
+    total, tilt = attitudes.angle_to(truth)[rows], attitudes.tilt_to(truth)[rows]
+    return Errors(_rms_deg(total), _rms_deg(tilt), math.degrees(total.max()))
+
+
+def _delay(device: Attitudes, plan: Plan, limits: Limits) -> Iterator[Check]:
+    if limits.delay_ms is None:
+        return
+    truth = plan.samples.reference
+    response = truth and respond(device.time, truth.quaternion, device.quaternion)
+    if response and response.misfit < COHERENT:
+        # A sample's own interval cannot be told from a delay, nor can the wait for one that is under way.
+        limit_ms = max(limits.delay_ms, round(1500 * plan.period_s, 1))
+        yield at_most("delay", round(1e3 * response.lag_s, 1) + 0.0, limit_ms, " ms")
+    else:
+        yield Check("against truth", "the answers do not follow the body's turns", passed=False)
+
+
+def _rms_deg(angles: Floats) -> float:
+    return math.degrees(math.sqrt(np.nanmean(angles**2)))
 
 
 def _largest(name: str, angles: Floats, time: Floats, limit_deg: float | None) -> Check:
-    degrees = np.degrees(angles)
-    worst, rms = np.nanargmax(degrees), math.sqrt(np.nanmean(degrees**2))
-    return at_most(name, degrees[worst], limit_deg, "°", f" at {time[worst]:.2f} s; RMS {figure(rms)}°")
+    worst = np.nanargmax(angles)
+    remark = f" at {time[worst]:.2f} s; RMS {figure(_rms_deg(angles))}°"
+    return at_most(name, math.degrees(angles[worst]), limit_deg, "°", remark)
 
 
 def _raised(device: Attitudes, flag: str) -> Check:
@@ -102,9 +162,8 @@ def _timing(
     latency_s: Floats, compute_s: Floats, answers: Answers, limits: Limits, planned: int
 ) -> Iterator[Check]:
     latency_ms = 1e3 * latency_s[np.isfinite(latency_s)]
-    yield at_most(
-        "lost answers", answers.lost, limits.lost_answers, "", f" of {latency_ms.size + answers.lost:,}"
-    )
+    if awaited := latency_ms.size + answers.lost:
+        yield at_most("lost answers", answers.lost, limits.lost_answers, "", f" of {awaited:,}")
     if latency_ms.size and math.isfinite(deadline_ms := 1e3 * answers.deadline_s):
         median, high, longest = np.quantile(latency_ms, [0.5, 0.99, 1])
         remark = f" median; 99 % {figure(high)} ms; longest {figure(longest)} ms"
@@ -117,14 +176,14 @@ def _timing(
         yield at_most("compute time", longest, limits.compute_us, " µs", f" longest; mean {figure(mean)} µs")
 
 
-def _with_truth(plan: Plan, device: Attitudes, host: Attitudes, settle_s: float) -> Samples:
+def _with_truth(plan: Plan, device: Attitudes, status: Flags, settle_s: float) -> Samples:
     """Return the samples sent, with truth as `Score` compares it and the rows at which it does."""
     samples = plan.samples[: len(device)]
     if samples.reference is None:
         return samples
     scored = device.known & (plan.age_s()[: len(device)] >= settle_s)
     samples = samples.replace(scored=scored if samples.scored is None else scored & samples.scored)
-    answers = Attitudes(device.time, device.quaternion, host.status)  # a device cannot excuse itself
+    answers = Attitudes(device.time, device.quaternion, status)
     parts = [errors for rows, _ in plan.stretches() if (errors := Score().add(samples[rows], answers[rows]))]
     return samples.replace(
         reference=Attitudes(device.time, np.concatenate([part.reference.quaternion for part in parts])),

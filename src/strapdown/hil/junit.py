@@ -9,7 +9,9 @@ from strapdown.hil.result import Result
 
 
 def write_junit(path: AnyPath, results: Iterable[Result]) -> None:
-    """Write the file. Every figure, with or without a limit, is also in its suite's output."""
+    """Write the file. Every figure, with or without a limit, is in its suite's output,
+    and the device's console in its error output.
+    """
     root = ElementTree.Element("testsuites", name="strapdown hil")
     root.extend(_suite(result) for result in results)
     for total in ("tests", "failures", "errors"):
@@ -26,6 +28,9 @@ def _suite(result: Result) -> ElementTree.Element:
     suite.attrib |= {key: str(count) for key, count in counts.items()}
     properties = ElementTree.SubElement(suite, "properties")
     ElementTree.SubElement(properties, "property", name="device", value=printable(result.device))
+    for whose, errors in (("", result.errors), ("strapdown_", result.host_errors)):
+        for key, value in errors._asdict().items() if errors else ():
+            ElementTree.SubElement(properties, "property", name=whose + key, value=f"{value:.4g}")
     for check in judged:
         case = ElementTree.SubElement(suite, "testcase", classname=f"hil.{name}", name=check.name)
         case.set("time", f"{result.duration_s / len(judged):.3f}")
@@ -33,4 +38,6 @@ def _suite(result: Result) -> ElementTree.Element:
             text = printable(str(check))
             ElementTree.SubElement(case, "failure", message=text, type=check.name).text = text
     ElementTree.SubElement(suite, "system-out").text = "\n".join(printable(str(c)) for c in result.checks)
+    if result.console:
+        ElementTree.SubElement(suite, "system-err").text = "\n".join(result.console)
     return suite

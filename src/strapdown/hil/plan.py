@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import asdict, dataclass, replace
+from functools import cached_property
 from itertools import pairwise
 from typing import Any, Self
 
@@ -13,9 +14,12 @@ from strapdown.errors import InputError
 from strapdown.estimator.settings import Settings
 from strapdown.estimator.whole_log import estimate_quietly
 from strapdown.hil.scenario import Faults
-from strapdown.protocols.native_frames import SAMPLE_FLAGS, nanoseconds
-from strapdown.samples import VECTORS, Samples
+from strapdown.protocols.native_frames import AIDING_FLAGS, SAMPLE_FLAGS, nanoseconds
+from strapdown.samples import SCALARS, VECTORS, Samples
 from strapdown.status import Status
+
+_SENT_FLAGS = SAMPLE_FLAGS | AIDING_FLAGS
+_LONGEST_PAUSE_S = 2.0  # a longer gap in a log is not sat out
 
 
 @dataclass(frozen=True)
@@ -35,9 +39,7 @@ class Plan:
     @classmethod
     def make(cls, samples: Samples, faults: Faults, keywords: Mapping[str, Any]) -> Self:
         """Return the plan. The keywords win over the settings that the samples bring."""
-        settings = Settings.from_keywords({**samples.settings, **keywords, "gyro_kind": samples.gyro_kind})
-        if settings.smooth or settings.gyrocompass_s is not None:
-            raise InputError("a device answers sample by sample, so it can neither smooth nor --gyrocompass")
+        settings = cls.settings_for({**samples.settings, **keywords, "gyro_kind": samples.gyro_kind})
         samples = samples[np.isfinite(samples.time)]
         if not len(samples):
             raise InputError("there are no samples to inject")
@@ -50,8 +52,8 @@ class Plan:
         starts = _starts(time, faults)
         lost[starts] = corrupted[starts] = False
         delivered = ~(lost | corrupted)
-        flags = np.zeros(len(time), np.uint16) if samples.flags is None else samples.flags & SAMPLE_FLAGS
-        rounded = {name: _single(getattr(samples, name)) for name in VECTORS}
+        flags = np.zeros(len(time), np.uint16) if samples.flags is None else samples.flags & _SENT_FLAGS
+        rounded = {name: _single(getattr(samples, name)) for name in (*VECTORS, *SCALARS)}
         return cls(
             samples.replace(time=time, flags=flags, settings={}, **rounded),
             [stamp + uptime_ns for stamp in stamps],
@@ -62,10 +64,36 @@ class Plan:
             faults.seed,
         )
 
+    @staticmethod
+    def settings_for(keywords: Mapping[str, Any]) -> Settings:
+        """Return the settings, unless no device could have them."""
+        settings = Settings.from_keywords(keywords)
+        if settings.smooth or settings.gyrocompass_s is not None:
+            raise InputError("a device answers sample by sample, so it can neither smooth nor --gyrocompass")
+        return settings
+
     def stretches(self) -> Iterator[tuple[slice, Settings]]:
         """Yield the rows between resets. A starting attitude holds only for the first."""
         for start, stop in pairwise([*self.starts, len(self.samples)]):
             yield slice(start, stop), replace(self.settings, initial_deg=None) if start else self.settings
+
+    @cached_property
+    def period_s(self) -> float:
+        """The usual step between samples; 0 if there is none."""
+        steps = np.diff(self.samples.time)
+        return float(np.median(steps[steps > 0])) if (steps > 0).any() else 0.0
+
+    def clock_s(self) -> Floats:
+        """Return (n,): each sample's time as the device is told it."""
+        return np.asarray(np.divide(self.time_ns, 1e9))
+
+    def due_s(self) -> Floats:
+        """Return (n,): when each sample goes out in real time."""
+        return np.cumsum(np.clip(np.diff(self.samples.time, prepend=0), 0, _LONGEST_PAUSE_S))
+
+    def starting_at(self, time_ns: int) -> Self:
+        """Return the plan with its clock shifted."""
+        return replace(self, time_ns=[stamp - self.time_ns[0] + time_ns for stamp in self.time_ns])
 
     def age_s(self) -> Floats:
         """Return (n,): how long the estimator has been running at each row."""

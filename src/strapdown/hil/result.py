@@ -1,7 +1,7 @@
 """What the rig found."""
 
 from dataclasses import dataclass
-from typing import Self
+from typing import NamedTuple, Self
 
 from strapdown._support.arrays import Floats
 from strapdown.attitudes import Attitudes
@@ -38,6 +38,14 @@ def figure(value: float) -> str:
     return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
 
 
+class Errors(NamedTuple):
+    """From truth, in degrees, over the rows that are judged."""
+
+    rms_deg: float
+    tilt_rms_deg: float
+    largest_deg: float
+
+
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Result:
     """One test's checks, and the data behind them, row for row. Each array is None if there is none."""
@@ -58,6 +66,12 @@ class Result:
     compute_s: Floats | None = None
     """What each update took by the device's own clock."""
     deadline_s: float | None = None
+    errors: Errors | None = None
+    """The device's."""
+    host_errors: Errors | None = None
+    """strapdown's own, on the same samples."""
+    console: tuple[str, ...] = ()
+    """What the device and the bench's commands printed."""
 
     @property
     def failures(self) -> tuple[Check, ...]:

@@ -1,32 +1,42 @@
-"""The rig: it knows a serial port, and nothing of what is behind it."""
+"""The rig: it knows a port, and learns what is behind it."""
 
-import contextlib
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Annotated, Any, NamedTuple, Self
+from typing import Annotated, Any, Literal, Self, TypeAlias
 
 from strapdown._support.checked import Range, checked
 from strapdown._support.files import AnyPath
 from strapdown._support.report import Report
-from strapdown.errors import sort_keywords
-from strapdown.estimator.settings import Settings
-from strapdown.hil.conversation import SILENT, Conversation, Fault
-from strapdown.hil.injection import MOST_TIME_OUTS, Pace, inject
-from strapdown.hil.judging import judge
-from strapdown.hil.plan import Plan
+from strapdown.errors import InputError, sort_keywords
+from strapdown.hil.bench import run_command
+from strapdown.hil.conventions import Conventions
+from strapdown.hil.devices.base import Console, Device, Fault, Pace
+from strapdown.hil.devices.exchange import MOST_TIME_OUTS
+from strapdown.hil.devices.function import FunctionDevice
+from strapdown.hil.devices.mavlink import MavlinkDevice
+from strapdown.hil.devices.native import NativeDevice
+from strapdown.hil.devices.text import TextDevice
+from strapdown.hil.diagnosis import Diagnosis, diagnose
+from strapdown.hil.jobs import Injecting, Job, Watching, Work, prepare, remarks_of, suite_for
+from strapdown.hil.judging import OF_ATTITUDE, judge
+from strapdown.hil.playing import Played, Player
 from strapdown.hil.result import Check, Result
-from strapdown.hil.scenario import Faults, Limits, SensorTest, load_test
+from strapdown.hil.scenario import Faults, Injection, Limits
 from strapdown.hil.sensor_tests import run_sensor_test
-from strapdown.intake.options import InputOptions
-from strapdown.link.device import Device, PortOptions
-from strapdown.logs import open_log
+from strapdown.link.device import Device as Sensor
+from strapdown.link.device import PortOptions
 from strapdown.samples import Samples
+
+Protocol: TypeAlias = Literal["strapdown", "text", "mavlink"]
+
+_NO_COMPASS = "its heading does not follow the magnetometer, so it is judged by its drift"
+_NOT_FOUND = "the rig found no one mistake of unit, frame, axis, sign, order, step or delay that mends it"
 
 
 class Rig:
-    """Runs tests on the device at a port. Use it in a `with` block, or call `close`.
+    """Runs tests on a device. Use it in a `with` block, or call `close`.
 
     A device that fails, or is silent, gives a `Result` that says so. Only a port that cannot be opened
     or a scenario that cannot be read raises an error.
@@ -34,31 +44,74 @@ class Rig:
     Parameters
     ----------
     port
-        A device path or pyserial URL.
+        A device path, a pyserial URL, or udpin:, udpout:, tcpin: or tcp: and an address. Or a filter in
+        Python: `update(t, gyro, accel, mag)` that returns a quaternion, or a class or function of no
+        arguments that makes a fresh one for each test.
+    protocol
+        "strapdown", "text" or "mavlink".
     baud
         Found by trial if not given.
     timeout_s
         How long an answer may take before it counts as lost. Three in a row are a silent device.
+    telemetry
+        The second link of PX4's SITL, on which it reports its attitude.
+    own_filter
+        Judge a port of our core by truth alone, as any other filter is.
+    settle_s
+        The least time at rest before each test; for an autopilot, before the first, and 20 s if not given.
+    before, reset
+        A line of the shell, or a callable. One runs before the port is first opened. The other restarts
+        the device, before each test and wherever a scenario resets it.
     prompt
         Shows the operator what to do, in a test that needs hands.
     progress
         Is told the share of the running test that is done, from 0 to 1.
+    conventions
+        Of a text device or a Python filter: `time_unit`, `gyro_unit`, `accel_unit`, `mag_unit`, `axes`,
+        `gyro_axes`, `mag_axes`, `frame`, `answer` and `angle_unit`.
     """
 
     def __init__(
         self,
-        port: AnyPath,
+        port: AnyPath | Callable[..., Any],
         *,
+        protocol: Protocol = "strapdown",
         baud: int | None = None,
         timeout_s: float = 2.0,
+        telemetry: str | None = None,
+        own_filter: bool = False,
+        settle_s: float | None = None,
+        before: str | Callable[[], object] | None = None,
+        reset: str | Callable[[], object] | None = None,
         prompt: Callable[[str], object] = print,
         progress: Callable[[float], object] = lambda share: None,
+        **conventions: str,
     ) -> None:
-        self.port = str(port)
         self._baud = checked("--baud", baud, Annotated[int, Range(1)] | None)
         self._timeout_s = checked("--timeout", timeout_s, Annotated[float, Range(0.001, 3600)])
-        self._prompt, self._progress = prompt, progress
-        self._device: Conversation | None = None
+        self._prompt, self._progress, self._console = prompt, progress, Console()
+        protocol = checked("--protocol", protocol, Protocol)
+        declared = Conventions(**sort_keywords(conventions, Conventions)[0])
+        if conventions and protocol != "text" and not callable(port):
+            raise InputError(f"{', '.join(conventions)}: the {protocol} protocol has its own conventions")
+        if telemetry and protocol != "mavlink":
+            raise InputError("telemetry is a second link of MAVLink; give protocol='mavlink'")
+        line = self._baud, self._timeout_s
+        self._device: Device
+        if callable(port):
+            self._device = FunctionDevice(port, self._timeout_s, declared, self._console)
+        elif protocol == "text":
+            self._device = TextDevice(str(port), *line, declared, self._console)
+        elif protocol == "mavlink":
+            self._device = MavlinkDevice(str(port), telemetry, *line, self._console)
+        else:
+            self._device = NativeDevice(str(port), *line, self._console, own_filter=own_filter)
+        self.port = self._device.name if callable(port) else str(port)
+        self._before, self._device.cycle = self._command("--before", before), self._command("--reset", reset)
+        settle_s = checked("--settle", settle_s, Annotated[float, Range(0, 3600)] | None)
+        self._player = Player(self._device, progress, settle_s)
+        self._connected = False
+        self._diagnoses: dict[float, Diagnosis] = {}
 
     def __enter__(self) -> Self:
         return self
@@ -66,12 +119,25 @@ class Rig:
     def __exit__(self, *_: object) -> None:
         self.close()
 
-    def run(self, scenario: AnyPath, *, pace: Pace = "lock-step", **keywords: Any) -> Result:
+    def run(
+        self,
+        scenario: AnyPath,
+        *,
+        pace: Pace = "lock-step",
+        limits: Mapping[str, Any] | None = None,
+        **keywords: Any,
+    ) -> Result:
         """Run a built-in scenario, a TOML file or a recorded log.
 
-        The keywords are those of `estimate`, which win over the scenario's, and those of `read`.
+        `limits` holds fields of `Limits`. They and the keywords of `estimate` win over the scenario's;
+        the other keywords are those of `read`.
         """
-        return self._run(prepare(scenario, pace, keywords))
+        return self._run(prepare(scenario, pace, keywords, limits))
+
+    def suite(self, *, scorecard: bool = False, **keywords: Any) -> list[Result]:
+        """Run the default tests for this device, and then perhaps the scorecard. The keywords are `run`'s."""
+        pace, limits = keywords.pop("pace", "lock-step"), keywords.pop("limits", None)
+        return list(run_suite(self, scorecard, lambda name: prepare(name, pace, keywords, limits)))
 
     def inject(
         self,
@@ -83,113 +149,156 @@ class Rig:
         name: str = "samples",
         **settings: Any,
     ) -> Result:
-        """Send samples, and compare the answers with the host's and with the samples' `reference`.
+        """Send samples, and compare the answers with the samples' `reference` and, for a port, the host's.
 
         In "lock-step" each sample waits for the answer before; in "real-time" it goes out at its own
         time; in a "batch" as many are under way as the device can hold, and latency is not judged.
         The other keywords are those of `estimate`.
         """
-        plan = Plan.make(samples, faults or Faults(), settings)
-        return self._run(Job(name, _Injecting(plan, checked("--pace", pace, Pace), limits or Limits())))
+        test = Injection(source=Path(name), faults=faults or Faults(), limits=limits or Limits()), settings
+        job = Injecting(name, checked("--pace", pace, Pace), test, test, samples)
+        job.for_device(None)
+        return self._run(job)
 
     def close(self) -> None:
-        """Make the device a sensor again, and close the port. The next test opens it anew."""
-        if device := self._device:
-            self._device = None
-            with contextlib.closing(device), contextlib.suppress(Fault):
-                device.stream()
+        """Leave the device as it was found, and close the port. The next test opens it anew."""
+        if self._connected:
+            self._connected = False
+            self._device.release()
 
-    def _run(self, job: "Job") -> Result:
+    def _command(self, flag: str, command: str | Callable[[], object] | None) -> Callable[[], object] | None:
+        if isinstance(command, str):
+            return lambda: run_command(flag, command, self._console)
+        return command
+
+    def _set_up(self) -> bool:
+        """Run the command that comes before all, and return whether that was just now."""
+        if before := self._before:
+            before()
+            self._before = None
+        return before is not None
+
+    def _connect(self) -> None:
+        if not self._connected:
+            self._device.connect(returning=self._set_up())
+            self._connected = True
+            self._player.restarted()
+
+    def _drop(self) -> None:
+        """Close a link that may be out of step, so that the next test begins with a greeting."""
+        if self._connected:
+            self._connected = False
+            self._device.disconnect()
+
+    def _run(self, job: Job) -> Result:
         start = time.monotonic()
         try:
-            result = self._watch(job.work) if isinstance(job.work, _Watching) else self._inject(job.work)
+            result = self._watch(job) if isinstance(job, Watching) else self._inject(job)
         except Fault as fault:
-            result = Result(checks=(Check(fault.name, fault.detail, passed=False),))
-        return replace(result, name=job.name, duration_s=time.monotonic() - start)
+            if fault.name != "not run":
+                self._drop()
+            result = _failure(fault)
+        duration_s = time.monotonic() - start
+        return replace(result, name=job.name, duration_s=duration_s, console=self._console.take())
 
-    def _inject(self, work: "_Injecting") -> Result:
-        device = self._device = self._device or Conversation(self.port, self._baud, self._timeout_s)
-        answers = inject(device, work.plan, work.pace, work.limits, self._progress)
-        if answers.fault and answers.fault.name == SILENT:
-            self._device = None
-            device.close()
-        result = judge(work.plan, answers, work.limits)
-        return replace(result, device=device.info.name, checks=(*result.checks, *work.remarks))
+    def _inject(self, job: Injecting) -> Result:
+        device = self._device
+        if device.cycle and not self._connected and not isinstance(device, FunctionDevice):
+            self._set_up()
+            device.cycle()
+            device.connect(returning=True)
+            self._connected = True
+        elif device.cycle:
+            self._connect()
+            device.reset()
+        if device.cycle:
+            self._player.restarted()
+        self._connect()
+        work = job.for_device(device)
+        if device.core and self._player.settle_s:
+            unused = Check("warning", "--settle does not apply to a port of our core, and is ignored")
+            work = work._replace(remarks=(*work.remarks, unused))
+        played = self._player.play(work.plan, job.pace, work.limits)
+        result = self._judge(played, work)
+        if not played.answers.complete or played.plan is not work.plan:
+            if not isinstance(device, NativeDevice) or played.answers.lost or played.answers.fault:
+                self._drop()
+        elif (
+            device.core != "same"
+            and (failed := result.failures)
+            and all(c.name in OF_ATTITUDE for c in failed)
+        ):
+            result = self._explain(played, work, job.pace)
+        return replace(result, device=device.name, checks=(*result.checks, *work.remarks))
 
-    def _watch(self, work: "_Watching") -> Result:
+    def _judge(self, played: Played, work: Work) -> Result:
+        limits, uses_compass = work.limits, self._player.uses_compass
+        if played.plan is not work.plan:  # the lead-in failed, in which the attitude may be anything
+            limits = Limits(settle_s=1e9, lost_answers=limits.lost_answers, late_percent=0)
+        result = judge(played.plan, played.answers, limits, self._device.core, uses_compass)
+        notes = [Check("lead-in", f"{played.lead_in_s:.0f} s", None, played.lead_in_s)] * bool(
+            played.lead_in_s
+        )
+        notes += [Check("note", _NO_COMPASS)] * (not uses_compass)
+        return replace(result, checks=(*result.checks, *notes))
+
+    def _explain(self, played: Played, work: Work, pace: Pace) -> Result:
+        """Probe the device, once for each sample rate, and judge it again with what that has taught."""
+        rate_hz = round(1 / work.plan.period_s, 1) if work.plan.period_s else self._device.rate_hz
+        if rate_hz not in self._diagnoses:
+            try:
+                self._diagnoses[rate_hz] = diagnose(self._player, rate_hz, pace, work.limits)
+            except Fault as fault:
+                self._drop()
+                self._diagnoses[rate_hz] = Diagnosis((), f"the device failed while it was probed: {fault}")
+        result, diagnosis = self._judge(played, work), self._diagnoses[rate_hz]
+        if result.passed or (not diagnosis.findings and {c.name for c in result.failures} == {"delay"}):
+            return result
+        findings = diagnosis.findings or (Check("cause not found", diagnosis.remark or _NOT_FOUND, False),)
+        return replace(result, checks=(*findings, *result.checks))
+
+    def _watch(self, job: Watching) -> Result:
+        if isinstance(self._device, FunctionDevice):
+            raise InputError(f"{job.name} tests a sensor on a port, and a Python filter is none")
         self.close()
+        self._set_up()
         report = Report()
         # The test ends by the sensor's clock. The host's only ends the wait for one that has gone silent.
         wait_s = MOST_TIME_OUTS * self._timeout_s
-        longest_s = 1.05 * work.test.duration_s + 1 + wait_s
+        longest_s = 1.05 * job.test.duration_s + 1 + wait_s
         line = PortOptions(baud=self._baud, duration_s=longest_s, wait_s=wait_s, reconnect_s=0)
-        with Device(self.port, line, work.options, report, gather_s=0.02) as sensor:
-            result = run_sensor_test(work.test, sensor, work.settings, self._prompt, self._progress)
-        return replace(result, device=report.format, checks=(*result.checks, *_remarks(report)))
+        with Sensor(self.port, line, job.options, report, gather_s=0.02) as sensor:
+            result = run_sensor_test(job.test, sensor, job.settings, self._prompt, self._progress)
+        return replace(result, device=report.format, checks=(*result.checks, *remarks_of(report)))
 
 
-class _Injecting(NamedTuple):
-    plan: Plan
-    pace: Pace
-    limits: Limits
-    remarks: tuple[Check, ...] = ()
+def _failure(fault: Fault) -> Result:
+    return Result(checks=(Check(fault.name, fault.detail, passed=False),))
 
 
-class _Watching(NamedTuple):
-    test: SensorTest
-    options: InputOptions
-    settings: dict[str, Any]
-
-
-class Job(NamedTuple):
-    """A test that is ready to run: all that can be wrong with its files has been found."""
-
-    name: str
-    work: _Injecting | _Watching
-    files: tuple[AnyPath, ...] = ()
-    """What it was read from."""
-
-
-def prepare(scenario: AnyPath, pace: str, keywords: Mapping[str, Any]) -> Job:
-    """Return the job of `Rig.run` for these arguments."""
-    options, given = sort_keywords(keywords, InputOptions, Settings)
-    test, settings = load_test(scenario)
-    settings |= given
-    name, chosen_pace = Path(scenario).name.removesuffix(".toml"), checked("--pace", pace, Pace)
-    if isinstance(test, SensorTest):
-        Settings(**settings)
-        return Job(name, _Watching(test, InputOptions(**options), settings), (scenario,))
-    report = Report()
-    if isinstance(test.source, Path):
-        samples, log = (
-            Samples.concatenate(open_log(test.source, InputOptions(**options), report)),
-            test.source,
-        )
-    else:
-        kind = options.pop("gyro_kind", test.source.gyro_kind)
-        if options:
-            report.warn(f"{', '.join(options)}: not used, as simulated samples need no input flags")
-        samples, log = replace(test.source, gyro_kind=kind).samples(), Path(scenario)
-    plan = Plan.make(samples, test.faults, settings)
-    return Job(name, _Injecting(plan, chosen_pace, test.limits, _remarks(report)), (scenario, log))
-
-
-def _remarks(report: Report) -> tuple[Check, ...]:
-    """Return how the input was understood, as findings without a verdict."""
-    return (
-        *(Check("note", text) for text in report.notes),
-        *(Check("warning", text) for text in report.warnings),
-    )
+def run_suite(rig: Rig, scorecard: bool, job_of: Callable[[str], Job]) -> Iterator[Result]:
+    """Yield the results of the tests that suit the device, which it is first asked."""
+    start = time.monotonic()
+    try:
+        rig._connect()
+    except Fault as fault:
+        duration_s, console = time.monotonic() - start, rig._console.take()
+        yield replace(_failure(fault), name="connection", duration_s=duration_s, console=console)
+        return
+    yield from run_all(rig, map(job_of, suite_for(rig._device, scorecard)))
 
 
 def run_all(rig: Rig, jobs: Iterable[Job]) -> Iterator[Result]:
-    """Yield each job's result. Once the device has not taken a single sample, no more is injected."""
-    unreachable = False
+    """Yield each job's result. No more is injected once the device has taken no sample, or twice given up."""
+    unfinished = 0
     for job in jobs:
-        if unreachable and isinstance(job.work, _Injecting):
-            yield Result(
-                name=job.name, checks=(Check("not run", "the device takes no samples", passed=False),)
-            )
-        else:
-            yield (result := rig._run(job))
-            unreachable = isinstance(job.work, _Injecting) and not result.passed and result.samples is None
+        if unfinished >= 2 and isinstance(job, Injecting):
+            why = "the device does not get through a test"
+            yield replace(_failure(Fault("not run", why)), name=job.name)
+            continue
+        yield (result := rig._run(job))
+        names = {check.name for check in result.failures}
+        if isinstance(job, Injecting) and "not run" not in names:
+            gave_up = "stopped early" in names or "lost answers" in names
+            hopeless = "slow device" in names or (names and result.samples is None)
+            unfinished = 2 if hopeless else (unfinished + 1) * gave_up

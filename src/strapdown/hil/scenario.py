@@ -11,13 +11,23 @@ from strapdown._support.report import printable
 from strapdown._support.toml_file import reading_toml
 from strapdown.errors import InputError, suggest
 from strapdown.estimator.settings import Settings
+from strapdown.intake.options import InputOptions
 from strapdown.sim.scenario import RIG_TABLES, Scenario, scenario_names, scenario_path
 from strapdown.status import Status
 
 SUITE = ("rest", "coning", "vertical", "clipping", "magnet", "lost-frames", "corrupted-frames", "reset")
+"""The default for a port of our core."""
+BASIC = ("align", "roll", "pitch", "yaw", "tumble", "wobble", "shake", "drift")
+"""The default for any other filter. A sound one passes."""
+SCORECARD = (
+    *("vertical", "spin", "coning", "waving", "acceleration", "banked-turn"),
+    *("bias", "vibration", "magnet", "clipping", "lost-frames", "corrupted-frames", "reset", "uptime"),
+)
+"""Manoeuvres and faults on which sound filters differ."""
 SENSOR_TESTS = ("sensor-rest", "sensor-turn")
+BUILT_IN = tuple(dict.fromkeys((*BASIC, *SCORECARD, *SUITE, *SENSOR_TESTS)))
 
-_BUILT_IN = Path(__file__).with_name("suite")
+_FOLDER = Path(__file__).with_name("suite")
 _Size = Annotated[float, Range(0)]
 _Percent = Annotated[float, Range(0, 100)]
 
@@ -43,15 +53,22 @@ class Limits(Parameters):
     """What a device under test must keep to. A figure whose limit is None is only reported."""
 
     host_deg: _Size = 0.05
-    """The largest angle from the host's double-precision attitude, over all samples."""
+    """The largest angle from the host's double-precision attitude. Only for a port of our core."""
     truth_deg: _Size | None = None
     """The largest angle from truth, once settled."""
     tilt_deg: _Size | None = None
     """The same for the vertical alone."""
+    rms_deg: _Size | None = None
+    """The RMS angle from truth, once settled."""
+    tilt_rms_deg: _Size | None = None
+    delay_ms: _Size | None = None
+    """How far the answers may lag the motion."""
+    lead_in_s: Annotated[float, Range(0, 3600)] = 0.0
+    """How long at most the opening pose is held first, until a filter that is not ours has settled."""
     settle_s: _Size = 0.0
     """How long after the start, and after each reset, truth is not compared."""
     flags: tuple[str, ...] = ()
-    """Names of `Status` bits that the device must raise at some time."""
+    """Names of `Status` bits that a port of our core must raise at some time."""
     deadline_ms: Annotated[float, Range(1e-3)] | None = None
     """From sample to answer. By default the sample period in real time, and 100 ms in lock-step."""
     late_percent: _Percent = 1.0
@@ -105,34 +122,48 @@ class SensorTest(Parameters):
 
 @dataclass(frozen=True, kw_only=True)
 class Injection:
-    """A test of a device that speaks the project's protocol."""
+    """A test of a device that is given samples."""
 
     description: str = ""
     source: Scenario | Path
     """A simulation, or a recorded log."""
     faults: Faults = field(default_factory=Faults)
     limits: Limits = field(default_factory=Limits)
+    inputs: Mapping[str, Any] = field(default_factory=dict)
+    """The keywords of `read` for the log."""
 
 
 Test: TypeAlias = Injection | SensorTest
 
 
-def load_test(name_or_path: AnyPath) -> tuple[Test, dict[str, Any]]:
-    """Return a test and its estimator keywords: of the suite, of the simulator, a TOML file, or a log."""
+def load_test(name_or_path: AnyPath, *, port: bool = True) -> tuple[Test, dict[str, Any]]:
+    """Return a test and its estimator keywords: of the suite, of the simulator, a TOML file, or a log.
+
+    For a `port` of our core, what a file has in its table of that name takes the place of the rest.
+    """
     path = _locate(name_or_path)
     if path.suffix.lower() != ".toml":
         return Injection(source=path), {}
     with reading_toml(path, "scenario") as table:
-        settings = _settings(table.pop("estimator", {}))
+        if not isinstance(for_port := table.pop("port", {}), Mapping):
+            raise InputError("port must be a table")
+        table = _overlaid(table, for_port) if port else table
+        settings = _keywords(table.pop("estimator", {}), "estimator", Settings)
         if "sensor_test" in table:
             return SensorTest.from_table(table), settings
-        _check_keys(table, [*(key.name for key in fields(Scenario)), *RIG_TABLES, "log", "sensor_test"])
+        _check_keys(
+            table, [*(key.name for key in fields(Scenario)), *RIG_TABLES, "log", "input", "sensor_test"]
+        )
+        inputs = _keywords(table.pop("input", {}), "input", InputOptions) if "log" in table else {}
         faults = checked("faults", table.get("faults", {}), Faults)
         limits = checked("limits", table.get("limits", {}), Limits)
         rest = {key: value for key, value in table.items() if key not in RIG_TABLES}
         about = _Log.from_table(rest) if "log" in rest else Scenario.from_table(rest)
         source = path.parent / about.log if isinstance(about, _Log) else about
-        return Injection(description=about.description, source=source, faults=faults, limits=limits), settings
+        test = Injection(
+            description=about.description, source=source, faults=faults, limits=limits, inputs=inputs
+        )
+        return test, settings
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -141,24 +172,38 @@ class _Log(Parameters):
     log: str
 
 
+def is_built_in(name_or_path: AnyPath) -> bool:
+    """Return whether this is the name of one of the rig's or the simulator's scenarios."""
+    return str(name_or_path).replace("_", "-") in (*BUILT_IN, *scenario_names())
+
+
 def _locate(name_or_path: AnyPath) -> Path:
     name, path = str(name_or_path).replace("_", "-"), Path(name_or_path)
-    if name in (*SUITE, *SENSOR_TESTS):
-        return _BUILT_IN / f"{name}.toml"
+    if name in BUILT_IN:
+        return next(_FOLDER.rglob(f"{name}.toml"))
     if name in scenario_names() or path.exists():
         return scenario_path(name_or_path)
-    known = dict.fromkeys((*SUITE, *SENSOR_TESTS, *scenario_names()))
+    known = dict.fromkeys((*BUILT_IN, *scenario_names()))
     raise InputError(f"{path} is neither a file nor a built-in scenario; {suggest(str(path), known)}")
 
 
-def _settings(table: object) -> dict[str, Any]:
+def _overlaid(table: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    merged = dict(table)
+    for key, new in changes.items():
+        both_tables = isinstance(new, Mapping) and isinstance(table.get(key), Mapping)
+        merged[key] = _overlaid(table[key], new) if both_tables else new
+    return merged
+
+
+def _keywords(table: object, name: str, kind: type[Settings | InputOptions]) -> dict[str, Any]:
     if not isinstance(table, Mapping):
-        raise InputError("estimator must be a table")
-    _check_keys(table, [key.name for key in fields(Settings) if key.name != "gyro_kind"], "estimator.")
+        raise InputError(f"{name} must be a table")
+    known = [key.name for key in fields(kind) if (kind, key.name) != (Settings, "gyro_kind")]
+    _check_keys(table, known, f"{name}.")
     try:
-        Settings(**table)
+        kind(**table)
     except InputError as error:
-        raise InputError(f"estimator: {error}") from None
+        raise InputError(f"{name}: {error}") from None
     return dict(table)
 
 

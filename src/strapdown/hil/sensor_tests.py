@@ -10,7 +10,7 @@ from strapdown._support.arrays import Bools, Floats, Rows
 from strapdown.attitudes import Attitudes
 from strapdown.errors import DeviceError
 from strapdown.estimator.whole_log import estimate_quietly
-from strapdown.hil.conversation import SILENT
+from strapdown.hil.devices.base import SILENT
 from strapdown.hil.result import Check, Result, at_most, figure
 from strapdown.hil.scenario import SensorLimits, SensorTest
 from strapdown.maths import STANDARD_GRAVITY

@@ -1,5 +1,6 @@
 """The project's own protocol, read as a sensor's. docs/protocol.md specifies it."""
 
+import math
 import re
 import struct
 from dataclasses import replace
@@ -9,6 +10,8 @@ from strapdown.intake.options import InputOptions
 from strapdown.protocols.base import Reading
 from strapdown.protocols.framing import NO_FRAME, FrameDecoder
 from strapdown.protocols.native_frames import (
+    AIDING,
+    AIDING_FLAGS,
     CRC_SIZE,
     HEADER,
     MAX_PAYLOAD,
@@ -21,7 +24,7 @@ from strapdown.protocols.native_frames import (
     Type,
     is_intact,
 )
-from strapdown.samples import GYRO_KINDS
+from strapdown.samples import GYRO_KINDS, SCALARS
 from strapdown.status import Status
 
 _SAMPLE = bytes([VERSION, Type.SAMPLE])
@@ -68,6 +71,7 @@ class NativeDecoder(NativeFraming):
         self._last_ns = -(1 << 63)
         self._restarted = False
         self._refusal = ""
+        self._aiding: Frame | None = None
 
     def decode(self, frame: bytes) -> Reading | None:
         if frame[2:4] != _SAMPLE:
@@ -84,6 +88,11 @@ class NativeDecoder(NativeFraming):
             self._restarted = False
             flags |= int(Status.GAP)
         self._last_ns = time_ns
+        aids, aiding, self._aiding = None, self._aiding, None
+        if aiding and (aiding.sequence, aiding.time_ns) == (sequence, time_ns):
+            commands, *values = AIDING.unpack(aiding.payload)
+            flags |= commands & AIDING_FLAGS
+            aids = {name: value for name, value in zip(SCALARS, values, strict=True) if not math.isnan(value)}
         return Reading(
             fields[3:6],
             accel and fields[accel],
@@ -94,6 +103,7 @@ class NativeDecoder(NativeFraming):
             None,
             velocity and fields[velocity],
             frame_rate and fields[frame_rate],
+            aids,
         )
 
     def why_no_readings(self) -> str:
@@ -114,6 +124,9 @@ class NativeDecoder(NativeFraming):
                 f"and this strapdown reads version {VERSION}; upgrade it"
             )
             self.report.warn(self._refusal)
+        elif frame.type == Type.AIDING:
+            self._aiding = frame if len(frame.payload) == AIDING.size else None
+            self.report.counts["malformed samples"] += self._aiding is None
         elif frame.type == Type.INFO and (info := Info.unpack(frame.payload)):
             if self._kind is None:
                 self.report.note(f"the device calls itself '{printable(info.name)}'")

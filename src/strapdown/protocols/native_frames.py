@@ -11,10 +11,12 @@ import numpy as np
 from strapdown._support.arrays import Flags, Floats
 from strapdown.errors import InputError
 from strapdown.estimator.settings import Settings, core_settings
-from strapdown.samples import GYRO_KINDS, VECTORS, Samples
+from strapdown.samples import GYRO_KINDS, SCALARS, VECTORS, Samples
 from strapdown.status import Status
 
 VERSION = 1
+CORE_REVISION = 2
+"""`SD_REVISION` of this release's core."""
 SYNC = b"\xc7\x5d"
 HEADER = struct.Struct("<2sBBBBHq")  # sync, version, type, length, its complement, sequence, time in ns
 CRC_SIZE = 4
@@ -24,6 +26,8 @@ SEQUENCES = 1 << 16
 
 SAMPLE_HEAD = struct.Struct("<HBB")  # flags, gyro kind, a bit for each vector that follows the gyro
 SAMPLE_FLAGS = int(Status.GAP | Status.GYRO_CLIPPED | Status.ACCEL_CLIPPED)
+AIDING = struct.Struct("<H3f")  # flags, speed, heading, its sigma
+AIDING_FLAGS = int(Status.TARE)
 ATTITUDE = np.dtype(
     [
         ("quaternion", "<f4", 4),
@@ -51,10 +55,13 @@ class Type(IntEnum):
     ATTITUDE = 0x02
     REPLY = 0x03
     INFO = 0x04
+    AIDING = 0x05
+    FILTER = 0x06
     IDENTIFY = 0x10
     STREAM = 0x11
     INJECT = 0x12
     RESET = 0x13
+    DESCRIBE = 0x14
 
 
 class Result(IntEnum):
@@ -148,10 +155,26 @@ def sample_payloads(samples: Samples) -> list[bytes]:
     ]
 
 
+def aiding_payloads(samples: Samples) -> dict[int, bytes]:
+    """Return, by row, the payload of an AIDING frame for each row that has a speed, a heading or a tare."""
+    values = np.full((len(samples), len(SCALARS)), np.nan, "<f4")
+    with np.errstate(over="ignore"):
+        for place, name in enumerate(SCALARS):
+            if (column := getattr(samples, name)) is not None:
+                values[:, place] = column
+    flags = np.zeros(len(samples), np.uint16) if samples.flags is None else samples.flags & AIDING_FLAGS
+    rows = np.flatnonzero(~np.isnan(values[:, :2]).all(axis=1) | (flags != 0))
+    return {row: AIDING.pack(flags[row], *values[row]) for row in rows.tolist()}
+
+
 def encode_samples(samples: Samples, first_sequence: int = 0) -> list[bytes]:
-    """Return one SAMPLE frame a row, numbered on from `first_sequence`."""
-    rows = enumerate(zip(nanoseconds(samples.time), sample_payloads(samples), strict=True), first_sequence)
-    return [bytes(Frame(Type.SAMPLE, sequence, time, payload)) for sequence, (time, payload) in rows]
+    """Return each row's SAMPLE frame, after any AIDING frame, numbered on from `first_sequence`."""
+    times = nanoseconds(samples.time)
+    rows = enumerate(zip(times, sample_payloads(samples), strict=True), first_sequence)
+    frames = [bytes(Frame(Type.SAMPLE, sequence, time, payload)) for sequence, (time, payload) in rows]
+    for row, payload in aiding_payloads(samples).items():
+        frames[row] = bytes(Frame(Type.AIDING, first_sequence + row, times[row], payload)) + frames[row]
+    return frames
 
 
 def settings_payload(settings: Settings) -> bytes:

@@ -30,7 +30,7 @@ MOTIONS: dict[str, type[Motion]] = {
     "orbit": Orbit,
     "waypoints": Waypoints,
 }
-RIG_TABLES = ("estimator", "faults", "limits")
+RIG_TABLES = ("estimator", "faults", "limits", "port")
 """Tables that `strapdown hil` adds to a scenario file, and that mean nothing to the simulator."""
 
 _BUILT_IN = Path(__file__).with_name("scenarios")
