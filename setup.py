@@ -1,6 +1,7 @@
 """Build the C core and its binding. All else is in pyproject.toml."""
 
 import sys
+import zlib
 from pathlib import Path
 
 import numpy
@@ -9,6 +10,10 @@ from setuptools import Extension, setup
 from setuptools.command.build_py import build_py
 
 CORE = Path("src/strapdown/core")
+SOURCES = sorted(CORE.glob("*.[ch]"))
+DIGEST = zlib.crc32(
+    b"".join(map(Path.read_bytes, SOURCES))
+)  # a pickled state is good for these sources alone
 FLAGS = [
     "-O3",
     "-g0",
@@ -33,8 +38,8 @@ binding = Extension(
     "strapdown.core.binding",
     [str(CORE / "binding.pyx")],
     include_dirs=[str(CORE), numpy.get_include()],
-    depends=[str(path) for path in sorted(CORE.glob("*.[ch]"))],
-    define_macros=[("NPY_NO_DEPRECATED_API", "NPY_2_0_API_VERSION")],
+    depends=[str(path) for path in SOURCES],
+    define_macros=[("NPY_NO_DEPRECATED_API", "NPY_2_0_API_VERSION"), ("SD_BUILD", str(DIGEST))],
     extra_compile_args=MSVC_FLAGS if sys.platform == "win32" else FLAGS,
 )
 setup(ext_modules=cythonize([binding], build_dir="build"), cmdclass={"build_py": BuildWithFirmware})

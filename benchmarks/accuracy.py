@@ -88,10 +88,19 @@ def on_rigs() -> list[bool]:
         text = f"{'smoothed ' * smooth}{mode}-axis {error}: {ratio:.2f} of VQF's (target {limit})"
         met.append(verdict(text, ratio <= limit))
     worse = {key: round(value, 2) for key, value in ratios.items() if value > WORST_RATIO}
-    met.append(verdict(f"worst ratio {max(ratios.values()):.2f}; over {WORST_RATIO}: {worse or 'none'}", not worse))
+    met.append(
+        verdict(f"worst ratio {max(ratios.values()):.2f}; over {WORST_RATIO}: {worse or 'none'}", not worse)
+    )
     dishonest = [key for key, (ours, _) in table.items() if not honest(key[0], ours)]
-    met.append(verdict(f"misled too often, or sigma over twice the error: {dishonest or 'none'}", not dishonest))
-    met.append(verdict(f"car, unasked: {table['car', '6', False][0].tilt:.2f}° (target 2°)", table["car", "6", False][0].tilt <= 2))
+    met.append(
+        verdict(f"misled too often, or sigma over twice the error: {dishonest or 'none'}", not dishonest)
+    )
+    met.append(
+        verdict(
+            f"car, unasked: {table['car', '6', False][0].tilt:.2f}° (target 2°)",
+            table["car", "6", False][0].tilt <= 2,
+        )
+    )
     for name, (motion, limit) in STATED.items():
         tilt = mean([trial.ours("6", motion=motion) for trial in sets[name]]).tilt
         met.append(verdict(f"{name}, {motion}: {tilt:.2f}° (target {limit}°)", tilt <= limit))
@@ -100,7 +109,9 @@ def on_rigs() -> list[bool]:
 
 def honest(name: str, score: Score) -> bool:
     tilt, heading = (0.1, 0.1) if name in FAULTY + FILTERED else (0.02, 0.05)
-    return score.misled_tilt <= tilt and score.misled_heading <= heading and score.tilt_sigma <= 2 * score.tilt
+    return (
+        score.misled_tilt <= tilt and score.misled_heading <= heading and score.tilt_sigma <= 2 * score.tilt
+    )
 
 
 def on_broad() -> list[bool]:
@@ -109,11 +120,19 @@ def on_broad() -> list[bool]:
         for mode, error, limit in (("9", "total", 1.6), ("6", "tilt", 0.66)):
             ours, peer = (getattr(score, error) for score in both(trials, mode, smooth))
             told = mean([trial.ours(mode, smooth=smooth, latency_s=BROAD_LATENCY_S) for trial in trials])
-            text = f"BROAD, {'smoothed ' * smooth}{mode}-axis {error}: {ours:.3f}°, VQF {peer:.3f}° (target {limit}°)"
-            met.append(verdict(f"{text}; with the latency declared {getattr(told, error):.3f}°", ours <= limit))
-    for name, method in () if QUICK else (("Fusion", by_fusion), ("ahrs's Madgwick", by_madgwick), ("RIANN", Trial.riann)):
+            text = f"BROAD, {'smoothed ' * smooth}{mode}-axis {error}: {ours:.3f}° (target {limit}°)"
+            text += f", VQF {peer:.3f}°"
+            met.append(
+                verdict(f"{text}; with the latency declared {getattr(told, error):.3f}°", ours <= limit)
+            )
+    for name, method in (
+        () if QUICK else (("Fusion", by_fusion), ("ahrs's Madgwick", by_madgwick), ("RIANN", Trial.riann))
+    ):
         score = mean([method(trial) for trial in trials])
-        print(f"       {name}: tilt {score.tilt:.2f}°" + f", total {score.total:.2f}°" * (name != "RIANN"), flush=True)
+        print(
+            f"       {name}: tilt {score.tilt:.2f}°" + f", total {score.total:.2f}°" * (name != "RIANN"),
+            flush=True,
+        )
     return met
 
 
@@ -126,7 +145,9 @@ def on_devices() -> list[bool]:
         ours, peer = trial.ours("9").tilt, trial.vqf("9").tilt
         free = estimate(samples, gyro_only=True)[samples.reference.known]
         alone = np.degrees(np.sqrt(np.mean(free.tilt_to(trial.truth) ** 2)))
-        text = f"{path.name}: tilt {ours:.2f}° from the device's, VQF {peer:.2f}°, the gyro alone {alone:.2f}°"
+        text = (
+            f"{path.name}: tilt {ours:.2f}° from the device's, VQF {peer:.2f}°, the gyro alone {alone:.2f}°"
+        )
         met.append(verdict(text, ours <= max(peer, 0.5)))
     return met
 
@@ -141,7 +162,9 @@ def on_simulations() -> list[bool]:
     sensor = sim.Sensor(grade="consumer", velocity_rate_hz=5, velocity_noise_m_s=0.05)
     turn = sim.simulate(sim.Turn(), sensor, duration_s=130).replace(settings=None)
     off = np.abs(estimate(turn).bank_deg - turn.reference.bank_deg)[turn.time > 10].max()
-    met = [verdict(f"30° turn for 120 s, velocity given: bank off by {off:.2f}° at worst (target 1°)", off < 1)]
+    met = [
+        verdict(f"30° turn for 120 s, velocity given: bank off by {off:.2f}° at worst (target 1°)", off < 1)
+    ]
 
     squares = []
     for seed in range(200):
@@ -150,7 +173,9 @@ def on_simulations() -> list[bool]:
         errors = np.degrees([ours.heading_from(truth), ours.tilt_to(truth)])
         squares.append(np.square([errors, [ours.heading_sigma_deg, ours.tilt_sigma_deg]]))
     ratio = np.sqrt(np.divide(*np.mean(squares, axis=(0, 3))))
-    text = "RMS error over RMS sigma in 200 runs: heading {:.2f}, tilt {:.2f} (target within 1.5)".format(*ratio)
+    text = "RMS error over RMS sigma in 200 runs: heading {:.2f}, tilt {:.2f} (target within 1.5)".format(
+        *ratio
+    )
     return [*met, verdict(text, np.abs(np.log(ratio)).max() < np.log(1.5))]
 
 

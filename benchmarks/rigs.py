@@ -20,7 +20,7 @@ SETTLING_S = 5
 FAULTY = ("arm", "nano-drone")  # in their gyros
 FILTERED = ("drone", "plane")  # their reference is another filter
 STATED = {"car": ("wheeled", 1.0), "plane": ("fixed-wing", 1.5)}  # the motion, and the tilt wanted with it
-AIDS = {"6": (), "9": ("mag",), "6+v": ("velocity",), "9+v": ("mag", "velocity")}
+AIDS = {"6": (), "9": ("mag",), "6+v": ("velocity",), "9+v": ("mag", "velocity"), "6+s": ("speed",)}
 
 
 class Score(NamedTuple):
@@ -67,11 +67,13 @@ class Trial:
         return all(getattr(self.samples, aid) is not None for aid in AIDS[mode])
 
     def ours(self, mode: str, **settings: object) -> Score:
-        samples = self.samples.replace(**{aid: None for aid in ("mag", "velocity") if aid not in AIDS[mode]})
+        samples = self.samples.replace(
+            **{aid: None for aid in ("mag", "velocity", "speed") if aid not in AIDS[mode]}
+        )
         if samples.mag is not None:
             settings["declination_deg"] = self.declination_deg
         attitudes = estimate_quietly(samples, **settings)
-        north = self.from_north and mode != "6"
+        north = self.from_north and mode not in ("6", "6+s")
         tilt, heading = self._errors(attitudes.time, attitudes.quaternion, north)
         rows = np.searchsorted(attitudes.time, self.truth.time)
         tilt_sigma, heading_sigma = attitudes.tilt_sigma_deg[rows], attitudes.heading_sigma_deg[rows]
@@ -111,7 +113,9 @@ class Trial:
         time = np.linspace(0, stamps[-1], len(stamps))
         sensors = {name: getattr(self.samples, name) for name in ("gyro", "accel", "mag")}
         return time, {
-            name: _resampled(time, stamps, rows) * TO_FLU for name, rows in sensors.items() if rows is not None
+            name: _resampled(time, stamps, rows) * TO_FLU
+            for name, rows in sensors.items()
+            if rows is not None
         }
 
     def peer(self, time: np.ndarray, enu: np.ndarray, mag: bool) -> Score:
@@ -128,7 +132,10 @@ class Trial:
         after = np.searchsorted(time, self.truth.time).clip(1, len(time) - 1)
         share = (self.truth.time - time[after - 1]) / np.maximum(time[after] - time[after - 1], 1e-9)
         ours = quaternion[after - 1] + share[:, np.newaxis] * (quaternion[after] - quaternion[after - 1])
-        (a, b, c, d), (e, f, g, h) = (ours / np.linalg.norm(ours, axis=1, keepdims=True)).T, self.truth.quaternion.T
+        (a, b, c, d), (e, f, g, h) = (
+            (ours / np.linalg.norm(ours, axis=1, keepdims=True)).T,
+            self.truth.quaternion.T,
+        )
         about_down = (a * e + b * f + c * g + d * h) + 1j * (d * e + c * f - b * g - a * h)
         heading = np.angle(about_down**2, deg=True) + declination_deg
         heading = (heading - (0 if north else heading[0]) + 180) % 360 - 180
@@ -154,7 +161,9 @@ def rigs() -> dict[str, list[Trial]]:
     for path in sorted((data_folder() / "rigs").glob("*/*.npz")):
         with np.load(path) as file:
             arrays = {name: file[name].astype(float) for name in file.files}
-        samples = Samples(**{name: arrays.get(name) for name in ("time", "gyro", "accel", "mag", "velocity")})
+        samples = Samples(
+            **{name: arrays.get(name) for name in ("time", "gyro", "accel", "mag", "velocity", "speed")}
+        )
         truth = Attitudes(arrays["truth_time"], arrays["truth"])
         truth = truth[(truth.time >= SETTLING_S) & (truth.time <= samples.time[-1])]
         trial = Trial(samples, truth, bool(arrays["from_north"]), float(arrays["declination_deg"]))

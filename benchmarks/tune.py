@@ -5,7 +5,7 @@
 
 The constants of the tilt are fitted on six axes, and then those of the compass on nine. Beside the real sets,
 the cost holds harder cuts of them, the situations of the tests and the honesty of the sigmas. For validation
-each fit starts from the nearest powers of two, which still keep something of what the held-out sets once taught.
+each fit starts from the nearest powers of two, which keep something of what the held-out sets once taught.
 """
 
 import ctypes
@@ -31,7 +31,8 @@ FOLDS = (
 HARDER = (  # set, trial, first and last second, °/s more bias
     ("drone", 0, 20, 100, (2, -1, 4)), ("drone", 1, 60, 200, (1, 2, -1)), ("drone", 1, 280, 460, (0, 0, 0)),
     ("plane", 0, 300, 450, (0, 0, 0)),
-    ("car", 4, 20, 170, (0.5, -0.7, 0.3)), ("car", 3, 0, 97, (-2, 1, 1)), ("car", 5, 10, 116, (0.4, 0.3, -0.5)),
+    ("car", 4, 20, 170, (0.5, -0.7, 0.3)), ("car", 3, 0, 97, (-2, 1, 1)),
+    ("car", 5, 10, 116, (0.4, 0.3, -0.5)),
     ("car-phone", 0, 0, 60, (1, 2.2, -3.9)), ("car-phone", 0, 12, 60, (0, 0, 0)),
     ("car-phone", 0, 22, 60, (2, 4, -6)), ("foot", 0, 3, 39, (1, -1, 0.5)),
     ("iphone4s", 12, 30, 100, (0.7, 0.5, -0.6)), ("iphone4s", 9, 30, 100, (-3, 3, 2)),
@@ -73,7 +74,9 @@ class Tuner:
         self.harder = [(name, self.sets[name][number].harder(*cut)) for name, number, *cut in HARDER]
         self.trips = [rigs.Trial.of(trip, 10) for trip in trips(1).values()]
         self.scenes = {
-            mode: [SITUATIONS[name](Scene(100 + seed)) for name, count in counts.items() for seed in range(count)]
+            mode: [
+                SITUATIONS[name](Scene(100 + seed)) for name, count in counts.items() for seed in range(count)
+            ]
             for mode, counts in SCENES.items()
         }
         self.waved = [
@@ -92,7 +95,9 @@ class Tuner:
     def tilt_cost(self, name: str) -> float:
         trials = self.sets[name][:: 2 if name.startswith(("nexus", "iphone")) else 1]
         ours, peer = self.scores(trials, "6")
-        cost = np.log(ours.tilt / peer.tilt) * (1 if len(trials) > 2 else 0.5) + 3 * over(ours.tilt, peer.tilt)
+        cost = np.log(ours.tilt / peer.tilt) * (1 if len(trials) > 2 else 0.5) + 3 * over(
+            ours.tilt, peer.tilt
+        )
         cost += 4 * max(ours.misled_tilt - (0.05 if name in self.rigs.FAULTY else 0.005), 0)
         cost += 2 * over(ours.tilt_sigma, 1.8 * ours.tilt)
         if name == "broad":
@@ -102,7 +107,9 @@ class Tuner:
             cost += np.log(trials[1].ours("9").tilt) / 2
         if name in self.rigs.STATED:
             motion, limit = self.rigs.STATED[name]
-            cost += 2 * over(self.rigs.mean([trial.ours("6", motion=motion) for trial in trials]).tilt, 0.8 * limit)
+            cost += 2 * over(
+                self.rigs.mean([trial.ours("6", motion=motion) for trial in trials]).tilt, 0.8 * limit
+            )
         if name in (*self.rigs.FAULTY, "car-phone"):
             ours, peer = self.scores(trials, "6", smooth=True)
             cost += 2 * over(ours.tilt, peer.tilt) + 2 * max(ours.misled_tilt - 0.03, 0)
@@ -125,12 +132,19 @@ class Tuner:
         for run in self.waved:
             ours, truth = estimate_quietly(run)[100::20], run.reference[100::20]
             error = ours.tilt_to(truth) if mode == "6" else ours.heading_from(truth)
-            squares.append([np.degrees(error) ** 2, (ours.tilt_sigma_deg if mode == "6" else ours.heading_sigma_deg) ** 2])
+            squares.append(
+                [
+                    np.degrees(error) ** 2,
+                    (ours.tilt_sigma_deg if mode == "6" else ours.heading_sigma_deg) ** 2,
+                ]
+            )
         error, sigma = np.sqrt(np.mean(squares, axis=(0, 2)))
         return cost + np.log(error) / 2 + 1.5 * max(abs(np.log(error / sigma)) - 0.25, 0)
 
     def cost(self, mode: str, names: tuple[str, ...]) -> float:
-        cost = self.simulated_cost(mode) + sum(map(self.tilt_cost if mode == "6" else self.heading_cost, names))
+        cost = self.simulated_cost(mode) + sum(
+            map(self.tilt_cost if mode == "6" else self.heading_cost, names)
+        )
         for weight, trials in ((2, [trial for name, trial in self.harder if name in names]), (1, self.trips)):
             scores = np.array([trial.ours(mode) for trial in trials if trial.has(mode)])
             error, misled = scores[:, [0, 4] if mode == "6" else [1, 5]].T
@@ -143,25 +157,39 @@ class Tuner:
         constants = dict(start)
         for mode, share in (("6", 0.85), ("9", 0.15)):
             free = [name for name in constants if (name in COMPASS) == (mode == "9")]
-            origin, end = np.array([constants[name] for name in free]), time.monotonic() + 60 * minutes * share
-            search = cma.CMAEvolutionStrategy(0 * origin, 0.25, {"seed": 1, "verbose": -9, "CMA_diagonal": True})
+            origin, end = (
+                np.array([constants[name] for name in free]),
+                time.monotonic() + 60 * minutes * share,
+            )
+            search = cma.CMAEvolutionStrategy(
+                0 * origin, 0.25, {"seed": 1, "verbose": -9, "CMA_diagonal": True}
+            )
             while time.monotonic() < end:
                 costs = []
                 for step in (steps := search.ask()):
                     self.use(constants | dict(zip(free, origin * np.exp(step), strict=True)))
                     costs.append(self.cost(mode, names) + PULL * step @ step)
                 search.tell(steps, costs)
-            constants |= {name: float(f"{x:.2g}") for name, x in zip(free, origin * np.exp(search.mean), strict=True)}
+            constants |= {
+                name: float(f"{x:.2g}") for name, x in zip(free, origin * np.exp(search.mean), strict=True)
+            }
         self.use(constants)
         return constants
 
     def report(self, names: tuple[str, ...]) -> None:
         for name in names:
             (six, peer), trials = self.scores(self.sets[name], "6"), self.sets[name]
-            figures = [f"tilt {six.tilt:.2f}°/{peer.tilt:.2f}°", f"drift {six.heading:.1f}°/{peer.heading:.1f}°"]
+            figures = [
+                f"tilt {six.tilt:.2f}°/{peer.tilt:.2f}°",
+                f"drift {six.heading:.1f}°/{peer.heading:.1f}°",
+            ]
             if trials := [trial for trial in trials if trial.has("9")]:
-                figures.append("heading {:.1f}°/{:.1f}°".format(*(s.heading for s in self.scores(trials, "9"))))
-            figures.append("smoothed {:.2f}°/{:.2f}°".format(*(s.tilt for s in self.scores(self.sets[name], "6", True))))
+                figures.append(
+                    "heading {:.1f}°/{:.1f}°".format(*(s.heading for s in self.scores(trials, "9")))
+                )
+            figures.append(
+                "smoothed {:.2f}°/{:.2f}°".format(*(s.tilt for s in self.scores(self.sets[name], "6", True)))
+            )
             print(f"{name:12}", *figures, f"misled {six.misled_tilt:.1%}", sep="  ", flush=True)
 
 

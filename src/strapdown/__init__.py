@@ -3,6 +3,7 @@
 from strapdown.attitudes import Attitudes
 from strapdown.errors import DeviceError, InputError, InputWarning, StrapdownError
 from strapdown.estimator import Estimator, estimate
+from strapdown.estimator.learnt import Learnt
 from strapdown.estimator.settings import Settings
 from strapdown.intake.arrays import read_arrays
 from strapdown.logs import read
@@ -17,6 +18,7 @@ __all__ = [
     "Estimator",
     "InputError",
     "InputWarning",
+    "Learnt",
     "Replayed",
     "Samples",
     "Settings",

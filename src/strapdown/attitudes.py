@@ -14,7 +14,7 @@ from strapdown.errors import InputError
 if TYPE_CHECKING:
     from scipy.spatial.transform import Rotation
 
-_OPTIONAL = ("heading_sigma_deg", "tilt_sigma_deg", "gyro_bias", "disagreement")
+_OPTIONAL = ("heading_sigma_deg", "tilt_sigma_deg", "gyro_bias", "disagreement", "rate", "acceleration")
 _HALF = 0.5**0.5
 
 
@@ -38,6 +38,10 @@ class Attitudes:
         In rad/s. Like the sigmas, it is None where no aiding filter ran.
     disagreement : (n,) or None
         The angle between the two propagators' attitudes in rad, if both ran.
+    rate : (n, 3) or None
+        The gyro's rate with its bias and scale error taken out, in rad/s and body axes.
+    acceleration : (n, 3) or None
+        In m/s² and body axes, without gravity; NaN where no force was read. These two need `kinematics`.
     """
 
     def __init__(
@@ -51,6 +55,8 @@ class Attitudes:
         tilt_sigma_deg: ArrayLike | None = None,
         gyro_bias: ArrayLike | None = None,
         disagreement: ArrayLike | None = None,
+        rate: ArrayLike | None = None,
+        acceleration: ArrayLike | None = None,
     ) -> None:
         self.time: Floats = as_floats("time", time)
         shape = self.time.shape
@@ -63,6 +69,8 @@ class Attitudes:
         self.tilt_sigma_deg = optional_floats("tilt_sigma_deg", tilt_sigma_deg, shape)
         self.gyro_bias = optional_floats("gyro_bias", gyro_bias, (*shape, 3))
         self.disagreement = optional_floats("disagreement", disagreement, shape)
+        self.rate = optional_floats("rate", rate, (*shape, 3))
+        self.acceleration = optional_floats("acceleration", acceleration, (*shape, 3))
         self._propagated_dcm = optional_floats("dcm", dcm, (*shape, 3, 3))
 
     @property
@@ -83,6 +91,11 @@ class Attitudes:
         if not np.isfinite(self.quaternion).all():
             raise InputError("some attitudes are unknown (NaN); take attitudes[attitudes.known] first")
         return Rotation.from_quat(self.quaternion, scalar_first=True)
+
+    @property
+    def acceleration_ned(self) -> Floats | None:
+        """(n, 3) or None: `acceleration` in the reference frame's axes."""
+        return None if self.acceleration is None else np.einsum("...ij,...j", self.dcm, self.acceleration)
 
     @property
     def known(self) -> Any:
@@ -144,6 +157,16 @@ class Attitudes:
             quaternion[inside] = np.where(same_sign, between, -between)
             status[inside] = rows.status[before]
         return Attitudes(wanted, quaternion, status)
+
+    def relative_to(self, other: "Attitudes") -> "Attitudes":
+        """Return these attitudes as seen from the other body: from this one's axes to that one's.
+
+        `angles_deg()` of the result gives a joint's angles with their signs. If the times differ, `other` is
+        interpolated. Both headings must count from the same north: a field's, or by `Estimator.set_heading`.
+        """
+        if other.shape and not np.array_equal(other.time, self.time):
+            other = other.at(self.time)
+        return Attitudes(self.time, binding.product(other.quaternion * [1, -1, -1, -1], self.quaternion))
 
     def angle_to(self, other: "Attitudes") -> Floats:
         """Return (n,) in [0, π]: the angle in rad of the one turn between the two attitudes."""

@@ -9,7 +9,7 @@ class Status(IntFlag):
     BAD_GYRO = 1 << 0
     """The gyro reading was not finite, or beyond any real gyro; the last good rate stood in."""
     BAD_AIDING = 1 << 1
-    """Another sensor's reading was infinite, absurd or partly NaN, and was left out."""
+    """Another sensor's reading was left out: infinite, absurd, partly NaN, or a wild speed or heading."""
     BAD_TIME = 1 << 2
     """The time was not finite; the sample was left out."""
     REPEATED_TIME = 1 << 3

@@ -41,7 +41,9 @@ def test_a_rail_that_calibration_has_made_uneven_is_known_and_ridden_through(sta
 def test_part_of_a_crest_is_made_good_and_the_sigma_covers_the_rest():
     scene = Scene(0)
     time = scene.lasting(8)
-    rate = 700 * np.sin(np.pi * np.clip((time - 5) / 0.4, 0, 1))  # about the vertical, where nothing else can help
+    rate = 700 * np.sin(
+        np.pi * np.clip((time - 5) / 0.4, 0, 1)
+    )  # about the vertical, where nothing else can help
     run = scene.sense(scene.pose(scene.summed(rate)))
     run.gyro = run.gyro.clip(*np.radians([-RAIL_DPS, RAIL_DPS]))
     cut_off = np.sum(rate - rate.clip(0, RAIL_DPS)) / HZ

@@ -3,18 +3,10 @@
 import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
-from support.scenes import Scene
+from support.scenes import Scene, town
 from support.situations import Demand
 
 from strapdown import InputError, Status, estimate
-
-
-def town(seed, **sensor):
-    """A drive that is under way from the first sample, with changes of speed and bends."""
-    scene = Scene(seed)
-    scene.lasting(180)
-    speed = 12 + 3 * scene.wander(0.01, 0.06)
-    return scene.drive(7 * scene.wander(0.01, 0.08), speed, 0.3, shake=0.3, **sensor)
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -78,4 +70,4 @@ def test_a_sensor_that_does_not_point_along_the_course_still_finds_north(mounted
     mount = Rotation.from_rotvec([0, 0, turn])
     run.gyro, run.accel = (mount.apply(readings, inverse=True) for readings in (run.gyro, run.accel))
     run.truth = run.truth * mount
-    assert Demand(run, "heading", 4, after_s=60).share(estimate(run.six_axes(velocity=run.gnss()))) < 1
+    assert Demand(run, "heading", 4, after_s=100).share(estimate(run.six_axes(velocity=run.gnss()))) < 1

@@ -28,7 +28,9 @@ def test_blocks_come_in_order_each_with_the_attitudes_of_one_piece(every):
 
 
 def test_the_length_of_the_tape_changes_no_bit(monkeypatch):
-    samples = sim.simulate(sim.Handheld(rest_s=0), "consumer", duration_s=20, rate_hz=50)[np.r_[:400, 600:1000]]
+    samples = sim.simulate(sim.Handheld(rest_s=0), "consumer", duration_s=20, rate_hz=50)[
+        np.r_[:400, 600:1000]
+    ]
     monkeypatch.setattr(smoothing, "_TAPE_BYTES", 1 << 25)
     whole = estimate(samples, smooth=True)
     monkeypatch.setattr(smoothing, "_TAPE_BYTES", 1)

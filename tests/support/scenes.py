@@ -1,4 +1,4 @@
-"""Motions with their own truth, and a consumer IMU that reads them. Nothing here uses the package's simulator."""
+"""Motions with their own truth, and a consumer IMU that reads them. The package's simulator is not used."""
 
 from dataclasses import dataclass, replace
 
@@ -91,22 +91,42 @@ class Scene:
     def drive(self, turn_rate_dps, speed, bumps_deg=0.0, **sensor):
         heading = self.summed(turn_rate_dps)
         level = self.pose(heading)
-        bumps = Rotation.from_euler("YX", np.reshape(bumps_deg, (-1, 1)) * self.wander(0.2, 1.5, 2), degrees=True)
+        bumps = Rotation.from_euler(
+            "YX", np.reshape(bumps_deg, (-1, 1)) * self.wander(0.2, 1.5, 2), degrees=True
+        )
         return self.sense(level * bumps, level.apply(np.outer(speed, [1, 0, 0])), **sensor)
 
-    def flight(self, seconds, bank_deg, start, end):
+    def flight(self, seconds, bank_deg, start, end, wind=(0, 0, 0)):
         """Return a coordinated turn. Unless that is under way at first, the aircraft takes off from rest."""
         self.lasting(seconds)
         speed = self.size(35, 60) * (self.rise(5, self.size(18, 25)) if start > 0 else 1 + 0 * self.t)
         bank = bank_deg * self.during(start, end, 3)
-        level = self.pose(self.summed(np.degrees(GRAVITY[2] * np.tan(np.radians(bank)) / np.maximum(speed, 1))))
+        level = self.pose(
+            self.summed(np.degrees(GRAVITY[2] * np.tan(np.radians(bank)) / np.maximum(speed, 1)))
+        )
         banked = level * Rotation.from_rotvec(np.outer(bank, [1, 0, 0]), degrees=True)
-        return self.sense(banked, level.apply(np.outer(speed, [1, 0, 0])), shake=0.5)
+        carried = np.outer(self.rise(25, 25), wind)
+        return self.sense(banked, level.apply(np.outer(speed, [1, 0, 0])) + carried, shake=0.5)
 
     def slow_robot(self, driving_s, parked_s):
         self.lasting(driving_s + parked_s)
         going = self.during(20, driving_s, 2)
         return self.drive(10 * going * self.wander(0.005, 0.05), self.size(0.3, 1) * going, going)
+
+
+def town(seed, **sensor):
+    """A drive that is under way from the first sample, with changes of speed and bends."""
+    scene = Scene(seed)
+    scene.lasting(180)
+    speed = 12 + 3 * scene.wander(0.01, 0.06)
+    return scene.drive(7 * scene.wander(0.01, 0.08), speed, 0.3, shake=0.3, **sensor)
+
+
+def sparse(values, every, noise):
+    """Return a slower sensor's readings of these, with NaN between them."""
+    readings = np.full(len(values), np.nan)
+    readings[::every] = np.random.default_rng(every).normal(values[::every], noise)
+    return readings
 
 
 @dataclass

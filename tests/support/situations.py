@@ -1,13 +1,12 @@
 """Situations in which attitude filters go wrong. Each draws its sizes and signs from a `Scene`.
 
-A situation returns the samples and a `Demand`. The tests hold the defaults to it, and the tuner keeps them there.
+A situation returns the samples and a `Demand`. The tests hold the defaults to it, and so does the tuner.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.spatial.transform import Rotation
-
 from support.scenes import HZ
 
 SITUATIONS = {}
@@ -49,7 +48,9 @@ class Demand:
         }[self.what]()
         late = time >= self.after_s
         error = np.abs(error[late])
-        sigma = (attitudes.tilt_sigma_deg if self.what == "tilt" else attitudes.heading_sigma_deg)[self.rows][late]
+        sigma = (attitudes.tilt_sigma_deg if self.what == "tilt" else attitudes.heading_sigma_deg)[self.rows][
+            late
+        ]
         covered = np.quantile(error / (3 * sigma + 2), 0.98) if self.or_covered else np.inf
         return min(error.max() / self.limit_deg, covered)
 
@@ -157,7 +158,12 @@ def frozen_magnetometer(scene):
 @situation
 def magnetometer_in_other_axes(scene):
     run = scene.hand(200)
-    turns = [[[0, 1, 0], [1, 0, 0], [0, 0, -1]], np.diag([1, -1, -1]), np.diag([1, -1, 1]), np.eye(3)[[1, 2, 0]]]
+    turns = [
+        [[0, 1, 0], [1, 0, 0], [0, 0, -1]],
+        np.diag([1, -1, -1]),
+        np.diag([1, -1, 1]),
+        np.eye(3)[[1, 2, 0]],
+    ]
     run.field = run.field @ turns[scene.random.integers(len(turns))]
     return run.nine_axes(), Demand(run, "heading", 3, after_s=100, or_covered=True)
 
@@ -202,7 +208,9 @@ def dead_banded_gyro(scene):
 def short_gap_in_a_drive(scene):
     scene.lasting(120)
     bends = 8 * scene.wander(0.01, 0.08) * scene.rise(15, 5)
-    run = scene.drive(bends, scene.size(10, 20) * scene.rise(5, 10), shake=0.3).without(80, 80 + scene.size(0.2, 1))
+    run = scene.drive(bends, scene.size(10, 20) * scene.rise(5, 10), shake=0.3).without(
+        80, 80 + scene.size(0.2, 1)
+    )
     return run.six_axes(velocity=run.gnss()), Demand(run, "tilt", 2, after_s=60)
 
 
@@ -210,7 +218,9 @@ def short_gap_in_a_drive(scene):
 def gyro_glitch(scene):
     run = scene.hand(80)
     axis = Rotation.from_euler("Z", scene.size(0, 360), degrees=True).apply([1, 0, 0])
-    run.gyro[45 * HZ :][:20] += run.truth[45 * HZ].apply(axis, inverse=True) * np.radians(scene.size(5, 25)) / 0.2
+    run.gyro[45 * HZ :][:20] += (
+        run.truth[45 * HZ].apply(axis, inverse=True) * np.radians(scene.size(5, 25)) / 0.2
+    )
     return run.six_axes(), Demand(run, "tilt", 2, after_s=51)
 
 

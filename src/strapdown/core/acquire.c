@@ -8,7 +8,7 @@
 #define FIELD_SIGMA SD_DEGREES(10)   /* of a heading from the first field, and of a declination that is not known */
 #define COURSE_SIGMA SD_DEGREES(15)  /* of a heading from velocity */
 #define LARGEST_SIGMA SD_DEGREES(20) /* of a tilt that the filters are to mend */
-#define VELOCITY_LAG_SIGMA SD(0.3)   /* s */
+#define PACED_SIGMA SD_DEGREES(6)    /* of the pitch that speeding up may have left, where the speed will show it */
 #define PLAIN_TURN SD(0.7)           /* m/s² to the side */
 #define LEVELLED_SIGMA SD_DEGREES(1) /* the least that levelling leaves */
 
@@ -52,7 +52,7 @@ SD_RARE void sd_acquire_again(sd_aiding *aiding)
     aiding->sums.alignment = (sd_alignment){0};
     aiding->velocity.fresh = aiding->upset_for = aiding->withheld = 0;
     aiding->rest = (sd_rest){0};
-    aiding->following = aiding->speed_known = aiding->creeping = false;
+    aiding->following = aiding->paced = aiding->speed_known = aiding->creeping = false;
     aiding->phase = SD_LEVELLING;
     forget_tilt(aiding, SD_PI / 2);
 }
@@ -63,8 +63,9 @@ SD_RARE void sd_acquire_begin(sd_aiding *aiding, const sd_context *context, sd_q
     if (context->settings->has_initial) sd_acquire_end(aiding, context, attitude, GIVEN_SIGMA, 1);
 }
 
-/* A vehicle that was levelled in a bend is out in bank by so much for each m/s of its unknown speed. */
-static void tie_bank_to_speed(sd_bank *bank, sd_quat attitude, sd_real per_speed)
+/* A vehicle that was levelled in a bend is out in bank by so much for each m/s of its unknown speed. If the speed was
+ * known, it is out by so much for each rad/s of bias that was taken for a bend. */
+static void tie_bank(sd_bank *bank, sd_quat attitude, sd_real per_speed, sd_real per_bias)
 {
     sd_dcm d = sd_dcm_from_quat(attitude);
     sd_real most = sd_abs(per_speed) * sd_sqrt(sd_kalman_variance(&bank->filter, SD_VEHICLE, SD_CRUISE, 1));
@@ -75,8 +76,10 @@ static void tie_bank_to_speed(sd_bank *bank, sd_quat attitude, sd_real per_speed
     sd_row rows[SD_MOVING] = {{0}};
     for (int i = 0; i < 2; i++)
         SD_EACH(h) {
+            sd_real ahead = i ? d.y.x : d.x.x;
             sd_row_begin(&rows[i], h);
-            sd_row_put(&rows[i], SD_CRUISE, h & SD_VEHICLE ? per_speed * (i ? d.y.x : d.x.x) : 0);
+            sd_row_put(&rows[i], SD_CRUISE, h & SD_VEHICLE ? per_speed * ahead : 0);
+            sd_row_put_vector(&rows[i], SD_GYRO_BIAS, sd_scale(-per_bias * ahead, d.z));
         }
     sd_kalman_transition(&bank->filter, rows);
 }
@@ -88,6 +91,8 @@ SD_RARE sd_quat sd_acquire_level(sd_aiding *aiding, const sd_context *context, c
     bool gyro_only = context->settings->gyro_only, broken = window->doubt2 > sd_square(SD_DEGREES(3));
     bool weightless = sd_norm2(sd_mean_value(&alignment->force)) < sd_square(SD_FREE_FALL_FORCE);
     if (broken || (weightless && sd_has_lasted(alignment->elapsed, ALIGNMENT_TIME))) *alignment = (sd_alignment){0};
+    if (window->speeds.count > 0 && context->settings->motion != SD_MOTION_FREE)
+        alignment->speed = window->speeds.sum / window->speeds.count;
     if (!broken) sd_alignment_add(alignment, window, !sd_compass_disturbed(&aiding->compass));
     if (sd_norm(sd_mean_value(&alignment->force)) < (gyro_only ? SD(1e-3) : SD_FREE_FALL_FORCE)) return sd_identity();
 
@@ -110,17 +115,18 @@ SD_RARE sd_quat sd_acquire_level(sd_aiding *aiding, const sd_context *context, c
         forget_tilt(aiding, sigma);
         return turn;
     }
-    /* At speed, a bias was taken for a turn and so for a bank. And a vehicle may have been speeding up. */
-    sd_real per_bias = alignment->speed / SD_GRAVITY;
-    sd_real per_speed =
-        alignment->speed > 0 || alignment->handled ? 0 : alignment->yaw / (alignment->elapsed * SD_GRAVITY);
+    sd_real speed = alignment->speed;
+    sd_real per_speed = speed != 0 || alignment->handled ? 0 : alignment->yaw / (alignment->elapsed * SD_GRAVITY);
     attitude = sd_product(turn, attitude);
     sd_acquire_end(aiding, context, attitude, sigma, shake);
-    tie_bank_to_speed(&aiding->bank, attitude, per_speed);
-    SD_EACH(h) {
-        sd_real bank = sd_square(per_bias) * sd_kalman_variance(&aiding->bank.filter, h, SD_GYRO_BIAS, 1);
-        if (h & SD_VEHICLE) bank += sd_square(THROTTLE_SIGMA);
-        sd_kalman_widen(&aiding->bank.filter, h, SD_TILT, sd_has_field(field) ? 3 : 2, bank);
+    tie_bank(&aiding->bank, attitude, per_speed, speed / SD_GRAVITY);
+    sd_dcm d = sd_dcm_from_quat(attitude);
+    SD_EACH(h) { /* a vehicle may have been speeding up; and a field that dips takes the heading along with the tilt */
+        sd_kalman *filter = &aiding->bank.filter;
+        if (speed != 0) sd_kalman_widen_along(filter, h, SD_TILT, sd_vector(d.x.y, d.y.y, 0), sd_square(PACED_SIGMA));
+        if (h & SD_VEHICLE) sd_kalman_widen(filter, h, SD_TILT, 2, sd_square(THROTTLE_SIGMA));
+        if (sd_has_field(field))
+            sd_kalman_widen(filter, h, SD_HEADING, 1, sd_kalman_variance(filter, h, SD_TILT, 2) / 2);
     }
     return turn;
 }
@@ -131,7 +137,6 @@ SD_RARE void sd_acquire_true_north(sd_aiding *aiding, const sd_settings *setting
     sd_real variance = sd_square(settings->has_declination ? FIELD_SIGMA / 3 : FIELD_SIGMA);
     sd_kalman *filter = &aiding->bank.filter;
     for (int h = 0; h < SD_LANES && !aiding->bank.true_north; h++) {
-        sd_kalman_fade(filter, h, SD_VELOCITY_LAG, 1, 0, sd_square(VELOCITY_LAG_SIGMA));
         sd_kalman_fade(filter, h, SD_NORTH, 1, 0, variance);
         if (aiding->source != SD_FROM_FIELD) continue;
         sd_kalman_widen(filter, h, SD_HEADING, 1, variance);
@@ -148,7 +153,7 @@ SD_RARE bool sd_acquire_field(sd_aiding *aiding)
     aiding->compass.bearing = 0;
     if (aiding->source == SD_FROM_TRUE_NORTH && bank->mixture.heading_variance < sd_square(COURSE_SIGMA)) {
         SD_EACH(h) {
-            bank->lanes[h].north = sd_heading_part(sd_quat_exp(sd_vector(0, 0, bank->lanes[h].north + bearing)));
+            bank->lanes[h].north = sd_wrapped(bank->lanes[h].north + bearing);
             sd_kalman_fade(&bank->filter, h, SD_NORTH, 1, 0, sd_square(FIELD_SIGMA));
         }
         return false;
@@ -157,6 +162,27 @@ SD_RARE bool sd_acquire_field(sd_aiding *aiding)
     if (aiding->source == SD_FROM_START) aiding->source = SD_FROM_FIELD;
     aiding->following = false;
     return true;
+}
+
+SD_RARE void sd_acquire_sighting(sd_aiding *aiding, const sd_settings *settings)
+{
+    const sd_sighting *seen = &aiding->sums.epoch.heading;
+    sd_bank *bank = &aiding->bank;
+    sd_acquire_true_north(aiding, settings);
+    sd_bank_set_heading(bank, seen->miss - sd_heading_part(bank->mixture.turn), sd_sqrt(seen->variance));
+    aiding->compass.known.field = sd_zero();
+    aiding->following = false;
+}
+
+void sd_acquire_speed(sd_aiding *aiding, sd_context *context, sd_quat attitude)
+{
+    if (aiding->paced || aiding->following || aiding->speed.fresh == 0 || context->settings->motion == SD_MOTION_FREE)
+        return;
+    bool anew = aiding->speed.refused > 0 || aiding->bank.spare == SD_AS_VELOCITY_LAG; /* the air is not the ground */
+    sd_model_use_spare(&aiding->bank, SD_AS_SPEED_SCALE);
+    if (anew) sd_acquire_motion(aiding, context, attitude);
+    aiding->speed.refused = 0;
+    aiding->paced = true;
 }
 
 SD_RARE bool sd_acquire_in_a_turn(sd_aiding *aiding, const sd_settings *settings)
@@ -183,14 +209,14 @@ static bool north_by_velocity(sd_aiding *aiding, const sd_settings *settings, sd
     sd_heading_source source = aiding->source;
     if (sd_course_solve(&aiding->velocity.course, turn)) {
         bool agrees = source != SD_FROM_START && sd_abs(*turn) < 3 * COURSE_SIGMA;
-        if (agrees) return false;
+        if (agrees || sd_heading_fresh(&aiding->heading)) return false;
         sd_acquire_true_north(aiding, settings);
         aiding->compass.known.field = sd_zero();
         return true;
     }
     bool unknown = source == SD_FROM_START || aiding->bank.mixture.heading_variance > 1;
-    bool vehicle = settings->motion == SD_MOTION_WHEELED || settings->motion == SD_MOTION_FIXED_WING;
-    if (!unknown || !vehicle || sd_norm(sd_level(epoch->velocity)) < SD_UNDER_WAY) return false;
+    if (!unknown || !sd_stated_vehicle(settings->motion) || sd_norm(sd_level(epoch->velocity)) < SD_UNDER_WAY)
+        return false;
     sd_dcm d = sd_dcm_from_quat(attitude);
     sd_vec ahead = sd_vector(d.x.x, d.y.x, 0);
     *turn = sd_atan2(sd_cross(ahead, epoch->velocity).z, sd_dot(ahead, epoch->velocity));

@@ -25,13 +25,20 @@ void sd_acquire_motion(sd_aiding *aiding, const sd_context *context, sd_quat att
 /* From now on heading is from true north, and where magnetic north lies is to be found. */
 void sd_acquire_true_north(sd_aiding *aiding, const sd_settings *settings);
 
-/* Take north from the compass's bearing. These two return whether the heading was replaced. */
+/* Take north from the compass's bearing. Return whether the heading was replaced. */
 bool sd_acquire_field(sd_aiding *aiding);
+
+/* Take north from this epoch's outside heading. */
+void sd_acquire_sighting(sd_aiding *aiding, const sd_settings *settings);
+
+/* Begin to use the speed, if there is one and no velocity is followed. */
+void sd_acquire_speed(sd_aiding *aiding, sd_context *context, sd_quat attitude);
 
 /* If the first velocities show a turn, it was taken for level flight; so level again. Return whether it will. */
 bool sd_acquire_in_a_turn(sd_aiding *aiding, const sd_settings *settings);
 
-/* Take north from the velocity if that shows it, and follow the velocity once north is known. */
+/* Take north from the velocity if that shows it, and follow the velocity once north is known. Return whether the
+ * heading was replaced. */
 bool sd_acquire_velocity(sd_aiding *aiding, sd_context *context, sd_quat attitude);
 
 #endif

@@ -17,6 +17,8 @@ SD_RARE static void forget_all(sd_aiding *aiding, const sd_settings *settings)
     aiding->source = SD_FROM_START;
     aiding->compass = (sd_compass){0};
     aiding->velocity = (sd_velocity){0};
+    aiding->distrust = 0;
+    aiding->heading = (sd_heading){0};
 }
 
 void sd_aiding_init(sd_aiding *aiding, const sd_settings *settings)
@@ -57,21 +59,29 @@ static bool upset(sd_aiding *aiding, const sd_epoch *epoch)
     return sd_has_lasted(aiding->upset_for, UPSET_TIME);
 }
 
-/* Let every aid correct every hypothesis. Return whether the compass has a new north. */
-static bool apply_aids(sd_aiding *aiding, sd_context *context)
+enum { BY_FIELD = 1, BY_SIGHTING = 2 };
+
+/* Let every aid correct every hypothesis. Return which of them have a new north. */
+static unsigned apply_aids(sd_aiding *aiding, sd_context *context)
 {
     sd_bank *bank = &aiding->bank;
     const sd_epoch *epoch = &aiding->sums.epoch;
     sd_vec field = sd_mean_value(&epoch->field);
     if (sd_has_field(field)) field = sd_add(sd_apply_inverse(&epoch->field_attitude, field), aiding->compass.iron);
+    else if (epoch->heading.variance > 0) field = sd_heading_north(epoch);
 
     sd_velocity_screen(&aiding->velocity, epoch);
+    sd_speed_screen(&aiding->speed, epoch);
+    aiding->rest.rolling = sd_speed_moving(&aiding->speed);
     sd_rest_screen(&aiding->rest, bank, epoch, context, field, sd_velocity_moving(&aiding->velocity));
     sd_upright_update(&aiding->upright, epoch);
     aiding->following &= aiding->velocity.fresh > 0 && !epoch->blind && !sd_at_rest(&aiding->rest);
     context->following = aiding->following;
-    context->speed_read = aiding->velocity.fresh > 0;
+    context->paced = aiding->paced &= aiding->speed.fresh > 0 && !aiding->following && !epoch->blind;
+    context->speed_read = aiding->velocity.fresh > 0 || context->paced;
+    context->sighted = sd_heading_fresh(&aiding->heading);
     context->resting = sd_at_rest(&aiding->rest);
+    context->quiet = sd_quiet(&aiding->rest, epoch);
     context->upright = aiding->upright;
 
     sd_view views[SD_LANES];
@@ -84,14 +94,17 @@ static bool apply_aids(sd_aiding *aiding, sd_context *context)
         aiding->following = false;
         SD_EACH(h) sd_model_widen_attitude(bank, h, sd_square(SD_DEGREES(5)));
     }
-    if (!context->referenced && !epoch->blind && context->settings->motion != SD_MOTION_FREE)
+    sd_motion_kind motion = context->settings->motion;
+    if (!epoch->blind && (sd_stated_vehicle(motion) || (motion == SD_MOTION_AUTO && !context->referenced)))
         sd_velocity_correct_vehicles(&aiding->velocity, bank, epoch, context);
-    if (!epoch->blind) sd_motion_correct(bank, views, epoch, context, sd_quiet(&aiding->rest, epoch));
+    if (!epoch->blind) sd_motion_correct(bank, views, epoch, context);
+    if (aiding->paced) aiding->paced = sd_speed_correct(&aiding->speed, bank, views, epoch);
     sd_rest_correct(&aiding->rest, bank, epoch, context);
+    bool sighted = sd_heading_correct(&aiding->heading, bank, epoch, context);
     if (!new_north) sd_compass_correct(&aiding->compass, bank, views, epoch, context);
     sd_bank_take_errors(bank, views, epoch->dt);
     bank->filter.error = NULL;
-    return new_north;
+    return (new_north ? BY_FIELD : 0) | (sighted ? BY_SIGHTING : 0);
 }
 
 static void reseed(sd_aiding *aiding, const sd_context *context, sd_quat attitude)
@@ -118,7 +131,8 @@ SD_APART static sd_quat filter_epoch(sd_aiding *aiding, sd_context *context, sd_
         aiding->compass = (sd_compass){0};
         epoch->field = (sd_mean){0};
     }
-    bool new_north = apply_aids(aiding, context), sound = sd_bank_sound(bank);
+    unsigned norths = apply_aids(aiding, context);
+    bool sound = sd_bank_sound(bank) && !(aiding->paced && sd_speed_misleads(&aiding->speed, bank, epoch->dt));
     if (!sound) forget_all(aiding, context->settings);
     sd_bank_mix(bank);
     if (!sound || upset(aiding, epoch) || (bank->mixture.tilt_variance > sd_square(LOST_SIGMA) && !epoch->blind)) {
@@ -127,18 +141,24 @@ SD_APART static sd_quat filter_epoch(sd_aiding *aiding, sd_context *context, sd_
     }
     if (epoch->has_velocity && !aiding->speed_known && sd_acquire_in_a_turn(aiding, context->settings))
         return sd_identity();
-    if (epoch->blind) sd_acquire_motion(aiding, context, attitude);
+    bool stopped = context->quiet && !context->speed_read && bank->lanes[bank->leader].cruise.x > SD_PLAIN_SPEED;
+    if (epoch->blind || stopped) sd_acquire_motion(aiding, context, attitude);
 
     /* The smoother may carry a new heading back, unless the old one had been right and was lost. */
     bool was_referenced = context->referenced;
     bool was_right = aiding->source == SD_FROM_TRUE_NORTH || (was_referenced && aiding->compass.age > 40);
-    bool replaced = new_north && sd_acquire_field(aiding);
+    bool replaced = norths & BY_SIGHTING;
+    if (replaced) sd_acquire_sighting(aiding, context->settings);
+    else replaced = norths && sd_acquire_field(aiding);
     if (!replaced) replaced = sd_acquire_velocity(aiding, context, attitude);
+    aiding->renewed = replaced;
     if (replaced) *breaks |= was_right ? SD_RESTART : SD_NEW_HEADING;
+    sd_acquire_speed(aiding, context, attitude);
     reseed(aiding, context, attitude);
     *breaks |= sd_output_review(aiding, context);
 
-    sd_quat turn = sd_output_move(aiding, context->resting && was_referenced == (aiding->source != SD_FROM_START));
+    bool jumps = norths & BY_SIGHTING || was_referenced != (aiding->source != SD_FROM_START);
+    sd_quat turn = sd_output_move(aiding, context->resting && !jumps);
     sd_epoch_open(epoch, sd_product(turn, attitude));
     return turn;
 }
@@ -156,7 +176,7 @@ static void take_force(sd_aiding *aiding, const sd_window *window)
     aiding->light_for = light ? sd_min(aiding->light_for + dt, SHORTEST_FALL) : 0;
     bool falling = sd_has_lasted(aiding->light_for, SHORTEST_FALL);
     aiding->status = (uint16_t)((aiding->status & ~SD_FREE_FALL) | (falling ? SD_FREE_FALL : 0));
-    aiding->blind_for = sd_has_lasted(dt, aiding->blind_for) ? 0 : aiding->blind_for - dt;
+    aiding->blind_for = sd_count_down(aiding->blind_for, dt);
     if (falling || missing) aiding->blind_for = SHOCK_TIME;
 }
 
@@ -195,6 +215,7 @@ sd_vec sd_aiding_update(sd_aiding *aiding, const sd_settings *settings, const sd
     unsigned breaks = window->doubt2 > sd_square(SD_DEGREES(1)) ? SD_JUMP : 0;
     sd_epoch *epoch = &aiding->sums.epoch;
     sd_quat turn = sd_identity();
+    aiding->renewed = aiding->phase == SD_LEVELLING;
     if (aiding->phase == SD_FILTERING && window->doubt2 > sd_square(LOST_SIGMA)) {
         sd_acquire_again(aiding);
     } else if (aiding->phase == SD_LEVELLING) {

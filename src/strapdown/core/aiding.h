@@ -7,7 +7,9 @@
 
 #include "align.h"
 #include "compass.h"
+#include "heading.h"
 #include "rest.h"
+#include "speed.h"
 #include "velocity.h"
 
 typedef enum { SD_WAITING, SD_LEVELLING, SD_FILTERING } sd_phase;
@@ -16,7 +18,7 @@ typedef enum { SD_WAITING, SD_LEVELLING, SD_FILTERING } sd_phase;
 typedef enum {
     SD_FROM_START,
     SD_FROM_FIELD,
-    SD_FROM_TRUE_NORTH /* by velocity or a gyrocompass; it is now magnetic north that is being found */
+    SD_FROM_TRUE_NORTH /* by velocity, from outside or by gyrocompass; it is now magnetic north that is being found */
 } sd_heading_source;
 
 typedef struct {
@@ -29,6 +31,8 @@ typedef struct {
     sd_phase phase;
     sd_heading_source source;
     bool following;    /* the velocity states are the velocity over the ground */
+    bool paced;        /* the vehicles' speed is the measured one */
+    bool renewed;      /* the last correction came from closed form */
     bool creeping;     /* the output is on its way to the mixture */
     bool settled;      /* in this rest, the hypotheses have been given one heading */
     bool speed_known;  /* two velocities have come since the attitude was found */
@@ -47,6 +51,8 @@ typedef struct {
 
     sd_rest rest;
     sd_velocity velocity;
+    sd_speed speed;
+    sd_heading heading;
     sd_compass compass;
     sd_bank bank;
 } sd_aiding;

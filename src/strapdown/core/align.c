@@ -7,7 +7,7 @@ void sd_alignment_add(sd_alignment *alignment, const sd_window *window, bool wit
     if (alignment->force.weight > 0) alignment->elapsed += window->duration;
     if (with_field) sd_mean_merge(&alignment->field, &window->field);
     sd_vec force = sd_mean_value(&window->force), swerve = sd_cross(window->angle, sd_vector(alignment->speed, 0, 0));
-    if (alignment->speed > 0 && window->duration > SD(1e-6))
+    if (alignment->speed != 0 && window->duration > SD(1e-6))
         force = sd_add_scaled(force, -1 / sd_square(window->duration), sd_apply(&window->attitude, swerve));
     if (window->duration > SD(0.01)) {
         sd_vec turn = sd_scale(1 / window->duration, sd_apply(&window->attitude, window->angle));

@@ -27,13 +27,10 @@ static void take_error(sd_bank *bank, int h, const sd_view *view, sd_real dt)
         own->cruise.z = sd_clamp(own->cruise.z, -STEEPEST_MOUNTING, STEEPEST_MOUNTING);
     }
     own->lever_arm = sd_add(own->lever_arm, sd_kalman_error(filter, h, SD_LEVER_ARM));
-    if (bank->true_north) {
-        own->velocity_lag = sd_clamp(own->velocity_lag + filter->error[SD_VELOCITY_LAG].at[h], SD(-0.25), LONGEST_LAG);
-        own->north += filter->error[SD_NORTH].at[h];
-    } else {
-        own->drag += filter->error[SD_DRAG].at[h];
-        own->field_lag += filter->error[SD_FIELD_LAG].at[h];
-    }
+    own->spare += filter->error[SD_SPARE].at[h];
+    if (bank->spare != SD_AS_DRAG)
+        own->spare = sd_clamp(own->spare, SD(-0.25), bank->spare == SD_AS_VELOCITY_LAG ? LONGEST_LAG : SD(0.25));
+    *(bank->true_north ? &own->north : &own->field_lag) += filter->error[SD_NORTH].at[h];
 
     own->age = sd_min(own->age + dt, 60);
     own->levelling = sd_towards(own->levelling, sd_lag(dt, RESIDUAL_TIME), sd_scale(1 / dt, sd_level(turn)));
@@ -94,7 +91,7 @@ void sd_bank_follow_output(sd_bank *bank, sd_quat turn)
 static sd_real head_as(sd_hypothesis *own, sd_quat offset)
 {
     sd_real angle = sd_heading_part(sd_product(offset, sd_conjugate(own->offset)));
-    sd_quat turn = sd_quat_exp(sd_vector(0, 0, angle));
+    sd_quat turn = sd_about_down(angle);
     sd_dcm dcm = sd_dcm_from_quat(turn);
     own->offset = sd_product(turn, own->offset);
     own->velocity = sd_apply(&dcm, own->velocity);
@@ -105,7 +102,7 @@ static sd_real head_as(sd_hypothesis *own, sd_quat offset)
 
 SD_RARE void sd_bank_set_heading(sd_bank *bank, sd_real turn, sd_real sigma)
 {
-    sd_quat common = sd_product(sd_quat_exp(sd_vector(0, 0, turn)), bank->mixture.turn);
+    sd_quat common = sd_product(sd_about_down(turn), bank->mixture.turn);
     sd_lanes angles;
     SD_EACH(h) angles.at[h] = head_as(&bank->lanes[h], common);
     sd_kalman_turn(&bank->filter, angles);
@@ -146,7 +143,7 @@ bool sd_bank_sound(const sd_bank *bank)
         }
     SD_EACH(h) {
         const sd_hypothesis *own = &bank->lanes[h];
-        size += sd_norm2(own->velocity) + sd_norm2(own->cruise) + sd_norm2(own->lever_arm) + sd_square(own->drag) +
+        size += sd_norm2(own->velocity) + sd_norm2(own->cruise) + sd_norm2(own->lever_arm) + sd_square(own->spare) +
                 sd_norm2(own->accel_bias) + sd_square(own->north) + sd_square(own->field_lag) + sd_abs(own->cost);
         if (!(sd_abs(sd_quat_dot(own->offset, own->offset) - 1) < SD(0.01))) return false;
     }

@@ -16,6 +16,13 @@
 
 enum { SD_VEHICLE = 1, SD_DOUBTER = 2 }; /* the bits of a lane's number */
 
+/* What the last state but one stands for. */
+typedef enum {
+    SD_AS_DRAG,         /* s: a multirotor's velocity for each m/s² of force across its rotors */
+    SD_AS_VELOCITY_LAG, /* s by which the measured velocity is late */
+    SD_AS_SPEED_SCALE   /* the share by which the measured speed is too high */
+} sd_spare;
+
 /* A sensor's errors, as the gyro loop takes them out: rate = (reading − bias) (1 − scale). */
 typedef struct {
     sd_vec bias; /* rad/s */
@@ -26,14 +33,13 @@ typedef struct {
     sd_quat offset;  /* the turn, in reference axes, from the output's attitude to this one's */
     sd_vec velocity; /* m/s; over the ground only while it is measured */
     sd_gyro_errors gyro;
-    sd_vec gyro_skew;     /* rad by which the gyro's pairs of axes are out of square */
-    sd_vec accel_bias;    /* m/s² */
-    sd_vec cruise;        /* the velocity that lasts, in body axes; for a vehicle, its speed and then y and z over x */
-    sd_vec lever_arm;     /* m from the point that the body turns about */
-    sd_real drag;         /* s: a multirotor's velocity for each m/s² of force across its rotors */
-    sd_real velocity_lag; /* s by which the measured velocity is late */
-    sd_real north;        /* rad: where magnetic north lies */
-    sd_real field_lag;    /* s by which the field is late */
+    sd_vec gyro_skew;  /* rad by which the gyro's pairs of axes are out of square */
+    sd_vec accel_bias; /* m/s² */
+    sd_vec cruise;     /* the velocity that lasts, in body axes; for a vehicle, its speed and then y and z over x */
+    sd_vec lever_arm;  /* m from the point that the body turns about */
+    sd_real spare;     /* whatever the bank's `spare` says */
+    sd_real north;     /* rad: where magnetic north lies */
+    sd_real field_lag; /* s by which the field is late */
 
     sd_vec residual;         /* m/s: the motion model's innovation, low-passed */
     sd_vec residual_power;   /* its mean square: along the body, across it, and down */
@@ -41,6 +47,7 @@ typedef struct {
     sd_vec levelling;        /* rad/s at which the tilt has lately been corrected */
     sd_real levelling_power; /* its mean square */
     sd_vec steering;         /* rad/s: the same over long, in body axes, which is how a wrong bias shows */
+    sd_real surge;           /* m/s²: the gain of speed, over a minute */
     sd_real age;             /* s since alignment, up to a minute */
     sd_real cost;            /* nats: minus the log of its likelihood over the leader's */
 } sd_hypothesis;
@@ -63,7 +70,8 @@ typedef struct {
 typedef struct {
     sd_hypothesis lanes[SD_LANES];
     int leader;
-    bool true_north; /* which of their two meanings the last two states have */
+    sd_spare spare;
+    bool true_north; /* the last state is `north`, and not `field_lag` */
     sd_mixture mixture;
     sd_kalman filter;
 } sd_bank;
@@ -79,6 +87,13 @@ void sd_bank_follow_output(sd_bank *bank, sd_quat turn);
 
 /* Give every attitude this turn about the vertical, and forget the heading but for this sigma. */
 void sd_bank_set_heading(sd_bank *bank, sd_real turn, sd_real sigma);
+
+/* Charge the hypotheses that are no vehicle. */
+static inline void sd_bank_charge_free(sd_bank *bank, sd_real cost)
+{
+    bank->lanes[0].cost += cost;
+    bank->lanes[SD_DOUBTER].cost += cost;
+}
 
 /* If this lane has fallen too far behind, make it a copy of a better one and return that; else return −1. */
 int sd_bank_reseed(sd_bank *bank, int lane);

@@ -20,6 +20,9 @@ static inline size_t run_rows(sd_estimator *restrict estimator, double *last_tim
             .velocity = ROW(in.velocity, i),
             .frame_rate = ROW(in.frame_rate, i),
             .flags = in.flags ? in.flags[i] : 0,
+            .speed = ROW(in.speed, i),
+            .heading = ROW(in.heading, i),
+            .heading_sigma = ROW(in.heading_sigma, i),
         };
         if (isfinite(in.time[i])) before = in.time[i];
 
@@ -30,6 +33,12 @@ static inline size_t run_rows(sd_estimator *restrict estimator, double *last_tim
         if (out.dcm) out.dcm[row] = sd_get_dcm(estimator);
         if (out.disagreement) out.disagreement[row] = sd_pose_disagreement(&estimator->pose);
         if (out.gyro_bias) sd_store_quality(&out, row, sd_get_quality(estimator));
+        if (out.rate) {
+            out.rate[row] = sd_get_rate(estimator);
+            unsigned ignored = 0;
+            bool felt = sd_usable(sample.accel, SD_MAX_FORCE, &ignored);
+            out.acceleration[row] = felt ? sd_get_acceleration(estimator, *sample.accel) : sd_vector(NAN, NAN, NAN);
+        }
         row++;
     }
     *last_time = before;
@@ -43,12 +52,30 @@ SD_WIDE size_t sd_run(sd_estimator *estimator, double *last_time, const sd_input
     sd_inputs in = *inputs;
     sd_outputs out = *outputs;
     sd_tape *tape = estimator->aiding.bank.filter.tape;
-    if (in.velocity || in.frame_rate || in.flags || out.dcm || out.disagreement || tape)
+    if (in.velocity || in.frame_rate || in.flags || in.speed || in.heading || out.rate || out.dcm || out.disagreement ||
+        tape)
         return run_rows(estimator, last_time, in, first, end, out, &outputs->rows, tape);
     /* The same again for the usual case, where the compiler can leave out what is not there. */
     in.velocity = in.frame_rate = NULL;
     in.flags = NULL;
+    in.speed = in.heading = in.heading_sigma = NULL;
+    out.rate = NULL;
     out.dcm = NULL;
     out.disagreement = NULL;
     return run_rows(estimator, last_time, in, first, end, out, &outputs->rows, NULL);
+}
+
+void sd_apply_datum(sd_datum *datum, const sd_outputs *out, size_t first, size_t end)
+{
+    if (datum->set_due && first < end) sd_datum_obey(datum, out->quaternion[first]);
+    for (size_t i = first; i < end && datum->set; i++) {
+        sd_pose pose = {.quaternion = out->quaternion[i]};
+        if (out->dcm) pose.dcm = out->dcm[i];
+        sd_datum_apply(datum, &pose, out->dcm ? SD_BOTH : SD_QUATERNION);
+        out->quaternion[i] = pose.quaternion;
+        out->status[i] = (uint16_t)(out->status[i] & ~SD_NEAR_VERTICAL) | sd_vertical_status(pose.quaternion);
+        if (out->dcm) out->dcm[i] = pose.dcm;
+        if (out->rate) out->rate[i] = sd_datum_to_body(datum, out->rate[i]);
+        if (out->rate) out->acceleration[i] = sd_datum_to_body(datum, out->acceleration[i]);
+    }
 }

@@ -6,6 +6,8 @@ from libc.math cimport NAN, isnan
 from libc.stdint cimport uint16_t, uint32_t
 from libc.string cimport memcpy
 
+import sys
+
 import numpy as np
 
 from strapdown._support.arrays import as_floats
@@ -28,6 +30,11 @@ cdef extern from "host.c" nogil:
         double initial[3]
         double latitude, declination, slow_period, max_gap, latency, gyro_range, accel_range
         double gyro_noise, gyro_bias, gyro_instability, gyro_walk, gyro_scale, accel_noise, accel_bias
+        double heading_sigma, correction_rate
+    ctypedef struct sd_learnt:
+        pass
+    ctypedef struct sd_datum:
+        pass
     ctypedef struct sd_quality:
         double tilt_sigma
     ctypedef struct sd_tape:
@@ -36,9 +43,12 @@ cdef extern from "host.c" nogil:
     ctypedef struct sd_estimator:
         sd_settings settings
         uint32_t countdown
+        sd_datum datum
         sd_tape *tape "aiding.bank.filter.tape"
     enum:
         SD_QUATERNION, SD_BOTH, SD_TAPE_MARGIN
+    const double SD_MAX_ANGLE
+    const long long SD_BUILD
 
     sd_angles_deg sd_angles(sd_quat q)
     sd_dcm sd_dcm_from_quat(sd_quat q)
@@ -47,6 +57,10 @@ cdef extern from "host.c" nogil:
     void sd_init(sd_estimator *estimator, const sd_settings *settings)
     sd_quality sd_get_quality(const sd_estimator *estimator)
     void sd_set_attitude(sd_estimator *estimator, sd_quat attitude, double heading_sigma)
+    sd_learnt sd_get_learnt(const sd_estimator *estimator)
+    void sd_set_learnt(sd_estimator *estimator, const sd_learnt *learnt)
+    void sd_datum_set_heading(sd_datum *datum, double heading)
+    void sd_datum_tare(sd_datum *datum)
 
 cdef extern from "batch.h" nogil:
     ctypedef struct sd_inputs:
@@ -57,6 +71,9 @@ cdef extern from "batch.h" nogil:
         const sd_vec *velocity
         const sd_vec *frame_rate
         const uint16_t *flags
+        const double *speed
+        const double *heading
+        const double *heading_sigma
     ctypedef struct sd_outputs:
         sd_quat *quaternion
         uint16_t *status
@@ -65,7 +82,10 @@ cdef extern from "batch.h" nogil:
         double *heading_sigma_deg
         double *tilt_sigma_deg
         sd_vec *gyro_bias
+        sd_vec *rate
+        sd_vec *acceleration
         size_t rows
+    void sd_apply_datum(sd_datum *datum, const sd_outputs *, size_t first, size_t end)
     size_t sd_run(sd_estimator *, double *last_time, const sd_inputs *, size_t first, size_t end, sd_outputs *)
 
 cdef extern from "smoother.h" nogil:
@@ -78,6 +98,10 @@ cdef extern from "smoother.h" nogil:
     size_t sd_smooth(sd_smoother *smoother, sd_tape *tape, sd_stretch *stretches)
     sd_stretch sd_opening_stretch(const sd_smoother *smoother)
     void sd_correct_rows(const sd_smoother *, const sd_stretch *, const sd_outputs *, size_t first_row)
+
+
+MAX_ANGLE = SD_MAX_ANGLE
+BUILD = (SD_BUILD, sizeof(sd_estimator), sys.byteorder)  # all that a saved state depends on
 
 
 def default_settings():
@@ -132,6 +156,8 @@ cdef sd_outputs outputs_in(dict fields, size_t rows):
         <double *> address(fields.get("heading_sigma_deg")),
         <double *> address(fields.get("tilt_sigma_deg")),
         <sd_vec *> address(fields.get("gyro_bias")),
+        <sd_vec *> address(fields.get("rate")),
+        <sd_vec *> address(fields.get("acceleration")),
         rows,
     )
 
@@ -158,11 +184,26 @@ cdef const sd_vec *vector(str name, value, sd_vec *copy) except? NULL:
     return copy
 
 
+cdef const double *number(str name, value, double *copy) except? NULL:
+    if value is None:
+        return NULL
+    copy[0] = value if isinstance(value, float) else as_floats(name, value, ())
+    return copy
+
+
 cdef doubles(const void *source, shape):
     array = np.empty(shape)
     for i in range(cnp.PyArray_SIZE(<cnp.ndarray> array)):
         (<double *> address(array))[i] = (<const double *> source)[i]
     return array
+
+
+cdef command(sd_datum *datum, heading):
+    """Set the heading to this, in rad; or with None, tare."""
+    if heading is None:
+        sd_datum_tare(datum)
+    else:
+        sd_datum_set_heading(datum, heading)
 
 
 cdef class Row:
@@ -172,7 +213,8 @@ cdef class Row:
     cdef readonly uint16_t status
     cdef sd_quat q
     cdef sd_dcm d
-    cdef sd_vec bias
+    cdef sd_vec bias, turning, speeding
+    cdef bint kinematics
     cdef double heading_sigma, tilt_sigma, apart
     cdef int propagator
 
@@ -191,6 +233,14 @@ cdef class Row:
     @property
     def gyro_bias(self):
         return None if isnan(self.tilt_sigma) else doubles(&self.bias, 3)
+
+    @property
+    def rate(self):
+        return doubles(&self.turning, 3) if self.kinematics else None
+
+    @property
+    def acceleration(self):
+        return doubles(&self.speeding, 3) if self.kinematics else None
 
     @property
     def disagreement(self):
@@ -230,26 +280,44 @@ cdef class Core:
     cdef sd_estimator state
     cdef double last_time
     cdef type row_type
+    cdef bint kinematics
     cdef public bint _direct
     cdef public object _latest
     cdef public Recent _recent
 
-    def _start(self, dict settings, type row_type):
+    def _start(self, dict settings, type row_type, bint kinematics=False):
         cdef sd_settings converted = settings
         sd_init(&self.state, &converted)
         self.last_time = 0
         self.row_type = row_type
+        self.kinematics = kinematics
+
+    def _warm(self, const double[::1] learnt):
+        if learnt.nbytes != sizeof(sd_learnt):
+            raise ValueError("what was learnt has the wrong size")
+        sd_set_learnt(&self.state, <const sd_learnt *> &learnt[0])
+
+    def _learnt(self):
+        cdef sd_learnt learnt = sd_get_learnt(&self.state)
+        return doubles(&learnt, sizeof(sd_learnt) // sizeof(double))
+
+    def _command(self, heading):
+        command(&self.state.datum, heading)
 
     def _set_attitude(self, quaternion, double heading_sigma):
         cdef sd_quat q
         q.w, q.x, q.y, q.z = quaternion
         sd_set_attitude(&self.state, q, heading_sigma)
 
-    def update(self, double time, gyro, accel=None, mag=None, *, velocity=None, frame_rate=None):
+    def update(
+        self, double time, gyro, accel=None, mag=None, *,
+        velocity=None, frame_rate=None, speed=None, heading=None, heading_sigma=None,
+    ):
         """Take in one sample, with the units and axes of `Samples`, and return the current attitude."""
         if not self._direct:
-            return self._update_as_block(time, gyro, accel, mag, velocity, frame_rate)
+            return self._update_as_block(time, (gyro, accel, mag, velocity, frame_rate), (speed, heading, heading_sigma))
         cdef sd_vec copies[5]
+        cdef double numbers[3]
         cdef sd_inputs inputs = sd_inputs(
             &time,
             vector("gyro", () if gyro is None else gyro, &copies[0]),
@@ -258,13 +326,20 @@ cdef class Core:
             vector("velocity", velocity, &copies[3]),
             vector("frame_rate", frame_rate, &copies[4]),
             NULL,
+            number("speed", speed, &numbers[0]),
+            number("heading", heading, &numbers[1]),
+            number("heading_sigma", heading_sigma, &numbers[2]),
         )
         cdef Row row = Row.__new__(self.row_type)
         row.time = time
         row.propagator = self.state.settings.propagator
         cdef sd_outputs outputs = sd_outputs(
-            &row.q, &row.status, &row.d, &row.apart, &row.heading_sigma, &row.tilt_sigma, &row.bias, 0
+            &row.q, &row.status, &row.d, &row.apart, &row.heading_sigma, &row.tilt_sigma, &row.bias,
+            &row.turning, &row.speeding, 0,
         )
+        row.kinematics = self.kinematics
+        if not self.kinematics:
+            outputs.rate = NULL
         if row.propagator == SD_QUATERNION:
             outputs.dcm = NULL
         if row.propagator != SD_BOTH:
@@ -301,6 +376,8 @@ cdef class Core:
             fields["dcm"] = np.empty((n, 3, 3))
         if settings.propagator == SD_BOTH:
             fields["disagreement"] = np.empty(n)
+        if self.kinematics:
+            fields.update(rate=np.empty((n, 3)), acceleration=np.empty((n, 3)))
         aided = not isnan(sd_get_quality(&self.state).tilt_sigma) or samples.accel is not None
         if aided and not settings.gyro_only:
             fields.update(heading_sigma_deg=np.empty(n), tilt_sigma_deg=np.empty(n), gyro_bias=np.empty((n, 3)))
@@ -313,6 +390,9 @@ cdef class Core:
             <sd_vec *> address(samples.velocity),
             <sd_vec *> address(samples.frame_rate),
             <uint16_t *> address(samples.flags),
+            <double *> address(samples.speed),
+            <double *> address(samples.heading),
+            <double *> address(samples.heading_sigma),
         )
         cdef sd_outputs outputs = outputs_in(fields, 0)
         cdef size_t count = len(samples)
@@ -330,6 +410,7 @@ cdef class Smoother:
 
     cdef sd_smoother state
     cdef sd_tape tape
+    cdef sd_datum datum
     cdef bytearray memory
 
     def __init__(self, size_t tape_bytes):
@@ -367,3 +448,14 @@ cdef class Smoother:
             memcpy(&stretch, <char *> stretches + <size_t> start, sizeof(sd_stretch))
             sd_correct_rows(&self.state, &stretch, &outputs, first_row)
         return stretches[: sizeof(sd_stretch)]
+
+    def obey(self, dict fields, list commands):
+        """Carry out commands on corrected fields: each a row and a heading, or None to tare."""
+        cdef sd_outputs outputs = outputs_in(fields, len(fields["status"]))
+        cdef size_t first = 0, end
+        for row, heading in commands:
+            end = min(max(row, first), outputs.rows)
+            sd_apply_datum(&self.datum, &outputs, first, end)
+            command(&self.datum, heading)
+            first = end
+        sd_apply_datum(&self.datum, &outputs, first, outputs.rows)

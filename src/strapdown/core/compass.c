@@ -178,11 +178,11 @@ static void watch_bearing(sd_compass *compass, sd_bank *bank, const sd_epoch *ep
     sd_real excess = sd_square(compass->drift) - DRIFT_GATE * tolerance(compass) / sd_square(level_share(compass)) -
                      2 * bank->mixture.heading_variance;
     if (excess <= 0 || context->resting) return;
+    bool held = context->following || context->sighted; /* then it is north that has moved */
+    sd_real gain = trust * dt * excess;
     SD_EACH(h) {
-        sd_real gain = trust * dt * excess;
-        sd_kalman_widen(&bank->filter, h, context->following ? SD_NORTH : SD_HEADING, 1, gain / DRIFT_TIME);
-        if (!context->following)
-            sd_kalman_widen_along(&bank->filter, h, SD_GYRO_BIAS, context->upright.usual, gain * DRIFT_BIAS);
+        sd_kalman_widen(&bank->filter, h, held ? SD_NORTH : SD_HEADING, 1, gain / DRIFT_TIME);
+        if (!held) sd_kalman_widen_along(&bank->filter, h, SD_GYRO_BIAS, context->upright.usual, gain * DRIFT_BIAS);
     }
 }
 
@@ -233,7 +233,10 @@ void sd_compass_correct(const sd_compass *compass, sd_bank *bank, const sd_view 
     sd_real level = level_share(compass), per_level = 1 / (level * sd_norm(compass->known.field));
     sd_real density = sd_square(FIELD_NOISE) + sd_square(FIELD_MOTION_NOISE) * sd_liveliness(epoch) +
                       ROUGHNESS_NOISE * compass->roughness;
-    sd_real variance = density * distrust(compass) / (sd_square(level) * compass->interval);
+    sd_real leaning =
+        LEAN_NOISE * (1 - sd_square(level)) *
+        (sd_liveliness(epoch) * bank->mixture.tilt_variance + LEVELLING_SHARE * bank->mixture.levelling_power);
+    sd_real variance = (density * distrust(compass) + leaning) / (sd_square(level) * compass->interval);
 
     sd_observation seen;
     SD_EACH(h) {
@@ -254,6 +257,6 @@ void sd_compass_correct(const sd_compass *compass, sd_bank *bank, const sd_view 
         if (context->resting && h == bank->leader && (miss > 1 || sd_compass_disturbed(compass))) return;
         seen.variance.at[h] = variance * (1 + sd_square(miss));
     }
-    sd_vec vertical = sd_norm2(context->upright.axis) > 0 ? context->upright.axis : epoch->attitude.z;
+    sd_vec vertical = sd_vertical(&context->upright, epoch);
     sd_kalman_update(&bank->filter, &seen, &vertical);
 }

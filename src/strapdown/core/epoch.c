@@ -9,6 +9,9 @@ void sd_epoch_add(sd_epoch *epoch, const sd_window *window, sd_vec force)
         epoch->velocity_age = dt - window->velocity_time;
         epoch->has_velocity = true;
     }
+    epoch->speeds.sum += window->speeds.sum;
+    epoch->speeds.count += window->speeds.count;
+    if (window->heading.variance > 0) epoch->heading = window->heading;
     epoch->field_frozen |= window->field_frozen;
     epoch->broken |= window->force_clipped || window->doubt2 > sd_square(SD_DEGREES(0.1));
     if (!(dt > 0)) return;
@@ -37,6 +40,7 @@ SD_RARE void sd_epoch_turn(sd_epoch *epoch, sd_quat turn)
     sd_vec *vectors[] = {&epoch->force, &epoch->moment, &epoch->field.sum};
     for (int i = 0; i < 5; i++) *matrices[i] = sd_dcm_product(&dcm, matrices[i]);
     for (int i = 0; i < 3; i++) *vectors[i] = sd_apply(&dcm, *vectors[i]);
+    epoch->heading.miss -= sd_heading_part(turn);
 }
 
 void sd_epoch_close(sd_epoch *epoch, sd_quat attitude)

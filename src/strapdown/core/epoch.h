@@ -1,7 +1,7 @@
 /* One step of the aiding filter: a quarter of a second of the slow loop's windows, integrated.
  *
- * All is in the frame of the output. An epoch is long
- * enough for steps and shakes to average out of the Jacobians, where they would pass for evidence. */
+ * All is in the frame of the output. An epoch is long enough for steps and shakes to average out of the Jacobians,
+ * where they would pass for evidence. */
 #ifndef SD_EPOCH_H
 #define SD_EPOCH_H
 
@@ -25,6 +25,8 @@ typedef struct {
     sd_dcm field_attitude; /* D while the field was read */
     sd_vec velocity;       /* m/s: the last reading, */
     sd_real velocity_age;  /* and the seconds since */
+    sd_tally speeds;
+    sd_sighting heading;
     bool has_velocity;
     bool blind; /* the force says nothing of the motion: it is missing, or the body falls or lands */
     bool field_frozen;

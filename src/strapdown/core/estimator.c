@@ -1,7 +1,7 @@
 #include "estimator.h"
 
 #define LARGEST_PENDING SD(0.02) /* rad²: of a turn that waits for its loop; beyond, the series lose accuracy */
-#define SOURCE_FLAGS (SD_GAP | SD_GYRO_CLIPPED | SD_ACCEL_CLIPPED)
+#define SOURCE_FLAGS (SD_GAP | SD_GYRO_CLIPPED | SD_ACCEL_CLIPPED | SD_TARE)
 
 sd_settings sd_default_settings(void)
 {
@@ -21,6 +21,7 @@ sd_settings sd_default_settings(void)
         .gyro_scale = SD(0.003),
         .accel_noise = SD(200e-6) * SD_GRAVITY,
         .accel_bias = SD(5e-3) * SD_GRAVITY,
+        .heading_sigma = SD_DEGREES(2),
     };
 }
 
@@ -103,11 +104,8 @@ static inline sd_vec take_rate(sd_estimator *e, sd_vec reading, sd_real h, unsig
     if (*status & SD_GYRO_CLIPPED || sd_near_rail(&e->clip_watch, rate, e->settings.gyro_range))
         watch_rails(e, rate, h, status);
     sd_clip_remember(&e->clip_watch, rate);
-    if (e->aiding.listening) {
-        rate = sd_sub(rate, e->aiding.gyro.bias);
-        rate = sd_sub(rate, sd_times(e->aiding.gyro.scale, rate));
-    }
-    return e->rate = rate;
+    rate = sd_sub(rate, e->aiding.gyro.bias);
+    return e->rate = sd_sub(rate, sd_times(e->aiding.gyro.scale, rate));
 }
 
 /* An increment needs no clock: keep its angle, unless the whole sample merely came twice. */
@@ -150,6 +148,35 @@ SD_RARE static sd_step unusual_step(sd_estimator *e, const sd_sample *sample)
     return step;
 }
 
+/* Keep a warm start's iron only if it gives the field the strength that it had. */
+SD_RARE static void check_iron(sd_estimator *e, sd_vec field)
+{
+    sd_vec *iron = &e->aiding.compass.iron;
+    sd_real with = sd_abs(sd_norm(sd_sub(field, *iron)) - e->iron_check);
+    if (with > sd_min(SD(0.15) * e->iron_check, sd_abs(sd_norm(field) - e->iron_check))) *iron = sd_zero();
+    e->iron_check = 0;
+}
+
+/* A heading from outside is that of body x, and says ever less as that points up. */
+SD_APART static void take_heading(sd_estimator *e, const sd_sample *sample, sd_vec turned, unsigned *status)
+{
+    sd_real sigma = e->settings.heading_sigma;
+    if (!sd_usable_number(sample->heading, -SD_MAX_ANGLE, SD_MAX_ANGLE, status)) return;
+    if (sample->heading_sigma && !isnan(*sample->heading_sigma)) {
+        if (!sd_usable_number(sample->heading_sigma, 0, SD_MAX_ANGLE, status)) return;
+        if ((sigma = *sample->heading_sigma) == 0) {
+            sd_set_heading(e, *sample->heading);
+            return;
+        }
+    }
+    if (e->rotation_pending) turned = sd_compose(e->rotation, turned);
+    sd_dcm d = sd_dcm_from_quat(sd_product(e->pose.quaternion, sd_quat_exp(turned)));
+    sd_real level2 = 1 - sd_square(d.z.x), tipped = sd_square(e->aiding.quality.tilt_sigma * d.z.x) / 2;
+    sd_real variance = (sd_square(sigma) + tipped) / level2 + SD(1e-10);
+    if (level2 > 0 && variance < 1)
+        e->window.heading = (sd_sighting){*sample->heading - sd_atan2(d.y.x, d.x.x), variance};
+}
+
 /* Turn force and field into the reference frame and add them to the window. The body has turned by
  * `turned` over this step, and the pose has yet to. */
 static inline void gather(sd_estimator *e, const sd_sample *sample, sd_vec turned, sd_real h, unsigned *status)
@@ -171,8 +198,12 @@ static inline void gather(sd_estimator *e, const sd_sample *sample, sd_vec turne
         window->force_power += weight * sd_norm2(*sample->accel);
     }
     if (!settings->no_mag && sd_usable(sample->mag, SD_MAX_FIELD, status) &&
-        sd_field_fresh(&e->field_watch, *sample->mag, e->rate, h, &window->field_frozen))
+        sd_field_fresh(&e->field_watch, *sample->mag, e->rate, h, &window->field_frozen)) {
+        if (e->iron_check > 0) check_iron(e, *sample->mag);
         sd_mean_add(&window->field, sd_apply(&attitude, sd_sub(*sample->mag, e->aiding.compass.iron)), weight);
+    }
+    if (sd_usable_number(sample->speed, -SD_MAX_VELOCITY, SD_MAX_VELOCITY, status))
+        window->speeds = (sd_tally){window->speeds.sum + *sample->speed, window->speeds.count + 1};
     if (*status & SD_ACCEL_CLIPPED) window->force_clipped = true;
 }
 
@@ -208,12 +239,25 @@ static inline sd_vec gyro_loop(sd_estimator *e, const sd_sample *sample, unsigne
     if (h > 0) turned = sd_coning_step(&e->coning, take_rate(e, sample->gyro, h, status), h, e->settings.gyro_kind);
     e->window.duration += h;
     take_frame_readings(e, sample, h, status);
+    if (e->datum.active) sd_datum_release(&e->datum, h * e->settings.correction_rate);
+    if (sample->flags & SD_TARE) sd_tare(e);
+    if (sample->heading) take_heading(e, sample, turned, status);
     bool wanted = e->aiding.listening && (sample->accel || e->aiding.phase != SD_WAITING);
     if (wanted && step.verdict != SD_SKIP) gather(e, sample, turned, h, status);
     return turned;
 }
 
 /* ---- The slow loop ---- */
+
+static void aid(sd_estimator *e)
+{
+    bool limited = e->settings.correction_rate > 0 && e->aiding.phase != SD_WAITING;
+    sd_vec correction = sd_aiding_update(&e->aiding, &e->settings, &e->window, &e->frame, e->pose.quaternion);
+    e->window = (sd_window){0};
+    if (!(sd_norm2(correction) > 0)) return;
+    sd_pose_turn_frame(&e->pose, e->settings.propagator, sd_scale(-1, correction));
+    if (limited || e->datum.set) sd_datum_follow(&e->datum, correction, limited, e->aiding.renewed);
+}
 
 SD_APART static void slow_loop(sd_estimator *e)
 {
@@ -222,11 +266,7 @@ SD_APART static void slow_loop(sd_estimator *e)
         turn_frame(e);
         sd_frame_travel(&e->frame, e->window.duration);
     }
-    if (e->aiding.listening) {
-        sd_vec correction = sd_aiding_update(&e->aiding, &e->settings, &e->window, &e->frame, e->pose.quaternion);
-        if (sd_norm2(correction) > 0) sd_pose_turn_frame(&e->pose, which, sd_scale(-1, correction));
-        e->window = (sd_window){0};
-    }
+    if (e->aiding.listening) aid(e);
     e->window.duration = 0;
     sd_pose_renormalise(&e->pose, which);
 }
@@ -251,10 +291,20 @@ static inline sd_pose present_pose(const sd_estimator *e, sd_propagator which)
     return pose;
 }
 
-static inline sd_quat present_quaternion(const sd_estimator *e)
+/* The same as it is put out. */
+SD_APART static sd_pose shown_pose(const sd_estimator *e, sd_propagator which)
 {
-    if (!e->frame.turning && e->settings.latency == 0) return e->pose.quaternion;
-    return (e->settings.propagator == SD_DCM ? present_pose(e, SD_DCM) : present_pose(e, SD_QUATERNION)).quaternion;
+    sd_pose pose = present_pose(e, which);
+    if (e->datum.active) sd_datum_apply(&e->datum, &pose, which);
+    return pose;
+}
+
+static inline sd_quat shown_quaternion(sd_estimator *e)
+{
+    if (!e->frame.turning && e->settings.latency == 0 && !e->datum.active) return e->pose.quaternion;
+    sd_propagator which = e->settings.propagator == SD_DCM ? SD_DCM : SD_QUATERNION;
+    if (e->datum.set_due) sd_datum_obey(&e->datum, present_pose(e, which).quaternion);
+    return shown_pose(e, which).quaternion;
 }
 
 bool sd_update(sd_estimator *e, const sd_sample *sample, sd_attitude *attitude)
@@ -274,17 +324,45 @@ bool sd_update(sd_estimator *e, const sd_sample *sample, sd_attitude *attitude)
 
     sd_pose_turn_body(&e->pose, e->settings.propagator, turned);
     if (slow_loop_due(e)) slow_loop(e);
-    sd_quat q = present_quaternion(e);
+    sd_quat q = shown_quaternion(e);
     *attitude = (sd_attitude){q, (uint16_t)(status | e->aiding.status | sd_vertical_status(q))};
     return true;
 }
 
-SD_APART sd_dcm sd_get_dcm(const sd_estimator *e) { return present_pose(e, SD_DCM).dcm; }
+sd_dcm sd_get_dcm(const sd_estimator *e) { return shown_pose(e, SD_DCM).dcm; }
+
+SD_APART sd_vec sd_get_rate(const sd_estimator *e) { return sd_datum_to_body(&e->datum, e->rate); }
+
+SD_APART sd_vec sd_get_acceleration(const sd_estimator *e, sd_vec force)
+{
+    sd_real back = e->settings.gyro_kind == SD_INSTANT ? 0 : -e->clock.typical / 2; /* to the middle of the step */
+    sd_dcm d = sd_dcm_from_quat(sd_product(e->pose.quaternion, sd_quat_exp(sd_scale(back, e->rate))));
+    force = sd_sub(force, e->aiding.bank.lanes[e->aiding.bank.leader].accel_bias);
+    return sd_datum_to_body(&e->datum, sd_add_scaled(force, SD_GRAVITY, d.z));
+}
+
+sd_learnt sd_get_learnt(const sd_estimator *e)
+{
+    const sd_aiding *aiding = &e->aiding;
+    const sd_hypothesis *own = &aiding->bank.lanes[aiding->bank.leader];
+    sd_real strength = sd_max(e->iron_check, sd_norm(aiding->compass.known.field));
+    return (sd_learnt){own->gyro.bias,  own->gyro.scale,      own->gyro_skew,
+                       own->accel_bias, aiding->compass.iron, strength};
+}
+
+void sd_set_learnt(sd_estimator *e, const sd_learnt *learnt)
+{
+    sd_model_warm(&e->aiding.bank, learnt);
+    e->aiding.gyro = e->aiding.bank.mixture.gyro;
+    e->aiding.compass.iron = learnt->iron;
+    e->iron_check = sd_max(learnt->field_strength, SD(1e-15));
+}
 
 void sd_set_attitude(sd_estimator *e, sd_quat attitude, sd_real heading_sigma)
 {
     set_pose(e, sd_quat_dot(attitude, e->pose.quaternion) < 0 ? sd_quat_scale(-1, attitude) : attitude);
     e->rotation = e->frame.turn = sd_zero();
     e->window = (sd_window){0};
+    e->datum.held = sd_zero();
     sd_aiding_restart(&e->aiding, &e->settings, e->pose.quaternion, heading_sigma);
 }

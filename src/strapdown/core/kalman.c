@@ -68,6 +68,17 @@ SD_WIDE sd_lanes sd_kalman_project(const sd_kalman *filter, const sd_row *row)
     return sum;
 }
 
+sd_lanes sd_kalman_misses(const sd_kalman *filter, const sd_observation *observation, sd_lanes *explained)
+{
+    sd_lanes misses = add_row_times((sd_lanes){{0}}, &observation->jacobian, filter->error);
+    *explained = sd_kalman_project(filter, &observation->jacobian);
+    SD_EACH(h) {
+        sd_real spread = sd_max(explained->at[h], 0) + observation->variance.at[h];
+        misses.at[h] = sd_square(observation->innovation.at[h] - misses.at[h]) / spread;
+    }
+    return misses;
+}
+
 static void record_measurement(sd_tape *tape, const sd_row *row, const sd_lanes *link, sd_lanes innovation,
                                sd_lanes information)
 {

@@ -19,12 +19,10 @@ enum {
     SD_ACCEL_BIAS = 15,
     SD_CRUISE = 18,
     SD_LEVER_ARM = 21,
-    SD_DRAG = 24,
+    SD_SPARE = 24, /* there is no room for more, so these two serve whichever aids there are; see sd_bank */
     SD_FIELD_LAG = 25,
-    SD_STATES = 26,
-    /* Once heading is from true north, those two have little left to give, and there is no room for two more. */
-    SD_VELOCITY_LAG = SD_DRAG,
-    SD_NORTH = SD_FIELD_LAG
+    SD_NORTH = 25,
+    SD_STATES = 26
 };
 
 enum { SD_LANES = 4, SD_MOST_TERMS = 13 };
@@ -34,6 +32,8 @@ enum { SD_LANES = 4, SD_MOST_TERMS = 13 };
 typedef struct {
     sd_real at[SD_LANES];
 } sd_lanes;
+
+static inline sd_real sd_least(sd_lanes x) { return sd_min(sd_min(x.at[0], x.at[1]), sd_min(x.at[2], x.at[3])); }
 
 /* A sparse row of a Jacobian. Fill it lane by lane, with the same states in the same order. */
 typedef struct {
@@ -91,6 +91,9 @@ void sd_kalman_transition(sd_kalman *filter, const sd_row rows[SD_MOVING]);
 
 /* h P hᵀ: the variance of a prediction. */
 sd_lanes sd_kalman_project(const sd_kalman *filter, const sd_row *row);
+
+/* The square of each innovation in sigmas, after the epoch's measurements so far; and h P hᵀ. */
+sd_lanes sd_kalman_misses(const sd_kalman *filter, const sd_observation *observation, sd_lanes *explained);
 
 /* Take in an observation, and return its innovation's variance. Given a `vertical` (a unit vector in body axes),
  * only the heading, the compass's own states and the gyro bias along it may move, as in Schmidt's filter. */

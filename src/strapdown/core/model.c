@@ -2,13 +2,15 @@
 
 #include "tuning.h"
 
-#define MARGIN SD(2.5)           /* parts are often far off their datasheets, and a wide start costs little */
-#define CONSUMER_SCALE SD(0.003) /* the scale error of the grade that the doubters' constants are for */
-#define INSTABILITY_TIME SD(100) /* s in which the bias wanders by its instability */
-#define AGEING_TIME SD(3e4)      /* s in which the scale and the accelerometer's bias wander by their first sigma */
-#define LEVELLING_AT_REST SD(30) /* s of rest in which the level part of that bias is given up */
-#define REOPENED_SHARE SD(0.1)   /* of those first variances */
-#define VELOCITY_LAG SD(0.1)     /* s: a usual receiver's */
+#define MARGIN SD(2.5)             /* parts are often far off their datasheets, and a wide start costs little */
+#define CONSUMER_SCALE SD(0.003)   /* the scale error of the grade that the doubters' constants are for */
+#define INSTABILITY_TIME SD(100)   /* s in which the bias wanders by its instability */
+#define AGEING_TIME SD(3e4)        /* s in which the scale and the accelerometer's bias wander by their first sigma */
+#define LEVELLING_AT_REST SD(30)   /* s of rest in which the level part of that bias is given up */
+#define REOPENED_SHARE SD(0.1)     /* of those first variances */
+#define VELOCITY_LAG SD(0.1)       /* s: a usual receiver's */
+#define VELOCITY_LAG_SIGMA SD(0.3) /* s */
+#define SPEED_SCALE_SIGMA SD(0.05)
 #define FIELD_LAG_SIGMA SD(0.01) /* s; magnetometers are slow */
 #define DRAG_SIGMA SD(4)         /* s */
 #define USUAL_TIME SD(40)        /* s */
@@ -32,16 +34,40 @@ SD_RARE void sd_model_reset(sd_bank *bank, const sd_settings *settings)
     sd_kalman *filter = &bank->filter;
     sd_real earth_rate = settings->has_latitude ? 0 : SD_EARTH_RATE;
     bank->true_north = false;
+    bank->spare = SD_AS_DRAG;
     SD_EACH(h) {
-        bank->lanes[h] =
-            (sd_hypothesis){.offset = sd_identity(), .velocity_lag = VELOCITY_LAG, .north = settings->declination};
+        bank->lanes[h] = (sd_hypothesis){.offset = sd_identity(), .north = settings->declination};
         sd_real bias = h & SD_DOUBTER ? MARGIN * settings->gyro_bias : sd_min(settings->gyro_bias, CALIBRATED_BIAS);
         sd_kalman_fade(filter, h, 0, SD_STATES, 0, 0);
         sd_kalman_widen(filter, h, SD_GYRO_BIAS, 3, sd_square(bias + earth_rate));
         sd_kalman_widen(filter, h, SD_GYRO_SCALE, 6, scale_variance(settings));
         sd_kalman_widen(filter, h, SD_ACCEL_BIAS, 3, accel_bias_variance(settings));
-        sd_kalman_widen(filter, h, SD_DRAG, 1, sd_square(DRAG_SIGMA));
+        sd_kalman_widen(filter, h, SD_SPARE, 1, sd_square(DRAG_SIGMA));
         sd_kalman_widen(filter, h, SD_FIELD_LAG, 1, sd_square(FIELD_LAG_SIGMA));
+    }
+    sd_bank_mix(bank);
+}
+
+SD_RARE void sd_model_use_spare(sd_bank *bank, sd_spare use)
+{
+    if (bank->spare == use) return;
+    bool lag = (bank->spare = use) == SD_AS_VELOCITY_LAG;
+    SD_EACH(h) {
+        bank->lanes[h].spare = lag ? VELOCITY_LAG : 0;
+        sd_kalman_fade(&bank->filter, h, SD_SPARE, 1, 0, sd_square(lag ? VELOCITY_LAG_SIGMA : SPEED_SCALE_SIGMA));
+    }
+}
+
+SD_RARE void sd_model_warm(sd_bank *bank, const sd_learnt *learnt)
+{
+    const sd_vec given[] = {learnt->gyro_bias, learnt->gyro_scale, learnt->gyro_skew, learnt->accel_bias};
+    SD_EACH(h) {
+        sd_hypothesis *own = &bank->lanes[h];
+        own->gyro = (sd_gyro_errors){given[0], given[1]};
+        own->gyro_skew = given[2];
+        own->accel_bias = given[3];
+        for (int i = 0; i < 4 && h & SD_DOUBTER; i++)
+            sd_kalman_widen_along(&bank->filter, h, SD_GYRO_BIAS + 3 * i, given[i], 1);
     }
     sd_bank_mix(bank);
 }
@@ -55,7 +81,7 @@ void sd_model_reopen(sd_bank *bank, int lane, const sd_context *context)
     bool steered =
         context->following && lane & SD_VEHICLE && sd_norm2(bank->lanes[lane].velocity) > sd_square(SD_UNDER_WAY);
     sd_vec down = context->upright.usual;
-    if (!steered) /* about the vertical, nothing would close it again */
+    if (!steered && !context->sighted) /* about the vertical, nothing would close it again */
         sd_kalman_widen_along(filter, lane, SD_GYRO_BIAS, down, -SD(0.999) * bias / sd_max(sd_norm2(down), SD(0.5)));
     sd_kalman_widen(filter, lane, SD_GYRO_SCALE, 6, REOPENED_SHARE * scale_variance(settings));
     sd_kalman_widen(filter, lane, SD_ACCEL_BIAS, 3, REOPENED_SHARE * accel_bias_variance(settings));

@@ -10,13 +10,15 @@
 #define AXLE_SIGMA SD(2)             /* m from the rear axle or the centre of mass */
 #define MOUNTING_SIGMA SD_DEGREES(2) /* between body x and the course */
 #define THROTTLE_TIME SD(0.7)        /* s in which a vehicle's speed follows the integrated force */
+#define SURGE_TIME SD(60)            /* s */
+#define USUAL_SURGE SD(0.8)          /* m/s² over that time; more is likelier a tilt, which looks the same */
 #define QUIET_COST SD(4.5)           /* nats a second, for a vehicle that does not shake */
 #define FOLLOWED_SWAY SD(0.5)        /* m²/s: where the velocity is measured, the free model has little to add */
 
 /* Nats a second. Where a vehicle is stated, the free doubter goes unpunished, as its watchdog. */
 static sd_real running_cost(int lane, sd_motion_kind kind, bool quiet)
 {
-    bool stated = kind == SD_MOTION_WHEELED || kind == SD_MOTION_FIXED_WING;
+    bool stated = sd_stated_vehicle(kind);
     if (lane & SD_VEHICLE) return quiet ? QUIET_COST : stated ? 0 : VEHICLE_COST;
     return stated && !quiet && !(lane & SD_DOUBTER) ? STATED_COST : 0;
 }
@@ -28,8 +30,11 @@ void sd_motion_start(sd_bank *bank, int lane, const sd_dcm *attitude, const sd_c
     sd_hypothesis *own = &bank->lanes[lane];
     sd_kalman *filter = &bank->filter;
     bool vehicle = lane & SD_VEHICLE;
+    sd_real speed = own->cruise.x; /* kept, if it is plain: a turn to come will need it */
+    bool plain = speed > SD_PLAIN_SPEED && sd_square(speed) > 4 * sd_kalman_variance(filter, lane, SD_CRUISE, 1);
+    if (!plain || context->quiet) speed = 0;
     if (!context->following) {
-        own->velocity = sd_zero();
+        own->velocity = sd_apply(attitude, sd_vector(speed, 0, 0));
         sd_real sway = 2 * (own->residual_power.x + own->residual_power.y);
         sd_kalman_fade(filter, lane, SD_VELOCITY, 3, 0, SD(0.01) + sway);
     }
@@ -39,7 +44,8 @@ void sd_motion_start(sd_bank *bank, int lane, const sd_dcm *attitude, const sd_c
     sd_kalman_widen(filter, lane, SD_LEVER_ARM, 3, sd_square(lever_sigma(lane)));
     for (int i = 0; i < (vehicle ? 1 : 3); i++) {
         sd_vec along = context->following ? sd_zero() : sd_apply(attitude, sd_unit(i));
-        sd_real sigma = vehicle && !context->following ? SPEED_SIGMA : CRUISE_SIGMA + sd_norm(own->velocity);
+        sd_real sigma = CRUISE_SIGMA + (context->following ? sd_norm(own->velocity) : i == 0 ? speed / 2 : 0);
+        if (vehicle && !context->following) sigma = SPEED_SIGMA;
         sd_kalman_widen_both(filter, lane, SD_CRUISE, sd_unit(i), SD_VELOCITY, along, sd_square(sigma));
     }
     if (vehicle) {
@@ -68,7 +74,7 @@ static sd_vec observe(sd_observation seen[3], sd_hypothesis *own, int lane, cons
     sd_vec course = sd_vector(1, own->cruise.y, own->cruise.z),
            drag = vehicle ? sd_zero() : sd_apply(&attitude, across_rotors);
     sd_vec modelled = sd_add(sd_apply(&attitude, vehicle ? sd_scale(speed, course) : own->cruise),
-                             sd_add_scaled(sd_apply(&change, own->lever_arm), -own->drag, drag));
+                             sd_add_scaled(sd_apply(&change, own->lever_arm), -own->spare, drag));
     sd_vec innovation = sd_sub(modelled, sd_apply(&axes, view->velocity));
 
     for (int i = 0; i < 3; i++) {
@@ -86,7 +92,7 @@ static sd_vec observe(sd_observation seen[3], sd_hypothesis *own, int lane, cons
         if (vehicle) body = sd_vector(sd_dot(body, course), speed * body.y, speed * body.z);
         sd_row_put_vector(row, SD_CRUISE, sd_scale(-1, body));
         sd_row_put_vector(row, SD_LEVER_ARM, sd_scale(-1, sd_dcm_row(&change, i)));
-        sd_row_put(row, SD_DRAG, sd_part(drag, i));
+        sd_row_put(row, SD_SPARE, sd_part(drag, i));
         seen[i].innovation.at[lane] = sd_part(innovation, i);
     }
     own->residual = sd_towards(own->residual, sd_lag(epoch->dt, RESIDUAL_TIME), sd_apply_inverse(&axes, innovation));
@@ -101,14 +107,14 @@ static sd_real track_power(sd_real power, sd_real innovation, sd_real slow, sd_r
 }
 
 /* Let the model's own states wander, and return the spectral densities of what it leaves out, in m²/s. */
-static sd_vec noise_densities(sd_bank *bank, int lane, const sd_epoch *epoch, sd_motion_kind kind, bool quiet)
+static sd_vec noise_densities(sd_bank *bank, int lane, const sd_epoch *epoch, const sd_context *context)
 {
     sd_kalman *filter = &bank->filter;
     sd_vec power = bank->lanes[lane].residual_power;
     sd_real swing = sd_square(SWING_NOISE) * epoch->spin2, lively = epoch->dt * sd_liveliness(epoch);
     sd_real heave = sd_square(SWAY_NOISE) + HEAVE_TIME * power.z + swing;
     sd_kalman_widen(filter, lane, SD_VELOCITY + 2, 1, lively * sd_square(CRUISE_WALK));
-    if (lane & SD_VEHICLE && kind == SD_MOTION_FREE) { /* then it may speed up in any direction */
+    if (lane & SD_VEHICLE && context->settings->motion == SD_MOTION_FREE) { /* then it may speed up in any direction */
         sd_real throttle = sd_square(SPEED_WALK) + THROTTLE_RATE * (power.x + power.y) / 2;
         sd_kalman_widen(filter, lane, SD_VELOCITY, 2, epoch->dt * throttle);
         return sd_vector(sd_square(THROTTLE_TIME) * throttle, sd_square(THROTTLE_TIME) * throttle, heave);
@@ -121,19 +127,27 @@ static sd_vec noise_densities(sd_bank *bank, int lane, const sd_epoch *epoch, sd
     }
     sd_kalman_widen(filter, lane, SD_CRUISE, 3, lively * sd_square(CRUISE_WALK));
     sd_kalman_widen(filter, lane, SD_LEVER_ARM, 3, lively / GRIP_TIME * sd_square(ARM_SIGMA));
-    if (!bank->true_north) sd_kalman_widen(filter, lane, SD_DRAG, 1, lively * sd_square(DRAG_WALK));
-    sd_real sway = sd_square(quiet ? SWAY_NOISE / 7 : SWAY_NOISE) + SWAY_TIME * (power.x + power.y) / 2 + swing;
+    if (bank->spare == SD_AS_DRAG) sd_kalman_widen(filter, lane, SD_SPARE, 1, lively * sd_square(DRAG_WALK));
+    sd_real sway =
+        sd_square(context->quiet ? SWAY_NOISE / 7 : SWAY_NOISE) + SWAY_TIME * (power.x + power.y) / 2 + swing;
     return sd_vector(sway, sway, heave);
 }
 
-void sd_motion_correct(sd_bank *bank, const sd_view views[SD_LANES], const sd_epoch *epoch, const sd_context *context,
-                       bool quiet)
+/* Nats a second, for a vehicle that keeps on speeding up. */
+static sd_real surge_cost(sd_hypothesis *own, int lane, const sd_view *view, const sd_epoch *epoch)
+{
+    sd_vec push = sd_add(sd_apply(&view->turn, epoch->force), sd_vector(0, 0, SD_GRAVITY));
+    sd_real along = sd_dot(push, view->velocity) / (sd_norm(view->velocity) + 1);
+    own->surge += sd_lag(epoch->dt, SURGE_TIME) * (along - own->surge);
+    return lane & SD_VEHICLE ? sd_square(sd_square(own->surge / USUAL_SURGE)) : 0;
+}
+
+void sd_motion_correct(sd_bank *bank, const sd_view views[SD_LANES], const sd_epoch *epoch, const sd_context *context)
 {
     sd_observation seen[3];
     sd_vec slow[SD_LANES], across_rotors = sd_level(sd_apply_inverse(&epoch->attitude, epoch->force));
-    if (bank->true_north) across_rotors = sd_zero(); /* drag has no state */
+    if (bank->spare != SD_AS_DRAG) across_rotors = sd_zero();
     sd_real dt = epoch->dt;
-    sd_motion_kind kind = context->settings->motion;
     SD_EACH(h) slow[h] = observe(seen, &bank->lanes[h], h, &views[h], epoch, across_rotors);
 
     sd_lanes explained[3], spread[3];
@@ -145,7 +159,7 @@ void sd_motion_correct(sd_bank *bank, const sd_view views[SD_LANES], const sd_ep
             power[i] = track_power(sd_part(own->residual_power, i), seen[i].innovation.at[h], sd_part(slow[h], i),
                                    explained[i].at[h], dt, own->age);
         own->residual_power = sd_vector(power[0], power[1], power[2]);
-        sd_vec density = noise_densities(bank, h, epoch, kind, quiet);
+        sd_vec density = noise_densities(bank, h, epoch, context);
         sd_real known = context->following && !(h & SD_VEHICLE) ? FOLLOWED_SWAY : 0;
         if (known > 0) sd_kalman_widen(&bank->filter, h, SD_CRUISE, 3, dt * (power[0] + power[1]));
         for (int i = 0; i < 3; i++) seen[i].variance.at[h] = (sd_part(density, i) + known) / dt;
@@ -158,9 +172,11 @@ void sd_motion_correct(sd_bank *bank, const sd_view views[SD_LANES], const sd_ep
         for (int i = 0; i < 3; i++) {
             unsure *= spread[i].at[h] / seen[i].variance.at[h];
             missed += sd_square(sd_part(slow[h], i)) / spread[i].at[h];
-            noise *= sd_min(seen[i].variance.at[h] * dt, SD(1e10));
+            bool known = i == 0 && context->paced && h & SD_VEHICLE; /* the throttle is no surprise then */
+            noise *= sd_min(seen[known ? 1 : i].variance.at[h] * dt, SD(1e10));
         }
         sd_real cost = sd_log(unsure) + MISS_WEIGHT * missed + sd_min(dt / CORRELATION_TIME, 1) * sd_log(noise);
-        bank->lanes[h].cost += cost / 2 + dt * running_cost(h, kind, quiet);
+        sd_real surge = context->speed_read ? 0 : surge_cost(&bank->lanes[h], h, &views[h], epoch);
+        bank->lanes[h].cost += cost / 2 + dt * (running_cost(h, context->settings->motion, context->quiet) + surge);
     }
 }

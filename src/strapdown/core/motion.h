@@ -14,11 +14,11 @@
 
 #include "model.h"
 
-/* Begin a lane's motion anew. If the velocity is over the ground, that is kept. */
+#define SD_PLAIN_SPEED SD(8) /* m/s: faster than anyone runs */
+
+/* Begin a lane's motion anew. A velocity over the ground is kept, and so is a plain speed. */
 void sd_motion_start(sd_bank *bank, int lane, const sd_dcm *attitude, const sd_context *context);
 
-/* `quiet` is a body that neither turns nor shakes, which no vehicle under way is. */
-void sd_motion_correct(sd_bank *bank, const sd_view views[SD_LANES], const sd_epoch *epoch, const sd_context *context,
-                       bool quiet);
+void sd_motion_correct(sd_bank *bank, const sd_view views[SD_LANES], const sd_epoch *epoch, const sd_context *context);
 
 #endif

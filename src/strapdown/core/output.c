@@ -9,11 +9,12 @@
 #define DISTRUST_TIME SD(6)         /* s */
 #define HINDSIGHT_TIME SD(20)       /* s after alignment */
 #define DRIFT_MARGIN SD(7)          /* on the variance of a heading that no field holds */
+#define LASTING_SHARE SD(0.1)       /* of an outside heading's variance, which no averaging takes away */
 #define FIELD_MARGIN SD(0.7)        /* and of one from the field, whose own errors come on top */
 
 static sd_real heading_due(const sd_aiding *aiding)
 {
-    return sd_heading_part(sd_product(sd_quat_exp(sd_vector(0, 0, -aiding->withheld)), aiding->bank.mixture.turn));
+    return sd_heading_part(sd_product(sd_about_down(-aiding->withheld), aiding->bank.mixture.turn));
 }
 
 /* With nothing to tie heading to, each small change in the bias would swing it by all the time since the start.
@@ -50,7 +51,7 @@ sd_quat sd_output_move(sd_aiding *aiding, bool creep)
     sd_quat turn = aiding->bank.mixture.turn;
     sd_real due = creep ? heading_due(aiding) : 0, left = due - sd_clamp(due, -CREEP_STEP, CREEP_STEP);
     aiding->creeping = left != 0;
-    if (left + aiding->withheld != 0) turn = sd_product(sd_quat_exp(sd_vector(0, 0, -left - aiding->withheld)), turn);
+    if (left + aiding->withheld != 0) turn = sd_product(sd_about_down(-left - aiding->withheld), turn);
     sd_bank_follow_output(&aiding->bank, turn);
     sd_velocity_follow_output(&aiding->velocity, turn);
     return turn;
@@ -62,12 +63,16 @@ static sd_real tilt_excess(const sd_aiding *aiding) { return LEVELLING_SHARE * a
 static sd_real heading_excess(const sd_aiding *aiding)
 {
     sd_real unseen = aiding->source == SD_FROM_FIELD || !aiding->following ? sd_compass_variance(&aiding->compass) : 0;
+    if (sd_heading_fresh(&aiding->heading)) unseen = LASTING_SHARE * aiding->heading.variance;
+    if (aiding->heading.refused > SD(0.01))
+        unseen += sd_square(aiding->heading.rival * aiding->heading.refused / aiding->heading.credit);
     return unseen + sd_rest_variance(&aiding->rest) + sd_square(aiding->withheld) +
            (aiding->creeping ? sd_square(heading_due(aiding)) : 0);
 }
 
 static sd_real heading_margin(const sd_aiding *aiding)
 {
+    if (sd_heading_fresh(&aiding->heading)) return 1;
     if (aiding->source == SD_FROM_START || aiding->following) return DRIFT_MARGIN;
     return aiding->source == SD_FROM_FIELD ? FIELD_MARGIN : 1;
 }
@@ -80,6 +85,8 @@ void sd_output_publish(sd_aiding *aiding)
     if (aiding->source != SD_FROM_START) status |= SD_HEADING_REFERENCED;
     if (sd_at_rest(&aiding->rest)) status |= SD_REST;
     if (sd_compass_rejects(&aiding->compass)) status |= SD_MAG_REJECTED;
+    bool wild = sd_heading_fresh(&aiding->heading) && aiding->heading.refused > 0;
+    if (wild || (aiding->paced && aiding->speed.refused > 0) || aiding->speed.banned > 0) status |= SD_BAD_AIDING;
     if (aiding->distrust > (aiding->status & SD_GYRO_DISTRUSTED ? SD(0.3) : SD(0.7))) status |= SD_GYRO_DISTRUSTED;
     aiding->status = (uint16_t)status;
     aiding->gyro = mixture->gyro;

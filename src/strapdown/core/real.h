@@ -24,11 +24,12 @@ typedef double sd_real;
 #define sd_sqrt SD_MATH(sqrt)
 
 #define SD_PI SD(3.14159265358979323846)
-#define SD_DEGREES(angle) SD((angle) * 3.14159265358979323846 / 180)
+#define SD_DEGREES(angle) SD((angle)*3.14159265358979323846 / 180)
 #define SD_GRAVITY SD(9.80665)
 
-/* Hints that change speed and never a result: a function that is kept out of its caller, one that
- * besides seldom runs, one worth compiling a second time for wider vectors, and a loop to lay out flat. */
+/* Hints that change speed or size and never a result: a function that is kept out of its caller, one that besides
+ * seldom runs, one worth compiling a second time for wider vectors, and loops over the states or the lanes to lay out
+ * flat. */
 #ifdef __GNUC__
 #define SD_APART __attribute__((noinline))
 #define SD_RARE __attribute__((noinline, cold))
@@ -101,6 +102,9 @@ static inline sd_real sd_clamp(sd_real x, sd_real low, sd_real high) { return sd
 /* Whether steps that add up to `elapsed` have reached a round span. The margin is one that no usual
  * rate lands on, so that rounding never decides, and single and double precision agree. */
 static inline bool sd_has_lasted(sd_real elapsed, sd_real span) { return elapsed >= SD(0.99863) * span; }
+
+/* What is left of a wait after dt. */
+static inline sd_real sd_count_down(sd_real left, sd_real dt) { return sd_has_lasted(dt, left) ? 0 : left - dt; }
 
 /* The share of a new value that a first-order lag of time constant tau takes in after dt. */
 static inline sd_real sd_lag(sd_real dt, sd_real tau) { return dt / (tau + dt); }

@@ -15,7 +15,7 @@
 
 static sd_real total_wobble(const sd_steady_run *run) { return run->wobble.x + run->wobble.y + run->wobble.z; }
 
-bool sd_at_rest(const sd_rest *rest) { return rest->run.resting > 0 && rest->run.still; }
+bool sd_at_rest(const sd_rest *rest) { return rest->run.resting > 0 && rest->run.still && !rest->rolling; }
 
 static bool quiet_run(const sd_steady_run *run, const sd_epoch *epoch)
 {
@@ -23,7 +23,7 @@ static bool quiet_run(const sd_steady_run *run, const sd_epoch *epoch)
            sd_abs(sd_norm(run->force) - SD_GRAVITY) < QUIET_FORCE;
 }
 
-bool sd_quiet(const sd_rest *rest, const sd_epoch *epoch) { return quiet_run(&rest->run, epoch); }
+bool sd_quiet(const sd_rest *rest, const sd_epoch *epoch) { return !rest->rolling && quiet_run(&rest->run, epoch); }
 
 static bool keeps_steady(sd_steady_run *run, sd_vec rate, sd_vec force, sd_real dt)
 {
@@ -96,7 +96,7 @@ static bool bias_has_moved(sd_steady_run *run, sd_bank *bank, const sd_epoch *ep
     return true;
 }
 
-static bool rate_is_bias(sd_steady_run *run, sd_bank *bank, const sd_epoch *epoch)
+static bool rate_is_bias(sd_steady_run *run, sd_bank *bank, const sd_epoch *epoch, bool rolling)
 {
     sd_vec excess = sd_sub(run->rate, bank->mixture.gyro.bias);
     sd_real shown2 = sd_norm2(excess) - total_wobble(run), hidden2 = 16 * bank->mixture.bias_variance;
@@ -105,10 +105,14 @@ static bool rate_is_bias(sd_steady_run *run, sd_bank *bank, const sd_epoch *epoc
     bool tips = run->still && (shows_turn(run, bank, force, shown2) || force.rate2 > force.resolution);
     if (tips || (run->still && shows_turn(run, bank, field, shown2))) {
         run->unexplained = 0;
+        if (field.rate2 * sd_square(run->field_trend.time) > sd_square(run->field_trend.count / 4))
+            run->field_trend = (sd_trend){0}; /* its arc is no longer a line */
         return false;
     }
     run->hidden2 = sd_min(run->hidden2, 2 * (field.rate2 + field.resolution + force.rate2 + force.resolution));
+    if (rolling && sd_norm(run->force) > SD_GRAVITY + STEADY_FORCE) hidden2 = 0; /* the weight of a banked turn */
     if (shown2 < hidden2 + sd_square(BIAS_STEP)) return true;
+    if (rolling) return false;
     run->unexplained += epoch->dt;
     return bias_has_moved(run, bank, epoch, excess, denies(field, excess));
 }
@@ -136,8 +140,8 @@ void sd_rest_screen(sd_rest *rest, sd_bank *bank, const sd_epoch *epoch, const s
     run->still = total_wobble(run) < 3 * sd_max(sd_square(STILL_RATE), noise);
     sd_trend_add(&run->force_trend, force, dt);
     sd_trend_add(&run->field_trend, field, dt);
-    bool resting =
-        context->settings->rest_detection && sd_has_lasted(run->steady, STEADY_TIME) && rate_is_bias(run, bank, epoch);
+    bool resting = context->settings->rest_detection && sd_has_lasted(run->steady, STEADY_TIME) &&
+                   rate_is_bias(run, bank, epoch, rest->rolling);
     run->resting = resting ? sd_min(run->resting + dt, SD_TREND_TIME) : 0;
     if (resting) run->unexplained = 0;
     run->lost = sd_min(run->lost + dt * run->stake / 2, SD_PI);
@@ -157,6 +161,7 @@ void sd_rest_correct(const sd_rest *rest, sd_bank *bank, const sd_epoch *epoch, 
     sd_vec east = sd_apply_inverse(&epoch->attitude, sd_vector(earth.y, -earth.x, 0));
     sd_real white = sd_square(context->settings->gyro_noise) / epoch->dt + SD(1e-20);
     sd_real weight = quiet_run(run, epoch) && sd_has_lasted(run->steady, SD_TREND_TIME) ? 1 : WOBBLE_WEIGHT;
+    if (rest->rolling) weight = WOBBLE_WEIGHT / 4; /* those wobbles are the road's, and quick */
     for (int i = 0; i < 3; i++) {
         sd_real wobble = SD(0.7) * sd_part(run->wobble, i) + SD(0.1) * total_wobble(run);
         sd_real variance = sd_max(white, wobble) + weight * sd_max(wobble - 4 * white, 0);

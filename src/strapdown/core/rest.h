@@ -30,6 +30,7 @@ typedef struct {
 
 typedef struct {
     sd_steady_run run;
+    bool rolling;              /* a speed says that the body moves; a pitot tube says so in any wind */
     sd_vec usual_rate, unrest; /* the rate's long mean and each axis's variance, steady or not */
 } sd_rest;
 

@@ -96,6 +96,11 @@ static inline sd_quat sd_quat_exp(sd_vec rotation)
     return (sd_quat){c, s * rotation.x, s * rotation.y, s * rotation.z};
 }
 
+static inline sd_quat sd_about_down(sd_real angle) { return sd_quat_exp(sd_vector(0, 0, angle)); }
+
+/* The same angle within ±π. */
+static inline sd_real sd_wrapped(sd_real angle) { return sd_heading_part(sd_about_down(angle)); }
+
 /* The rotation vector of `first` followed, in the turned axes, by `second`; to fourth order. */
 static inline sd_vec sd_compose(sd_vec first, sd_vec second)
 {

@@ -9,6 +9,7 @@
 #define SD_MAX_FORCE SD(1e4)    /* m/s² */
 #define SD_MAX_FIELD SD(1e12)   /* any unit */
 #define SD_MAX_VELOCITY SD(2e4) /* m/s */
+#define SD_MAX_ANGLE SD(1e3)    /* rad: a heading need not be wrapped */
 
 /* A reading this near to a stated range counts as clipped: calibration moves the limit a little. */
 #define SD_CLIP_SHARE SD(0.98)
@@ -21,6 +22,15 @@ static inline bool sd_usable(const sd_vec *reading, sd_real limit, unsigned *sta
     if (!reading) return false;
     if (sd_norm2(*reading) <= limit * limit) return true;
     if (!(isnan(reading->x) && isnan(reading->y) && isnan(reading->z))) *status |= SD_BAD_AIDING;
+    return false;
+}
+
+/* The same for one number. */
+static inline bool sd_usable_number(const sd_real *reading, sd_real least, sd_real most, unsigned *status)
+{
+    if (!reading || isnan(*reading)) return false;
+    if (*reading >= least && *reading <= most) return true;
+    *status |= SD_BAD_AIDING;
     return false;
 }
 

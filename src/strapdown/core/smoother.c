@@ -3,7 +3,8 @@
 #define LEAST_WEIGHT SD(1e-3)
 #define HINDSIGHT_SHARE SD(0.4) /* of the tilt's excess variance that is left */
 #define HINDSIGHT_MARGIN SD(2)  /* hindsight does less for errors that are not white than it believes */
-#define LEAST_SHARE SD(0.6)     /* of the forward sigma, which also holds the doubt about the model */
+#define LEAST_SHARE SD(0.66)    /* of the forward sigma, which also holds the doubt about the model */
+#define MOVED_SHARE SD(0.4)     /* of the tilt's correction: a large one shows that one of the two passes is wrong */
 #define UNKNOWN_HEADING SD(1.8138)
 
 static inline sd_real inner(const sd_real *a, const sd_real *b)
@@ -172,11 +173,12 @@ static void smooth_stretch(sd_smoother *smoother, const sd_tape_tick *tick, sd_s
 
     sd_real tilt = HINDSIGHT_MARGIN * tick->tilt.margin * mix.tilt_variance + HINDSIGHT_SHARE * tick->tilt.excess;
     sd_real forward = tick->quality.tilt_sigma;
-    stretch->start = sd_product(sd_quat_exp(sd_vector(0, 0, smoother->north)), mix.turn);
+    stretch->start = sd_product(sd_about_down(smoother->north), mix.turn);
     if (sd_quat_dot(stretch->start, smoother->turn) < 0) stretch->start = sd_quat_scale(-1, stretch->start);
     if (smoother->breaks & (SD_JUMP | SD_RESTART)) stretch->finish = stretch->start;
-    stretch->quality = (sd_quality){sd_min(sd_sqrt(heading), UNKNOWN_HEADING),
-                                    sd_clamp(sd_sqrt(tilt), LEAST_SHARE * forward, forward), mix.bias};
+    sd_real moved = 2 * sd_sqrt(sd_square(mix.turn.x) + sd_square(mix.turn.y));
+    tilt = sd_max(sd_clamp(sd_sqrt(tilt), LEAST_SHARE * forward, forward), MOVED_SHARE * moved);
+    stretch->quality = (sd_quality){sd_min(sd_sqrt(heading), UNKNOWN_HEADING), tilt, mix.bias};
     stretch->status &= SD_HEADING_REFERENCED;
 }
 
@@ -244,19 +246,26 @@ void sd_correct_rows(const sd_smoother *smoother, const sd_stretch *stretch, con
 {
     /* A heading that never was from north still counts from the first row. */
     sd_real origin = smoother->later.status & SD_HEADING_REFERENCED ? 0 : smoother->north;
-    sd_quat back = sd_quat_exp(sd_vector(0, 0, -origin)), start = sd_product(back, stretch->start);
+    sd_quat back = sd_about_down(-origin), start = sd_product(back, stretch->start);
     sd_vec change = sd_quat_log(sd_product(sd_product(back, stretch->finish), sd_conjugate(start)));
     size_t row = stretch->first > first_row ? stretch->first : first_row;
     for (; row < stretch->end && row - first_row < out->rows; row++) {
         size_t i = row - first_row;
         sd_real share = (sd_real)(row - stretch->first) / (sd_real)(stretch->end - stretch->first);
         sd_quat turn = sd_product(sd_quat_exp(sd_scale(share, change)), start);
-        sd_quat q = out->quaternion[i] = sd_product(turn, out->quaternion[i]);
+        sd_quat q = sd_product(turn, out->quaternion[i]);
+        if (out->rate && out->gyro_bias) {
+            sd_vec sag = sd_sub(sd_dcm_from_quat(q).z, sd_dcm_from_quat(out->quaternion[i]).z);
+            sd_vec bias = sd_sub(out->gyro_bias[i], stretch->quality.gyro_bias);
+            out->acceleration[i] = sd_add_scaled(out->acceleration[i], SD_GRAVITY, sag);
+            if (!isnan(bias.x)) out->rate[i] = sd_add(out->rate[i], bias);
+        }
+        out->quaternion[i] = q;
         if (out->dcm) {
             sd_dcm dcm = sd_dcm_from_quat(turn);
             out->dcm[i] = sd_dcm_product(&dcm, &out->dcm[i]);
         }
-        uint16_t kept = out->status[i] & (uint16_t)~(SD_NEAR_VERTICAL | SD_ALIGNING);
+        uint16_t kept = out->status[i] & (uint16_t) ~(SD_NEAR_VERTICAL | SD_ALIGNING);
         out->status[i] = kept | stretch->status | sd_vertical_status(q);
         if (out->gyro_bias) sd_store_quality(out, i, stretch->quality);
     }

@@ -37,7 +37,7 @@ TUNED(CORRELATION_TIME, 1.6);   /* s in which the size of the noise counts once 
 TUNED(RESIDUAL_TIME, 0.34); /* s: lag of the innovations */
 TUNED(SHAKE_SHARE, 0.22);   /* of what that lag takes out, which counts too */
 TUNED(ONSET_TIME, 2.4);     /* s in which the power rises, */
-TUNED(CALMING_TIME, 3.2);   /* s: and in which it falls */
+TUNED(CALMING_TIME, 3.2);   /* s in which it falls */
 TUNED(FIRST_SWAY, 0.28);    /* (m/s)² before it has been measured */
 
 /* Their noise */
@@ -60,6 +60,7 @@ TUNED(LEVELLING_SHARE, 8); /* s²: more for each (rad/s)² at which the tilt has
 TUNED(FIELD_NOISE, 0.0023);       /* √s */
 TUNED(FIELD_MOTION_NOISE, 0.045); /* √s more while the body moves through it, */
 TUNED(ROUGHNESS_NOISE, 0.58);     /* s: and more for its roughness */
+TUNED(LEAN_NOISE, 8);             /* s: and for each rad² by which the tilt is in doubt, times the dip's tangent */
 TUNED(BEARING_GATE, 2.3);         /* on an innovation's square, in squared tolerances */
 TUNED(DRIFT_GATE, 0.31);          /* the same for their mean, */
 TUNED(DRIFT_TIME, 10);            /* s: which has this lag */

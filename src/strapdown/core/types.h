@@ -20,7 +20,8 @@ enum {
     SD_REST = 1 << 11,
     SD_MAG_REJECTED = 1 << 12,
     SD_FREE_FALL = 1 << 13,
-    SD_GYRO_DISTRUSTED = 1 << 14
+    SD_GYRO_DISTRUSTED = 1 << 14,
+    SD_TARE = 1 << 15
 };
 
 static inline uint16_t sd_vertical_status(sd_quat q)
@@ -31,6 +32,8 @@ static inline uint16_t sd_vertical_status(sd_quat q)
 typedef enum { SD_MEAN, SD_INSTANT, SD_INCREMENT } sd_gyro_kind;
 typedef enum { SD_QUATERNION, SD_DCM, SD_BOTH } sd_propagator;
 typedef enum { SD_MOTION_AUTO, SD_MOTION_FREE, SD_MOTION_WHEELED, SD_MOTION_FIXED_WING } sd_motion_kind;
+
+static inline bool sd_stated_vehicle(sd_motion_kind kind) { return kind >= SD_MOTION_WHEELED; }
 
 typedef struct {
     sd_gyro_kind gyro_kind;
@@ -57,7 +60,9 @@ typedef struct {
     sd_real accel_noise;      /* m/s/√s */
     sd_real accel_bias;       /* m/s² at turn-on */
 
-    sd_motion_kind motion; /* a vehicle moves along body x, give or take its mounting */
+    sd_motion_kind motion;   /* a vehicle moves along body x, give or take its mounting */
+    sd_real heading_sigma;   /* rad, of an outside heading that brings none */
+    sd_real correction_rate; /* rad/s at which corrections may reach the output; 0 for at once */
 } sd_settings;
 
 /* The core never sees absolute time, so single precision is as good after a year as after a second. */
@@ -71,8 +76,23 @@ typedef struct {
     const sd_vec *velocity;   /* north, east, down: m/s */
     const sd_vec *frame_rate; /* the whole of Ω_vi, in reference axes: rad/s */
 
-    uint16_t flags; /* what the driver knows: SD_GAP, SD_GYRO_CLIPPED, SD_ACCEL_CLIPPED */
+    uint16_t flags; /* what the driver knows: SD_GAP, SD_GYRO_CLIPPED, SD_ACCEL_CLIPPED; and SD_TARE */
+
+    /* NULL, or NaN, where there is no reading. */
+    const sd_real *speed;         /* m/s along body x, over the ground or through the air */
+    const sd_real *heading;       /* rad from true north, from outside */
+    const sd_real *heading_sigma; /* rad. With 0, the heading is no reading but the command of sd_set_heading */
 } sd_sample;
+
+/* What has been learnt of a sensor, in body axes. All zero is nothing. */
+typedef struct {
+    sd_vec gyro_bias;       /* rad/s */
+    sd_vec gyro_scale;      /* a fraction */
+    sd_vec gyro_skew;       /* rad by which the pairs of axes yz, zx and xy are out of square */
+    sd_vec accel_bias;      /* m/s² */
+    sd_vec iron;            /* in the magnetometer's unit */
+    sd_real field_strength; /* with the iron taken out */
+} sd_learnt;
 
 /* What the aiding filter knows beside the attitude. NaN while it does not run. */
 typedef struct {

@@ -1,11 +1,7 @@
 #include "velocity.h"
 
-#define LONGEST_SILENCE SD(3)       /* s */
-#define LONGEST_GLITCH SD(2)        /* s for which a receiver may jump about */
-#define CREEP SD(0.1)               /* m/s that a receiver may read at rest */
 #define WALK SD(1.5)                /* m/s that no receiver's noise reaches */
 #define NOISE_TIME SD(10)           /* s */
-#define GATE SD(30)                 /* on the sum of the three innovations' squares, in sigmas */
 #define VELOCITY_SIGMA SD(0.15)     /* m/s */
 #define VELOCITY_TIMING SD(0.1)     /* s by which a reading may be off its usual lag */
 #define SPEED_READING_SIGMA SD(0.7) /* m/s, with a lag that is not yet known */
@@ -20,22 +16,22 @@ void sd_velocity_screen(sd_velocity *velocity, const sd_epoch *epoch)
         velocity->forces[i] = i && !first ? velocity->forces[i - 1] : epoch->force;
     if (first) velocity->course = (sd_course){0};
     sd_course_add(&velocity->course, epoch);
-    velocity->fresh = sd_has_lasted(epoch->dt, velocity->fresh) ? 0 : velocity->fresh - epoch->dt;
+    velocity->fresh = sd_count_down(velocity->fresh, epoch->dt);
     if (!epoch->has_velocity) return;
 
     sd_vec off = sd_sub(epoch->velocity, velocity->mean);
     bool slow = !first && sd_norm2(epoch->velocity) < sd_square(WALK) && sd_norm2(off) < sd_square(WALK);
-    sd_real since = LONGEST_SILENCE - velocity->fresh - epoch->velocity_age;
+    sd_real since = SD_LONGEST_SILENCE - velocity->fresh - epoch->velocity_age;
     sd_real turn = sd_atan2(sd_cross(velocity->mean, epoch->velocity).z, sd_dot(velocity->mean, epoch->velocity));
     velocity->course_rate = first || since < SD(0.01) ? (sd_real)NAN : turn / since;
     velocity->mean = sd_add_scaled(velocity->mean, slow ? SD(0.3) : 1, off);
     if (slow) velocity->jitter += (sd_norm2(off) - velocity->jitter) / 20;
-    velocity->fresh = sd_max(LONGEST_SILENCE - epoch->velocity_age, SD(0.01));
+    velocity->fresh = sd_max(SD_LONGEST_SILENCE - epoch->velocity_age, SD(0.01));
 }
 
 bool sd_velocity_moving(const sd_velocity *velocity)
 {
-    return velocity->fresh > 0 && sd_norm2(velocity->mean) > sd_square(CREEP) + velocity->jitter;
+    return velocity->fresh > 0 && sd_norm2(velocity->mean) > sd_square(SD_CREEP) + velocity->jitter;
 }
 
 /* What the velocity has gained over the last `span` seconds, and the acceleration at their start. */
@@ -52,6 +48,7 @@ static sd_vec gained(const sd_velocity *velocity, const sd_view *view, sd_real s
 SD_RARE void sd_velocity_start(sd_velocity *velocity, sd_bank *bank, const sd_epoch *epoch)
 {
     sd_vec v = epoch->velocity;
+    sd_model_use_spare(bank, SD_AS_VELOCITY_LAG);
     SD_EACH(h) {
         /* The reading does not turn with the attitude, so δv holds v × ε; the next one will see to that. */
         bank->lanes[h].velocity = v;
@@ -64,7 +61,7 @@ SD_RARE void sd_velocity_start(sd_velocity *velocity, sd_bank *bank, const sd_ep
 static void observe_velocity(sd_observation seen[3], int lane, const sd_hypothesis *own, const sd_velocity *velocity,
                              const sd_view *view, const sd_epoch *epoch)
 {
-    sd_real span = epoch->velocity_age + own->velocity_lag;
+    sd_real span = epoch->velocity_age + own->spare;
     sd_vec acceleration, then = sd_sub(own->velocity, gained(velocity, view, span, epoch->dt, &acceleration));
     sd_vec lever = sd_add(then, sd_vector(0, 0, SD_GRAVITY * span));
     sd_real variance = sd_square(VELOCITY_SIGMA) + sd_square(VELOCITY_TIMING) * sd_norm2(acceleration) +
@@ -74,7 +71,7 @@ static void observe_velocity(sd_observation seen[3], int lane, const sd_hypothes
         sd_row_begin(row, lane);
         sd_row_put_vector(row, SD_TILT, sd_cross(lever, sd_unit(i)));
         sd_row_put(row, SD_VELOCITY + i, 1);
-        sd_row_put(row, SD_VELOCITY_LAG, -sd_part(acceleration, i));
+        sd_row_put(row, SD_SPARE, -sd_part(acceleration, i));
         seen[i].innovation.at[lane] = sd_part(sd_sub(epoch->velocity, then), i);
         seen[i].variance.at[lane] = i < 2 ? variance : 4 * variance; /* satellites are all above */
     }
@@ -87,19 +84,18 @@ bool sd_velocity_correct(sd_velocity *velocity, sd_bank *bank, const sd_view vie
     sd_observation seen[3];
     SD_EACH(h) observe_velocity(seen, h, &bank->lanes[h], velocity, &views[h], epoch);
 
-    int axes = epoch->velocity.z == 0 ? 2 : 3,
-        leader = bank->leader & SD_VEHICLE; /* an exact zero stands for no reading */
+    int axes = epoch->velocity.z == 0 ? 2 : 3; /* an exact zero stands for no reading */
+    int leader = bank->leader & SD_VEHICLE;
     sd_lanes misses = {{0}};
-    sd_real unexplained = 0, least = GATE;
+    sd_real unexplained = 0;
     for (int i = 0; i < axes; i++) {
-        sd_lanes explained = sd_kalman_project(&bank->filter, &seen[i].jacobian);
-        SD_EACH(h) misses.at[h] += sd_square(seen[i].innovation.at[h]) / (explained.at[h] + seen[i].variance.at[h]);
+        sd_lanes explained, more = sd_kalman_misses(&bank->filter, &seen[i], &explained);
+        SD_EACH(h) misses.at[h] += more.at[h];
         if (i < 2) unexplained += (sd_square(seen[i].innovation.at[leader]) - explained.at[leader]) / 2;
     }
-    SD_EACH(h) least = sd_min(least, misses.at[h]);
-    if (least == GATE) {
+    if (!(sd_least(misses) < SD_GATE)) {
         velocity->refused = sd_max(velocity->refused, epoch->dt);
-        return !sd_has_lasted(velocity->refused, LONGEST_GLITCH);
+        return !sd_has_lasted(velocity->refused, SD_LONGEST_GLITCH);
     }
     velocity->refused = 0;
     velocity->noise = sd_clamp(velocity->noise + sd_lag(epoch->dt, NOISE_TIME) * (unexplained - velocity->noise), 0, 1);
@@ -108,7 +104,7 @@ bool sd_velocity_correct(sd_velocity *velocity, sd_bank *bank, const sd_view vie
         sd_lanes spread = sd_kalman_update(&bank->filter, &seen[i], NULL);
         SD_EACH(h) bank->lanes[h].cost += sd_log(spread.at[h]) / (2 * VELOCITY_MEMORY);
     }
-    SD_EACH(h) bank->lanes[h].cost += sd_min(misses.at[h], 2 * GATE) / (2 * VELOCITY_MEMORY);
+    SD_EACH(h) bank->lanes[h].cost += sd_min(misses.at[h], 2 * SD_GATE) / (2 * VELOCITY_MEMORY);
     return true;
 }
 
@@ -117,8 +113,7 @@ void sd_velocity_correct_vehicles(const sd_velocity *velocity, sd_bank *bank, co
 {
     sd_real speed = sd_norm(velocity->mean);
     if (velocity->fresh == 0 || speed < SD_UNDER_WAY) return;
-    SD_EACH(h)
-        if (!(h & SD_VEHICLE)) bank->lanes[h].cost += epoch->dt * UNDER_WAY_COST;
+    if (!context->referenced) sd_bank_charge_free(bank, epoch->dt * UNDER_WAY_COST);
     if (!epoch->has_velocity) return;
     sd_observation along, bend;
     sd_vec down = epoch->attitude.z, rate = sd_add(epoch->rate, context->applied.bias);
@@ -134,8 +129,10 @@ void sd_velocity_correct_vehicles(const sd_velocity *velocity, sd_bank *bank, co
         bend.variance.at[h] = sd_square(4 * VELOCITY_SIGMA / speed) + 4 * sd_square(velocity->course_rate) +
                               4 * sd_norm2(sd_sub(epoch->rate, sd_scale(sd_dot(down, epoch->rate), down)));
     }
-    sd_kalman_update(&bank->filter, &along, NULL);
-    if (!isnan(velocity->course_rate)) sd_kalman_update(&bank->filter, &bend, NULL);
+    if (!context->paced && !context->referenced) sd_kalman_update(&bank->filter, &along, NULL);
+    if (isnan(velocity->course_rate)) return;
+    sd_lanes spread = sd_kalman_update(&bank->filter, &bend, NULL);
+    SD_EACH(h) bank->lanes[h].cost += sd_min(sd_square(bend.innovation.at[h]) / spread.at[h], 16) / 2;
 }
 
 void sd_velocity_follow_output(sd_velocity *velocity, sd_quat turn)

@@ -31,7 +31,7 @@ void sd_velocity_start(sd_velocity *velocity, sd_bank *bank, const sd_epoch *epo
 /* Return false if the readings and the filter have parted for good. */
 bool sd_velocity_correct(sd_velocity *velocity, sd_bank *bank, const sd_view views[SD_LANES], const sd_epoch *epoch);
 
-/* Until north is known, a reading still gives a vehicle's speed and its rate of turn. */
+/* A reading gives a vehicle its rate of turn, and until north is known its speed. */
 void sd_velocity_correct_vehicles(const sd_velocity *velocity, sd_bank *bank, const sd_epoch *epoch,
                                   const sd_context *context);
 

@@ -11,6 +11,16 @@ typedef struct {
 } sd_mean;
 
 typedef struct {
+    sd_real sum, count;
+} sd_tally;
+
+/* A heading from outside. */
+typedef struct {
+    sd_real miss;     /* rad: the reading less the output's heading at the time */
+    sd_real variance; /* rad²; 0 if there is no reading */
+} sd_sighting;
+
+typedef struct {
     sd_real duration;      /* s */
     sd_mean force;         /* m/s², in reference axes */
     sd_real force_power;   /* ∫ |f|² dt */
@@ -19,6 +29,8 @@ typedef struct {
     sd_dcm attitude;       /* ∫ D dt */
     sd_vec velocity;       /* m/s: the last reading */
     sd_real velocity_time; /* s into the window at which it came */
+    sd_tally speeds;       /* m/s */
+    sd_sighting heading;   /* the last */
     sd_real doubt2;        /* rad²: the variance of what the gyro has missed */
     sd_vec axial_doubt;    /* more of that about one reference axis; its length is the variance */
     bool has_velocity;

@@ -1,19 +1,22 @@
 """Samples in, attitudes out: `Estimator`, for samples as they come."""
 
+import copy
 import math
 import warnings
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from strapdown._support.arrays import as_floats
+from strapdown._support.checked import checked
 from strapdown.attitudes import Attitudes
 from strapdown.core import binding
 from strapdown.errors import InputError, InputWarning
 from strapdown.estimator.checks.watch import Watch
+from strapdown.estimator.learnt import Learnt, from_core, to_core
 from strapdown.estimator.settings import Settings, core_settings
-from strapdown.samples import VECTORS, Samples
+from strapdown.samples import SCALARS, VECTORS, Samples
 from strapdown.status import Status
 
 if TYPE_CHECKING:
@@ -32,15 +35,17 @@ class Estimator(binding.Core):
 
     The keywords are the fields of `Settings`. Those left out are taken from the first block's
     `Samples.settings`, if it has them. How samples are cut into blocks never changes a bit of the result.
-    A unit, clock or axes that look mistaken are an `InputWarning`, once.
+    A unit, clock or axes that look mistaken are an `InputWarning`, once. A copy, or a pickle that the same
+    release loads, goes on with the same bits.
     """
 
     _recent: Watch | None
     _watched = True
 
     def __init__(self, **settings: Any) -> None:
-        self._given = settings
         self._settings = Settings.from_keywords(settings)
+        self._given = {key: getattr(self._settings, key) for key in settings}
+        self._commands: list[float | None] = []
         self._started = False
         self._rest: Rest | None = None
         if self._settings.smooth:
@@ -50,6 +55,25 @@ class Estimator(binding.Core):
     def settings(self) -> Settings:
         """The settings in force."""
         return self._settings
+
+    @property
+    def learnt(self) -> Learnt:
+        """What is known of the sensor by now, to `save` or to give to the next estimator."""
+        return from_core(self._learnt()) if self._started else self._settings.learnt or Learnt()
+
+    def set_heading(self, deg: float = 0.0) -> None:
+        """Let the next attitude have this heading, and count on from there, whatever the aids call north."""
+        self._obey(math.radians(checked("the heading", deg, float) % 360))
+
+    def tare(self) -> None:
+        """Let the next attitude read 0, 0, 0, as if the sensor were mounted level and headed north."""
+        self._obey(None)
+
+    def _obey(self, command: float | None) -> None:
+        if self._started:
+            self._command(command)
+        else:
+            self._commands.append(command)
 
     def process(self, samples: Samples) -> Attitudes:
         """Take in a block, and return a row for each sample (or for each `attitude_every` of them)."""
@@ -70,7 +94,9 @@ class Estimator(binding.Core):
 
     def _begin(self, settings: Settings) -> None:
         self._settings = settings
-        self._start(core_settings(settings), Current)
+        start(self, settings)
+        for command in self._commands:
+            self._command(command)
         self._rest = Rest(settings) if settings.gyrocompass_s else None
         self._started = True
         self._direct = self._rest is None
@@ -84,17 +110,39 @@ class Estimator(binding.Core):
             return early
         north = rest.north()
         self._set_attitude(north.last, north.sigma)
+        warm(self, self._settings)
         self._rest, self._direct = None, True
         return Attitudes.concatenate([early, Attitudes(**self._run(samples[taken:]))])
 
-    def _update_as_block(self, time: float, *readings: ArrayLike | None) -> Attitudes:
+    def _update_as_block(
+        self, time: float, vectors: tuple[ArrayLike | None, ...], scalars: tuple[float | None, ...]
+    ) -> Attitudes:
         rows: dict[str, Any] = {
-            name: as_floats(name, () if reading is None else reading, (3,))[np.newaxis]
-            for name, reading in zip(VECTORS, readings, strict=True)
+            name: as_floats(name, () if reading is None else reading, (3,) * (name in VECTORS))[np.newaxis]
+            for name, reading in zip(VECTORS + SCALARS, vectors + scalars, strict=True)
             if reading is not None or name == "gyro"
         }
         attitudes = self.process(Samples([time], **rows, gyro_kind=self._settings.gyro_kind))
         return attitudes[0] if len(attitudes) else self._latest
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        core = self._saved(), self._direct, self._latest, self._recent
+        return type(self), (), (binding.BUILD, core, vars(self))
+
+    def __setstate__(self, state: tuple[Any, ...]) -> None:
+        build, core, own = state
+        if build != binding.BUILD:
+            raise InputError(
+                "this Estimator was pickled by another build of strapdown; only `learnt` carries over"
+            )
+        vars(self).update(own)
+        if self._started:
+            start(self, self._settings)
+        saved, self._direct, self._latest, self._recent = core
+        self._restore(saved)
+
+    def __copy__(self) -> Self:
+        return copy.deepcopy(self)
 
 
 class QuietEstimator(Estimator):
@@ -136,14 +184,39 @@ class Rest:
                 f"the samples end within the {self._settings.gyrocompass_s:g} s of --gyrocompass"
             )
         samples = Samples.concatenate(self._blocks).replace(settings=None, frame_rate=None)
-        turned = QuietEstimator(gyro_only=True, initial_deg=(0, 0, 0)).process(samples)
+        turned = QuietEstimator(gyro_only=True, initial_deg=(0, 0, 0)).process(take_commands(samples)[0])
         return find_north(samples, turned, self._settings)
+
+
+def start(core: binding.Core, settings: Settings) -> None:
+    """Make a core ready for its first sample."""
+    core._start(core_settings(settings), Current, settings.kinematics)
+    warm(core, settings)
+
+
+def warm(core: binding.Core, settings: Settings) -> None:
+    """Give a core that has just been started, or aligned, what was learnt before."""
+    if settings.learnt is not None:
+        core._warm(to_core(settings.learnt))
 
 
 def check_finished(estimator: Estimator) -> None:
     """At the end of the input, refuse a run whose gyrocompass never had its time."""
     if estimator._rest:
         estimator._rest.north()
+
+
+def take_commands(samples: Samples) -> tuple[Samples, list[tuple[int, float | None]]]:
+    """Return the samples without their commands, and those: each a row and a heading, or None to tare."""
+    commands: list[tuple[int, float | None]] = []
+    if samples.flags is not None and (tares := samples.flags & Status.TARE.value).any():
+        commands += [(int(row), None) for row in np.flatnonzero(tares)]
+        samples = samples.replace(flags=samples.flags ^ tares)
+    if samples.heading is not None and samples.heading_sigma is not None:
+        setting = (samples.heading_sigma == 0) & (np.abs(samples.heading) <= binding.MAX_ANGLE)
+        commands += [(int(row), samples.heading[row]) for row in np.flatnonzero(setting)]
+        samples = samples.replace(heading=np.where(setting, np.nan, samples.heading))
+    return samples, sorted(commands, key=lambda command: command[0])
 
 
 def checked_samples(samples: Samples) -> Samples:

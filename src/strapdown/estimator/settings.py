@@ -1,6 +1,7 @@
 """Settings: every choice the estimator offers, checked once."""
 
 import math
+import os
 from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
 from numbers import Integral, Real
@@ -11,6 +12,7 @@ import numpy as np
 from strapdown._support.arrays import as_floats
 from strapdown.errors import InputError, sort_keywords, suggest
 from strapdown.estimator.grades import GRADES, Datasheet
+from strapdown.estimator.learnt import Learnt
 from strapdown.maths.earth import STANDARD_GRAVITY
 from strapdown.samples import GYRO_KINDS, GyroKind
 
@@ -19,13 +21,15 @@ PROPAGATORS: tuple[Propagator, ...] = get_args(Propagator)
 Motion: TypeAlias = Literal["auto", "free", "wheeled", "fixed-wing"]
 MOTIONS: tuple[Motion, ...] = get_args(Motion)
 
-_SWITCHES = ("gyro_only", "no_mag", "smooth", "rest_detection")
+_SWITCHES = ("gyro_only", "no_mag", "smooth", "rest_detection", "kinematics")
 _CHOICES = {"propagator": PROPAGATORS, "gyro_kind": GYRO_KINDS, "grade": tuple(GRADES), "motion": MOTIONS}
 _RANGES = {
     "latitude_deg": (-90, 90),
     "declination_deg": (-180, 180),
     "gyrocompass_s": (1, 86400),
     "latency_s": (-1, 1),
+    "heading_sigma_deg": (0.001, 45),
+    "correction_rate_dps": (0.001, 100_000),
     "attitude_every": (1, 100_000),
     "slow_rate_hz": (0.1, 100_000),
     "max_gap_s": (0, 3600),
@@ -69,6 +73,14 @@ class Settings:
     """Measure the gyro's bias whenever the sensor lies still."""
     gyro_kind: GyroKind = "mean"
     """The kind of sample that `Estimator.update` is given. `Samples` state their own."""
+    heading_sigma_deg: float = 2.0
+    """Of an outside heading that brings no sigma of its own."""
+    correction_rate_dps: float | None = None
+    """Feed corrections in no faster than this, so that the output never jumps."""
+    kinematics: bool = False
+    """Give the corrected rate, and the acceleration without gravity, with each attitude."""
+    learnt: Learnt | None = None
+    """Start from what an earlier run has learnt of this sensor. The path of its file will do."""
 
     attitude_every: int = 1
     """Samples to a turn of the attitude loop, and so to a row of output."""
@@ -110,6 +122,7 @@ class Settings:
             if not np.isfinite(angles).all() or abs(angles[1]) > 90:
                 raise InputError(f"initial_deg must be finite, with elevation within ±90°, not {angles}")
             object.__setattr__(self, "initial_deg", tuple(angles.tolist()))
+        object.__setattr__(self, "learnt", _as_learnt(self.learnt))
 
     @classmethod
     def from_keywords(cls, keywords: Mapping[str, Any]) -> Self:
@@ -121,6 +134,16 @@ class Settings:
         """The grade's figures, with those that were given in their place."""
         given = {field.name: getattr(self, field.name) for field in fields(Datasheet)}
         return replace(GRADES[self.grade], **{k: v for k, v in given.items() if v is not None})
+
+
+def _as_learnt(given: object) -> Learnt | None:
+    if isinstance(given, str | os.PathLike):
+        return Learnt.load(given)
+    if isinstance(given, Mapping):
+        return Learnt.from_table(given)
+    if given is None or isinstance(given, Learnt):
+        return given
+    raise InputError(f"learnt must be a Learnt or the path of its file, not {type(given).__name__}")
 
 
 def core_settings(settings: Settings) -> dict[str, Any]:
@@ -152,4 +175,6 @@ def core_settings(settings: Settings) -> dict[str, Any]:
         "gyro_scale": sheet.gyro_scale_percent / 100,
         "accel_noise": STANDARD_GRAVITY * sheet.accel_noise_ug_rt_hz * 1e-6,
         "accel_bias": STANDARD_GRAVITY * sheet.accel_bias_mg * 1e-3,
+        "heading_sigma": math.radians(settings.heading_sigma_deg),
+        "correction_rate": math.radians(settings.correction_rate_dps or 0),
     }

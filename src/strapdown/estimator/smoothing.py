@@ -5,17 +5,20 @@ again to recover its tape. So memory holds one tape however long the log is, and
 """
 
 import itertools
+import math
 import pickle
 import tempfile
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from typing import IO, Any
 
 from strapdown.attitudes import Attitudes
 from strapdown.core import binding
 from strapdown.errors import InputError
-from strapdown.estimator.estimator import Current, Rest, checked_samples, settings_for
-from strapdown.estimator.settings import core_settings
+from strapdown.estimator.estimator import Rest, checked_samples, settings_for, start, take_commands, warm
+from strapdown.estimator.settings import Settings
 from strapdown.samples import Samples
+from strapdown.status import Status
 
 _PIECE_ROWS = 1 << 16
 _TAPE_BYTES = 1 << 22  # about a minute
@@ -71,15 +74,16 @@ def smooth_blocks(blocks: Iterable[Samples], **settings: Any) -> Iterator[tuple[
 def _smoothed(
     blocks: Iterable[Samples], keywords: dict[str, Any], shelf: _Shelf
 ) -> Iterator[tuple[Samples, Attitudes]]:
-    core, blocks = _started(map(checked_samples, blocks), keywords)
+    core, settings, blocks = _started(map(checked_samples, blocks), keywords)
     smoother = binding.Smoother(_TAPE_BYTES)
-    pieces, rows, aided = [], 0, False
+    pieces: list[tuple[int, Any, Any, Any]] = []
+    rows, aided = 0, False
     for block in blocks:
         aided |= block.accel is not None
         done = 0
         while done < len(block) or not pieces:
             saved = core._saved()
-            fields, taken = smoother.record(core, block[done : done + _PIECE_ROWS], rows)
+            fields, taken = smoother.record(core, take_commands(block[done : done + _PIECE_ROWS])[0], rows)
             pieces.append((rows, shelf.put(block[done : done + taken]), shelf.put(saved), shelf.put(fields)))
             rows, done = rows + len(fields["status"]), done + taken
     if not aided:
@@ -89,18 +93,32 @@ def _smoothed(
     stretches = [shelf.put(smoother.rewind())]  # the last piece is still on the tape
     for first_row, samples, saved, _ in reversed(pieces[:-1]):
         core._restore(shelf.get(saved))
-        smoother.record(core, shelf.get(samples), first_row)
+        smoother.record(core, take_commands(shelf.get(samples))[0], first_row)
         stretches.append(shelf.put(smoother.rewind()))
 
-    reaching = smoother.opening()
+    reaching, done = smoother.opening(), 0
+    tares: list[int] = []
     for first_row, samples, _, kept in pieces:
-        fields = shelf.get(kept)
+        block, fields = shelf.get(samples), shelf.get(kept)
         reaching = smoother.correct(fields, first_row, shelf.get(stretches.pop()) + reaching)
-        yield shelf.get(samples), Attitudes(**fields)
+        # The commands come last, each at the first attitude from its sample on.
+        commands = [
+            (math.ceil((done + sample) / settings.attitude_every) - first_row, heading)
+            for sample, heading in take_commands(block)[1]
+        ]
+        smoother.obey(fields, commands)
+        status = fields["status"]
+        tares += [row for row, heading in commands if heading is None]
+        status[[row for row in tares if row < len(status)]] |= Status.TARE.value
+        tares = [row - len(status) for row in tares if row >= len(status)]
+        done += len(block)
+        yield block, Attitudes(**fields)
 
 
-def _started(blocks: Iterator[Samples], keywords: dict[str, Any]) -> tuple[binding.Core, Iterator[Samples]]:
-    """Return a core that is ready for the first sample, and all the blocks."""
+def _started(
+    blocks: Iterator[Samples], keywords: dict[str, Any]
+) -> tuple[binding.Core, Settings, Iterator[Samples]]:
+    """Return a core that is ready for the first sample, its settings, and all the blocks."""
     ahead: list[Samples] = []
     for block in blocks:
         ahead = [block]
@@ -112,7 +130,7 @@ def _started(blocks: Iterator[Samples], keywords: dict[str, Any]) -> tuple[bindi
     if settings.gyro_only:
         raise InputError("--smooth needs the accelerometer, and --gyro-only leaves it out")
     core = binding.Core()
-    core._start(core_settings(settings), Current)
+    start(core, replace(settings, correction_rate_dps=None))  # hindsight makes no jumps
     if settings.gyrocompass_s:
         rest = Rest(settings)
         rest.take(ahead[0])
@@ -121,4 +139,5 @@ def _started(blocks: Iterator[Samples], keywords: dict[str, Any]) -> tuple[bindi
             rest.take(later)
         north = rest.north()
         core._set_attitude(north.first, north.sigma)
-    return core, itertools.chain(ahead, blocks)
+        warm(core, settings)
+    return core, settings, itertools.chain(ahead, blocks)

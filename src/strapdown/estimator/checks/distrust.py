@@ -23,7 +23,7 @@ _VERDICTS = {
 
 
 def distrusted(share: Callable[[Status], float]) -> list[str]:
-    """Return a warning for each sensor that was distrusted for long. `share` is that of the rows with a bit."""
+    """Return a warning for each sensor that was long distrusted. `share` is that of the rows with a bit."""
     return [words for bit, (most, words) in _VERDICTS.items() if share(bit) > most]
 
 

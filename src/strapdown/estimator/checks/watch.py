@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -20,11 +21,19 @@ class Watch(binding.Recent):
     """Looks at the latest samples each time that their number has doubled, and tells each mistake once."""
 
     def __init__(self, settings: Settings, first: Samples) -> None:
-        self.rows = np.empty((_KEPT_ROWS, 10))
+        self.rows = np.zeros((_KEPT_ROWS, 10))
         self.due = _FIRST_ROWS
         self._settings = settings
         self._like = Samples([], [], gyro_kind=first.gyro_kind, mounting=first.mounting)
         self._told: set[str] = set()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        kept = np.asarray(self.rows)[: self.seen].copy()
+        return Watch, (self._settings, self._like), (kept, self.seen, self.due, self._told)
+
+    def __setstate__(self, state: tuple[Any, ...]) -> None:
+        kept, self.seen, self.due, self._told = state
+        np.asarray(self.rows)[: len(kept)] = kept
 
     def add(self, samples: Samples) -> Iterator[str]:
         """Take in a block, and yield the mistakes that are newly found."""
