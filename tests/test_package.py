@@ -26,14 +26,21 @@ PUBLIC = {
     "strapdown.hil": """BASIC SCORECARD SUITE Check Faults Limits Result Rig target""",
 }
 INPUT = """--axes --mag-axes --gyro-axes --gyro-unit --accel-unit --time-unit --rate --columns
-    --gyro-kind --imu --protocol --calibration"""
+    --gyro-kind --imu --protocol --calibration --speed-unit --heading-unit --position --date --ignore"""
+CONTROL = "--heading-at --tare-at --heading-sigma --correction-rate --kinematics --learnt --save-learnt"
 ESTIMATOR = """--gyro-only --aided --no-mag --mag --propagator --initial --latitude --declination
     --motion --gyrocompass --latency --rest-detection --no-rest-detection --attitude-every --slow-rate
     --max-gap --grade --gyro-range --accel-range --gyro-noise --gyro-bias --gyro-instability
     --gyro-walk --gyro-scale --accel-noise --accel-bias"""
 FLAGS = {
-    "replay": [INPUT, ESTIMATOR, "--output --plot --smooth --frame --view --jobs --parquet"],
-    "stream": [INPUT, ESTIMATOR, "--output --record --frame --view --baud --duration --wait --reconnect"],
+    "replay": [INPUT, ESTIMATOR, CONTROL, "--output --plot --smooth --frame --view --jobs --parquet"],
+    "relative": [INPUT, ESTIMATOR, "--output --sequence --other-imu --other-axes --smooth --tare-at"],
+    "stream": [
+        INPUT,
+        ESTIMATOR,
+        CONTROL,
+        "--output --record --frame --view --baud --duration --wait --reconnect",
+    ],
     "inspect": [INPUT, "--duration --baud"],
     "simulate": [
         "--output --duration --rate --seed --sensor --gyro-kind --serve --protocol",

@@ -53,6 +53,11 @@ def test_speed_in_any_unit(table, name, per_m_s, options):
     assert f"speed from '{name}'" in said(report)
 
 
+def test_a_pitot_tube_near_rest_reads_nothing(table):
+    samples, _ = table({"airspeed (m/s)": TIME - 3})
+    assert TIME[np.isfinite(samples.speed)][0] == 10
+
+
 @pytest.mark.parametrize(
     ("name", "words"),
     [
@@ -178,6 +183,11 @@ def test_positions_that_will_not_do(table, north, east, words):
     samples, report = table({"latitude": north[HELD], "longitude": east[HELD]})
     assert samples.velocity is None
     assert words in "".join(report.warnings)
+
+
+def test_lateral_and_longitudinal_acceleration_are_no_position(table):
+    samples, report = table({"Lat (m/s^2)": 3 + TIME / 10, "Long (m/s^2)": 4.0})
+    assert (samples.velocity, samples.settings, report.warnings) == (None, {}, [])
 
 
 def test_ignore_and_columns_leave_aids_out(table):

@@ -118,4 +118,5 @@ def test_airspeed_and_the_heading_of_two_antennas(tmp_path):
     assert samples.speed[100] == 20
     np.testing.assert_array_equal(samples.heading, np.where(ROWS % 10, np.nan, -3.0))
     np.testing.assert_array_equal(samples.heading_sigma[[90, 100]], [np.nan, 1 / 64])
-    assert read(write_ulog(tmp_path / "a.ulg", topics, {"VT_TYPE": 0}))[0].speed is None
+    topics["vehicle_status"] = STAMPS | {"uint8_t is_vtol_tailsitter": 1}
+    assert read(write_ulog(tmp_path / "a.ulg", topics))[0].speed is None

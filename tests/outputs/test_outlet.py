@@ -5,7 +5,10 @@ import os
 import pytest
 from support.devices import wait_until
 
+from strapdown import Samples
 from strapdown._support.files import Unbuffered
+from strapdown._support.report import Report
+from strapdown.outputs.live import LiveRecording
 from strapdown.outputs.outlet import Outlet
 
 LINES = [b"%07d,%s\n" % (number, b"x" * 90) for number in range(5000)]
@@ -43,3 +46,12 @@ def test_a_reader_that_leaves_is_an_error_to_ask_for(pipe):
     with Outlet(opener, hurried=lambda: False) as outlet:
         outlet.writelines(LINES)
     assert isinstance(outlet.error, BrokenPipeError)
+
+
+def test_a_recording_in_a_pipe_goes_on_without_an_aid_that_comes_late():
+    plain, report = Samples([0.0], [[0, 0, 0]], speed=[1]), Report()
+    recording = LiveRecording("-", report, lambda: False, {})
+    recording.fitted(plain)
+    fitted = recording.fitted(plain.replace(velocity=[[1, 2, 0]]))
+    assert (fitted.speed.tolist(), fitted.velocity) == ([1], None)
+    assert "velocity began after" in report.warnings[0]

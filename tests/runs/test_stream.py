@@ -156,3 +156,22 @@ def test_the_port_is_held_from_the_call_until_the_iterator_is_closed():
             strapdown.stream(board.port)
         first.close()
         strapdown.stream(board.port).close()
+
+
+def test_commands_to_a_running_stream_are_obeyed_and_recorded(tmp_path):
+    with Board() as board:
+        blocks = strapdown.stream(board.port, axes="FRD", record=tmp_path / "raw.csv", wait_s=60)
+        board.send(HEADER + rows(0, 100))
+        parts = [_take(blocks, 100)]
+        for start, command in ((100, lambda: blocks.set_heading(270)), (200, blocks.tare)):
+            command()
+            board.send(rows(start, start + 100))
+            parts.append(_take(blocks, 100))
+        with pytest.raises(InputError, match="heading must be a number"):
+            blocks.set_heading(np.nan)
+        blocks.close()
+    assert parts[1].heading_deg[0] == pytest.approx(270)
+    assert parts[2].angle_to(Attitudes(0, [1, 0, 0, 0]))[0] < 1e-9
+    assert isinstance(blocks.learnt, strapdown.Learnt)
+    again = strapdown.estimate(strapdown.read(tmp_path / "raw.csv"))
+    assert_array_equal(again.quaternion, Attitudes.concatenate(parts).quaternion)

@@ -7,7 +7,7 @@ import pytest
 from support.drives import COURSE_DEG, FIXES, IMU, SPEED, TIME, assert_velocity, sentence, sentences
 from support.tables import HEADER, assert_same_bits, lines_of, load, said, write
 
-from strapdown import Samples
+from strapdown import InputError, Samples
 from strapdown._support.report import Report
 from strapdown.intake.options import InputOptions
 from strapdown.intake.steps import Intake
@@ -91,6 +91,12 @@ def test_a_damaged_row_keeps_its_line_number(tmp_path, monkeypatch):
     samples, report = load(write(tmp_path / "log.txt", None, lines))
     assert report.warnings == ["skipped 1 damaged row: line 901"]
     assert samples.time[np.isfinite(samples.velocity[:, 0])].tolist() == list(range(20))
+
+
+@pytest.mark.parametrize("protocol", [None, "text"])
+def test_a_receiver_alone_is_refused_for_that(tmp_path, protocol):
+    with pytest.raises(InputError, match="nothing but NMEA sentences"):
+        load(write(tmp_path / "log.txt", None, sentences(0, "RMC GGA VTG GSV")), protocol=protocol)
 
 
 def test_chunks_change_nothing(tmp_path, monkeypatch):

@@ -20,6 +20,8 @@ class Report:
     """The unit in effect for each sensor, as a flag would spell it."""
     progress: float | None = None
     """The share of the input read so far, from 0 to 1, if its size is known."""
+    origin_s: int = 0
+    """What has been taken off the source's clock, to keep every digit of its steps."""
     overruled: tuple[str, ...] = ()
     """What the user has settled, such as "declination". Nothing that starts so is worth telling."""
 

@@ -16,7 +16,7 @@ from strapdown.cli.streams import abandon_output, flush_output, standard_streams
 from strapdown.cli.terminal import print_error
 from strapdown.errors import DeviceError, StrapdownError
 
-COMMANDS = ("replay", "stream", "inspect", "simulate", "calibrate", "allan", "hil")
+COMMANDS = ("replay", "stream", "relative", "inspect", "simulate", "calibrate", "allan", "hil")
 _INTERRUPTED = 130
 
 

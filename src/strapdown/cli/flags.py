@@ -18,6 +18,14 @@ EstimatorFlags = NewType("EstimatorFlags", dict[str, Any])
 CommandFlags = NewType("CommandFlags", dict[str, Any])
 
 
+SaveLearnt = Annotated[
+    str | None,
+    typer.Option(
+        metavar="FILE", help="Keep what is learnt of the sensor, for --learnt.", rich_help_panel="Estimator"
+    ),
+]
+
+
 class _Flag(NamedTuple):
     keyword: str
     spelling: str

@@ -24,6 +24,7 @@ from strapdown.outputs.live import LiveFile, LiveRecording, LiveTable
 from strapdown.outputs.overwriting import check_outputs
 from strapdown.outputs.summary import Summary
 from strapdown.runs.commands import Commands, Schedule
+from strapdown.runs.learning import learnt_file, with_learnt
 from strapdown.status import Status
 from strapdown.views.window import Window, check_display
 
@@ -45,12 +46,15 @@ def run_live(
     record: str | None,
     frame: str,
     view: bool,
+    save_learnt: str | None,
 ) -> None:
     """Stream until the duration is over, the user ends it or the device is lost, and print a summary."""
     if output is None and record != "-" and not sys.stdout.isatty():
         output = "-"
-    estimator = QuietEstimator(**settings)
-    _check(port, options, output, record, frame, view)
+    _check(output, record, frame, view)
+    check_outputs([output], [learnt_file(settings)], recording=record)
+    check_outputs([output, save_learnt], [port, options.calibration], recording=record)
+    estimator = QuietEstimator(**(settings := with_learnt(settings, save_learnt)))
     report, summary, commands = Report(overruled=overruled_by(settings)), Summary(), Commands(schedule)
     if piped := "-" in (output, record):
         ask_for_short_slices()
@@ -71,7 +75,7 @@ def run_live(
                 if samples:
                     samples = commands.give(samples)
                     if recording:
-                        recording.write(samples)
+                        recording.write(samples := recording.fitted(samples))
                     try:
                         attitudes = None if failure else estimator.process(samples)
                     except InputError as refusal:
@@ -88,6 +92,9 @@ def run_live(
         except DeviceError as error:
             failure = failure or error
 
+    saved = [save_learnt] if save_learnt is not None and summary.samples else []
+    for path in saved:
+        estimator.learnt.save(path)
     for file in files:
         if file.failure and not is_closed_pipe(file.failure):
             raise file.failure
@@ -101,22 +108,19 @@ def run_live(
         report.warnings = [text for text in report.warnings + summary.doubts() if text not in monitor.said]
         print_rows([("device", f"{port} ({report.format})"), *summary.rows()])
         print_report(report)
-        if written := [file.path for file in files if file.path != "-"]:
+        if written := [file.path for file in files if file.path != "-"] + saved:
             print_rows([("wrote", ", ".join(written))])
     if failure:
         raise failure
 
 
-def _check(
-    port: str, options: InputOptions, output: str | None, record: str | None, frame: str, view: bool
-) -> None:
+def _check(output: str | None, record: str | None, frame: str, view: bool) -> None:
     """Refuse what cannot work before the port is opened, which resets many boards."""
     check_frame(frame)
     check_suffix(output, parquet=True)
     check_suffix(record)
     if output == record == "-":
         raise InputError("-o and --record cannot both go to standard output")
-    check_outputs([output], [port, options.calibration], recording=record)
     if view:
         check_display()
 

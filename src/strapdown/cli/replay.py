@@ -10,7 +10,7 @@ import typer
 
 from strapdown._support.report import Report, printable
 from strapdown.attitudes import Attitudes
-from strapdown.cli.flags import CommandFlags, EstimatorFlags, InputFlags
+from strapdown.cli.flags import CommandFlags, EstimatorFlags, InputFlags, SaveLearnt
 from strapdown.cli.terminal import console, print_error, print_report, print_rows, print_warning
 from strapdown.errors import InputError
 
@@ -43,23 +43,32 @@ def replay(
     parquet: Annotated[
         bool, typer.Option("--parquet", help="Fill the folder with Parquet, not CSV.")
     ] = False,
+    save_learnt: SaveLearnt = None,
 ) -> None:
     """Estimate the attitude in recorded logs."""
     keywords = inputs | settings | commands | {"smooth": smooth}
     if len(logs) > 1 or (output is not None and (output.endswith("/") or Path(output).is_dir())):
         if view:
             raise InputError("--view plays one log at a time")
+        if save_learnt is not None:
+            raise InputError("--save-learnt takes one log at a time")
         _replay_many(logs, output, jobs, keywords | {"plots": plot, "frame": frame, "parquet": parquet})
     elif parquet:
         raise InputError(
             "--parquet is for a folder of results; for one log, end the name after -o in .parquet"
         )
     else:
-        _replay_one(logs[0], keywords, output, plot, frame, view)
+        _replay_one(logs[0], keywords, output, plot, frame, view, save_learnt)
 
 
 def _replay_one(
-    log: str, keywords: dict[str, Any], output: str | None, plot: Path | None, frame: str, view: bool
+    log: str,
+    keywords: dict[str, Any],
+    output: str | None,
+    plot: Path | None,
+    frame: str,
+    view: bool,
+    save_learnt: str | None,
 ) -> None:
     from strapdown.runs.replay import replay_log
 
@@ -77,10 +86,19 @@ def _replay_one(
             if window:
                 window.play(attitudes)
 
-        summary = replay_log(log, keywords, report, output=output, plot=plot, frame=frame, on_block=on_block)
+        summary = replay_log(
+            log,
+            keywords,
+            report,
+            output=output,
+            plot=plot,
+            frame=frame,
+            save_learnt=save_learnt,
+            on_block=on_block,
+        )
     print_rows([("log", f"{log} ({report.format})"), *summary.rows()])
     print_report(report)
-    written = [str(path) for path in (output, plot) if path not in (None, "-")]
+    written = [str(path) for path in (output, plot, save_learnt) if path not in (None, "-")]
     if written:
         print_rows([("wrote", ", ".join(written))])
 

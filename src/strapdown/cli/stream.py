@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from strapdown.cli.flags import CommandFlags, EstimatorFlags, InputFlags
+from strapdown.cli.flags import CommandFlags, EstimatorFlags, InputFlags, SaveLearnt
 from strapdown.cli.terminal import console
 
 
@@ -28,6 +28,7 @@ def stream(
     duration: Annotated[float | None, typer.Option(metavar="S", help="End S after the first sample.")] = None,
     wait: Annotated[float, typer.Option(metavar="S", help="Longest silence at the start.")] = 6.0,
     reconnect: Annotated[float, typer.Option(metavar="S", help="Longest time unplugged, or inf.")] = 10.0,
+    save_learnt: SaveLearnt = None,
 ) -> None:
     """Estimate a device's attitude as it sends: a panel in a terminal, CSV in a pipe."""
     if port is None:
@@ -50,6 +51,7 @@ def stream(
         record=record,
         frame=frame,
         view=view,
+        save_learnt=save_learnt,
     )
 
 

@@ -10,11 +10,12 @@ from strapdown.intake.options import InputOptions
 from strapdown.intake.readings import Block, Claims, Step, size
 
 _REFRESH_S = 1.5  # longer than a receiver's usual step, and shorter than the estimator waits for one
+_LEAST_AIRSPEED_M_S = 7.0  # under which a pitot tube reads mostly its own offset
 _STANDING_M_S = 0.5  # under which receivers may give no course
 _NO_COURSE = math.radians(-1)  # as phones mark it
 _FULL_TURN = math.tau + 1e-3
 _CHANNELS = {
-    "speed": ("speed",),
+    "speed": ("speed", "airspeed"),
     "heading": ("heading", "heading_sigma"),
     "velocity": ("velocity", "ground_speed", "course"),
     "position": ("latitude", "longitude"),
@@ -37,12 +38,22 @@ class SettleAids(Step):
 
     def add(self, block: Block, arrival: float | None) -> Block:
         block = {name: values for name, values in block.items() if name not in self._ignored}
-        if "heading" in block and self._claims.doubtful:
+        if "airspeed" in block:
+            self._report.note(f"an airspeed under {_LEAST_AIRSPEED_M_S:g} m/s is left out")
+            if (flying := (airspeed := block.pop("airspeed")) >= _LEAST_AIRSPEED_M_S).any():
+                block["speed"] = np.where(flying, airspeed, block.get("speed", np.nan))
+        if self._claims.doubtful and _says(block, "heading"):
             block |= self._heading(block)
-        if "latitude" in block or "ground_speed" in block:
+        else:
+            self._headings.pause()
+        if _says(block, "latitude") or _says(block, "ground_speed"):
             with np.errstate(invalid="ignore", over="ignore"):
                 self._add_gnss(block)
-        elif "velocity" in block and not self._has_velocity:
+            return block
+        block.pop("latitude", None)
+        self._tracks.pause()
+        self._positions.pause()
+        if "velocity" in block and not self._has_velocity:
             self._has_velocity = bool(np.isfinite(block["velocity"]).any())
         return block
 
@@ -85,6 +96,11 @@ class SettleAids(Step):
             block["velocity"] = velocity
 
 
+def _says(block: Block, channel: str) -> bool:
+    """Return False if a channel plainly has no reading, which spares most live rows all work."""
+    return channel in block and not (len(block[channel]) == 1 and math.isnan(block[channel].item()))
+
+
 def level_velocity(speed: Floats, course: Floats) -> Floats:
     """Return (n, 3) north, east and a down of 0. An absurd course makes a reading that is flagged."""
     velocity = np.column_stack([speed * np.cos(course), speed * np.sin(course), np.zeros(len(speed))])
@@ -98,6 +114,10 @@ class _Repeats:
     def __init__(self) -> None:
         self._last: Floats | float = np.nan
         self._since, self._turns = np.nan, 0.0
+
+    def pause(self) -> None:
+        """Take rows that have no reading."""
+        self._last = np.nan
 
     def sort(self, time: Floats, values: Floats) -> tuple[Bools, Bools]:
         """Return the rows of (n, k) that are new, and a repeat now and then, since it may be true."""

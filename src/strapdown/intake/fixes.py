@@ -17,14 +17,16 @@ _COARSEST_M = 2.0
 _FIXES_TO_JUDGE = 5
 _MOST_ACCELERATION_M_S2, _NOISE_M_S = 8.0, 2.0
 _LOOK_EVERY_S = 0.05
-_MOST_HELD_ROWS = 1 << 18
+_MOST_HELD_ROWS = 1 << 16
 _METRES_A_DEGREE = 111_200.0
 _DAY_S = 86_400
 
 
 class _Fix(NamedTuple):
+    row: int
+    """Counted from the source's first."""
     time: float
-    """Of its row."""
+    """Of that row."""
     taken: float
     """On the receiver's own clock, if that is known."""
     latitude: float
@@ -47,35 +49,42 @@ class DifferenceFixes(Step):
         self._resolution_m, self._fixes = math.inf, 0
         self._tick = -math.inf
         self._live = False
+        self._passed = 0  # rows before those that are held
 
     def add(self, block: Block, arrival: float | None) -> Block:
         self._live |= arrival is not None
         if not self._held and (self._over or "latitude" not in block):
             self._over = self._over or ("velocity" in block and bool(np.isfinite(block["velocity"]).any()))
+            self._passed += size(block)
             return block
         first, rows = size(self._held), join([self._held, block])
         time = rows["time"]
         velocity = rows["velocity"].copy() if "velocity" in rows else np.full((len(time), 3), np.nan)
         given = np.flatnonzero(np.isfinite(velocity[first:, 0]))
         self._over = bool(len(given))
-        for row, fix in self._some_fixes(rows, first, first + given[0] if self._over else len(time)):
+        for fix in self._some_fixes(rows, first, first + given[0] if self._over else len(time)):
             start = self._start
             if (found := self._velocity(fix)) is not None and start is not None:
-                while not self._live and row > 0 and time[row - 1] >= (start.time + fix.time) / 2:
-                    row -= 1
-                velocity[row] = *found, 0.0
+                velocity[(fix.row if self._live else (start.row + fix.row + 1) // 2) - self._passed] = (
+                    *found,
+                    0.0,
+                )
                 rows = rows | {"velocity": velocity}
-        waiting = 0
-        if self._start and not (self._over or self._live) and time[-1] - self._start.time <= 2 * _LONGEST_S:
-            waiting = min(int(np.argmax(np.append(time[::-1] < self._start.time, True))), _MOST_HELD_ROWS)
-        self._held = take(rows, slice(len(time) - waiting, None))
-        return take(rows, slice(len(time) - waiting))
+        ready = len(time)
+        if (
+            self._start
+            and not (self._over or self._live)
+            and self._passed + ready - self._start.row <= _MOST_HELD_ROWS
+        ):
+            ready = self._start.row - self._passed
+        self._held, self._passed = take(rows, slice(ready, None)), self._passed + ready
+        return take(rows, slice(ready))
 
     def finish(self) -> Block:
         held, self._held = self._held, {}
         return held
 
-    def _some_fixes(self, rows: Block, first: int, end: int) -> list[tuple[int, _Fix]]:
+    def _some_fixes(self, rows: Block, first: int, end: int) -> list[_Fix]:
         """Return the sound fixes among these rows, thinned out if every row has one."""
         if "latitude" not in rows:
             return []
@@ -88,7 +97,7 @@ class DifferenceFixes(Step):
         at, self._tick = at[np.diff(ticks) != 0], ticks[-1]
         taken = np.where(np.isfinite(own := rows.get("fix_s", time)[at]), own, time[at])
         fixes = np.column_stack([time[at], taken, latitude[at], longitude[at]]).tolist()
-        return list(zip(at.tolist(), map(_Fix._make, fixes), strict=True))
+        return [_Fix(self._passed + row, *fix) for row, fix in zip(at.tolist(), fixes, strict=True)]
 
     def _velocity(self, fix: _Fix) -> Floats | None:
         """Return north and east in m/s, if this fix ends an interval that can be trusted."""
@@ -104,6 +113,8 @@ class DifferenceFixes(Step):
             return None
         self._start, self._before = fix, None
         if start is None or not (0 < span <= _LONGEST_S and 0 < fix.time - start.time <= 2 * _LONGEST_S):
+            return None
+        if fix.row - start.row > _MOST_HELD_ROWS:
             return None
         north, east = earth_radii(latitude := math.radians(fix.latitude))
         moved = (fix.latitude - start.latitude, math.remainder(fix.longitude - start.longitude, 360))

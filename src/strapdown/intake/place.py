@@ -46,8 +46,7 @@ class SettlePlace(Step):
         if math.isnan(self._fix_time) and len(fixes := _fixes(block)):
             self._fix_time = float(block["time"][fixes[0]])
         now, began = float(block["time"][-1]), float(self._held[0]["time"][0])
-        expected = "latitude" in self._held[0] if self._live else self._claims.place.to_come
-        waiting = expected and not (self._ignored or now - self._fix_time > _DATE_WITHIN_S)
+        waiting = self._claims.place.to_come and not (self._ignored or now - self._fix_time > _DATE_WITHIN_S)
         if self._live:
             waiting = waiting and 0 <= now - began < _LIVE_WAIT_S
         return {} if waiting and sum(map(size, self._held)) < _MOST_ROWS else self.finish()

@@ -29,7 +29,17 @@ where there are none, either "row", the number of each sample, or "missed", how 
 Those of `AIDS` are (n,) too.
 """
 
-AIDS = ("speed", "heading", "heading_sigma", "ground_speed", "course", "latitude", "longitude", "fix_s")
+AIDS = (
+    "speed",
+    "airspeed",
+    "heading",
+    "heading_sigma",
+    "ground_speed",
+    "course",
+    "latitude",
+    "longitude",
+    "fix_s",
+)
 """Single readings, NaN where there is none. Like velocity they come in m/s and rad; a position in degrees.
 
 "fix_s" is when the position was taken, on any clock whose days are whole.

@@ -83,7 +83,7 @@ class Clock:
         start = float(first) / self._rate
         if not self._rate.is_integer() or 2 * math.ulp(start) * self._rate <= 1 or abs(first) >= 2**63:
             return 0
-        origin = int(first) // int(self._rate)
+        origin = self._report.origin_s = int(first) // int(self._rate)
         self._report.note(f"time counts from {origin} s on the log's clock, to keep every digit of the steps")
         return origin
 

@@ -104,7 +104,10 @@ def _read_header(lines: list[str]) -> tuple[GyroKind, tuple[str, str, str], dict
             key: tuple(value) if isinstance(value, list) else value
             for key, value in json.loads(header["settings"]).items()
         }
-        Settings.from_keywords(settings)
+        if not isinstance(settings.get("learnt"), dict | None):  # a recording leads to no other file
+            raise ValueError("learnt must be a table")
+        if learnt := Settings.from_keywords(settings).learnt:
+            settings["learnt"] = learnt
     except (KeyError, ValueError, TypeError, AttributeError, RecursionError) as error:
         raise InputError(
             f"the recording's header is damaged or cut short ({printable(str(error), 100)})"

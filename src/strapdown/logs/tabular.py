@@ -25,7 +25,7 @@ from strapdown.text.dialect import Dialect, NoRows, find_dialect
 from strapdown.text.kinds import find_kinds
 from strapdown.text.lines import labelled_form
 from strapdown.text.names import count_known
-from strapdown.text.nmea import Sentences, has_sentences
+from strapdown.text.nmea import ONLY_SENTENCES, Sentences, has_sentences
 from strapdown.text.records import Record, echoed, labelled, stamped_lines, tabulated, text_lines
 from strapdown.text.table import Table, library_errors
 
@@ -91,6 +91,8 @@ def text_tables(source: Source, imu: str | None) -> list[Table]:
             stored = array_tables("JSON", source.stem, arrays)
         return _readable(sources, imu, "JSON", stored)
     lines = first_lines(source)
+    if has_sentences(text) and not any(map(str.strip, lines[1:-1] or lines)):
+        raise InputError(ONLY_SENTENCES)
     if is_plain(head):
         return [DelimitedTable(source, find_dialect(lines, imu))]
     if sum(line.strip() == "---" for line in lines) > 1 and re.search(r"(?m)^ +x: ", text):

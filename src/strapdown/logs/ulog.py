@@ -42,10 +42,10 @@ _WANTED = (
     "sensor_gps",
     "airspeed_validated",
     "airspeed",
+    "vehicle_status",
 )
 _NO_READING = 0x7FFFFFFF  # as a sensor's time relative to the gyro's
 _FIX_3D = 3
-_TAILSITTER = 0  # as VT_TYPE
 _MOST_RETURNS = 20
 _STDOUT = threading.Lock()  # two threads that swap it at once could leave it swapped
 
@@ -96,7 +96,7 @@ def read(path: Path, options: InputOptions, report: Report) -> Iterator[Readings
         "quaternion": _array(topics.get(("vehicle_attitude", 0), {}), "q", 4),
     }
     aids = [
-        _airspeed(topics, parameters, report),
+        _airspeed(topics, report),
         antenna_heading(
             _series(gnss, "heading"), gnss.get("heading_accuracy", 0), "the GNSS antennas", report
         ),
@@ -201,9 +201,9 @@ def _velocity(local: _Topic, gnss: _Topic, report: Report) -> Series | None:
     return None
 
 
-def _airspeed(topics: _Topics, parameters: Mapping[str, Any], report: Report) -> Aided | None:
+def _airspeed(topics: _Topics, report: Report) -> Aided | None:
     """Return a sensor's true airspeed, and not the one that PX4 makes up when it has none."""
-    if parameters.get("VT_TYPE") == _TAILSITTER:  # which flies along its body's −z
+    if np.any(topics.get(("vehicle_status", 0), {}).get("is_vtol_tailsitter", 0)):  # it flies along −z
         return None
     if topic := topics.get(("airspeed_validated", 0)):
         source = topic.get("airspeed_source", topic.get("selected_airspeed_index", 1))

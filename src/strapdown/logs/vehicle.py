@@ -15,7 +15,6 @@ from strapdown._support.report import Report, printable
 from strapdown.errors import InputError
 from strapdown.intake.options import InputOptions
 from strapdown.intake.readings import Block, Claim, Claims, Place, Readings, Stream, take
-from strapdown.protocols.mavlink import LEAST_AIRSPEED_M_S
 from strapdown.status import Status
 
 _STRAY_S = 60.0
@@ -126,11 +125,11 @@ def place(fixes: Floats, declination_deg: float = math.nan) -> Place:
 
 
 def airspeed(series: Series | None, valid: ArrayLike, name: str, report: Report) -> Aided | None:
-    """Return the valid readings of a pitot tube that are fast enough to mean something."""
-    flying = series and series.where((series.values[:, 0] >= LEAST_AIRSPEED_M_S) & np.asarray(valid))
-    if flying:
-        report.note(f"speed through the air from {name}")
-    return flying and Aided(flying, ["speed"])
+    """Return the valid readings of a pitot tube."""
+    if not (series := series and series.where(np.asarray(valid))):
+        return None
+    report.note(f"airspeed from {name}")
+    return Aided(series, ["airspeed"])
 
 
 def antenna_heading(series: Series | None, sigma: ArrayLike, name: str, report: Report) -> Aided | None:

@@ -12,7 +12,9 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from strapdown._support.arrays import Floats
 from strapdown._support.files import AnyPath, Unbuffered, is_closed_pipe, is_stream, open_output, replacing
+from strapdown._support.report import printable
 from strapdown.attitudes import Attitudes
 from strapdown.errors import InputError, suggest
 
@@ -72,12 +74,45 @@ def attitude_columns(attitudes: Attitudes, frame: str = "ned") -> dict[str, NDAr
     for name in ("heading_sigma_deg", "tilt_sigma_deg"):
         if (sigma := getattr(attitudes, name)) is not None:
             columns[name] = sigma
+    body = (1, -1, -1) if frame == "enu" else 1
     if attitudes.gyro_bias is not None:
-        bias = np.degrees(attitudes.gyro_bias) * ((1, -1, -1) if frame == "enu" else 1)
+        bias = np.degrees(attitudes.gyro_bias) * body
         columns |= dict(zip(("bias_x_dps", "bias_y_dps", "bias_z_dps"), bias.T, strict=True))
+    if attitudes.rate is not None:
+        columns |= _by_axis("rate_{}_dps", "xyz", np.degrees(attitudes.rate) * body)
+    if attitudes.acceleration is not None and (ned := attitudes.acceleration_ned) is not None:
+        columns |= _by_axis("acceleration_{}_m_s2", "xyz", attitudes.acceleration * body)
+        world = ("enu", ned[:, (1, 0, 2)] * (1, 1, -1)) if frame == "enu" else ("ned", ned)
+        columns |= _by_axis("acceleration_{}_m_s2", *world)
     if attitudes.disagreement is not None:
         columns["disagreement_rad"] = attitudes.disagreement
     return columns
+
+
+def _by_axis(name: str, axes: str, vectors: Floats) -> dict[str, Floats]:
+    return {name.format(axis): column for axis, column in zip(axes, vectors.T, strict=True)}
+
+
+def read_attitudes(path: Path) -> Attitudes:
+    """Return the times, attitudes and status in an attitude table of either frame."""
+    import polars as pl
+
+    names = ["time_s", "qw", "qx", "qy", "qz", "status"]
+    try:
+        with path.open("rb") as file:
+            table = (
+                pl.read_parquet(file)
+                if file.peek().startswith(b"PAR1")
+                else pl.read_csv(file, infer_schema=False)
+            )
+        rows = table.select(names).cast(pl.Float64).to_numpy()
+    except pl.exceptions.PolarsError as error:
+        reason = printable(str(error).splitlines()[0], 100)
+        raise InputError(f"{path} is no attitude table as strapdown writes them: {reason}") from None
+    quaternion = (
+        rows[:, 1:5] if "yaw_deg" not in table else Attitudes.from_enu(rows[:, 0], rows[:, 1:5]).quaternion
+    )
+    return Attitudes(rows[:, 0], quaternion, np.nan_to_num(rows[:, 5]))
 
 
 _Sink: TypeAlias = Callable[["pl.DataFrame", bool], None]
@@ -93,11 +128,13 @@ class AttitudeWriter:
 
     def write(self, attitudes: Attitudes) -> None:
         """Add a block's rows."""
+        if len(attitudes):
+            self.write_columns(attitude_columns(attitudes, self._frame))
+
+    def write_columns(self, columns: dict[str, NDArray[Any]]) -> None:
+        """Add rows that are columns already."""
         import polars as pl
 
-        if not len(attitudes):
-            return
-        columns = attitude_columns(attitudes, self._frame)
         first = not self._names
         self._names = self._names or list(columns)
         self._sink(pl.DataFrame({name: columns[name] for name in self._names}), first)

@@ -14,7 +14,7 @@ from strapdown.outputs.attitude_table import attitude_columns, attitude_writer, 
 from strapdown.outputs.outlet import Outlet
 from strapdown.outputs.overwriting import set_aside
 from strapdown.outputs.recording import RecordingWriter
-from strapdown.samples import Samples
+from strapdown.samples import SCALARS, Samples
 
 _Block = TypeVar("_Block", Samples, Attitudes)
 
@@ -95,6 +95,20 @@ class LiveRecording(LiveFile[Samples]):
     ) -> None:
         super().__init__(path, report, hurried)
         self._settings = settings
+        self._absent: list[str] | None = None if is_stream(path) else []
+
+    def fitted(self, samples: Samples) -> Samples:
+        """Return the samples without the aids that a pipe, whose header has gone out, has no columns for."""
+        if self._absent is None:
+            if "latitude_deg" in samples.settings:  # there is a fix, so a velocity is likely to follow
+                samples = samples.replace(velocity=samples._filled("velocity"))
+            self._absent = [name for name in ("velocity", *SCALARS) if getattr(samples, name) is None]
+        if late := [name for name in self._absent if getattr(samples, name) is not None]:
+            self._report.warn(
+                f"{late[0]} began after the recording's header, so it is not used; record to a file"
+            )
+            return samples.replace(**dict.fromkeys(late))
+        return samples
 
     @contextmanager
     def _writer(self) -> Iterator[Callable[[Samples], None]]:

@@ -4,6 +4,7 @@ import io
 import json
 import sys
 from collections.abc import Mapping
+from dataclasses import asdict, is_dataclass
 from importlib.util import find_spec
 from pathlib import Path
 from types import TracebackType
@@ -112,7 +113,7 @@ class RecordingWriter:
     def _header(self, samples: Samples, fields: list[str]) -> str:
         keywords = {**samples.settings, **self._settings}
         newer = {*fields} & {*SCALARS} or keywords.keys() & _NEW_SETTINGS
-        settings = json.dumps(keywords, default=lambda value: value.tolist())
+        settings = json.dumps(keywords, default=_plain)
         lines = [
             f"{TITLE} {VERSION if newer or '@' in ''.join(samples.mounting) else 1}",
             "SI units; body axes forward, right, down; the reference turns them into north, east, down",
@@ -154,6 +155,10 @@ class RecordingWriter:
                     wider.write(line[:-1] + f"{ending}\n".encode())
                     ending = filler
         self._file = Unbuffered(self._path, "a")
+
+
+def _plain(value: Any) -> Any:
+    return asdict(value) if is_dataclass(value) and not isinstance(value, type) else value.tolist()
 
 
 def _can_use_polars() -> bool:

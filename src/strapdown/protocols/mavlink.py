@@ -36,8 +36,6 @@ _MOST_REQUESTS = 3
 _LOWER_RATE = 0.4  # ArduPilot denies more than 0.8 of its loop's rate, which is 50 Hz in Plane and Rover
 _FRESH_ATTITUDE_MS = 25
 _PITOT, _FIX_3D = 1 << 4, 3
-LEAST_AIRSPEED_M_S = 7.0
-"""Under this a pitot tube reads mostly its own offset, and nothing flies on a wing."""
 
 
 @cache
@@ -153,17 +151,15 @@ class MavlinkDecoder(ChoosingDecoder):
             self._take_imu(name, message)
         elif said := self._aids(name, message):
             self._said.setdefault(message.get_srcSystem(), {}).update(said)
-            self.report.note(
-                f"{'speed through the air' if 'speed' in said else 'outside heading'} from {name}"
-            )
+            self.report.note(f"{'airspeed' if 'airspeed' in said else 'outside heading'} from {name}")
 
     def _aids(self, name: str, message: Any) -> dict[str, float]:
         system, said = message.get_srcSystem(), {}
         if name == "SYS_STATUS":  # without a pitot tube, the airspeed that is sent is a guess
             working = message.onboard_control_sensors_present & message.onboard_control_sensors_health
             (self._pitots.add if working & _PITOT else self._pitots.discard)(system)
-        elif name == "VFR_HUD" and system in self._pitots and message.airspeed >= LEAST_AIRSPEED_M_S:
-            said["speed"] = message.airspeed
+        elif name == "VFR_HUD" and system in self._pitots:
+            said["airspeed"] = message.airspeed
         elif (
             name in ("GPS_RAW_INT", "GPS2_RAW") and message.fix_type >= _FIX_3D and 0 < message.yaw <= 36_000
         ):

@@ -18,7 +18,7 @@ from strapdown.text.cells import COLOUR, NUMBER
 from strapdown.text.columns import Columns, find_columns, header_differs, listed
 from strapdown.text.lines import DamagedLine, Delimited, Labelled, count_alike, forms_of
 from strapdown.text.names import count_known
-from strapdown.text.nmea import Sentences
+from strapdown.text.nmea import ONLY_SENTENCES, Sentences
 
 _LINE_END = re.compile(rb"[\r\n]")
 _LAST_NUMBER = re.compile(r"\d(\.\d*)?\D*$")
@@ -87,6 +87,8 @@ class TextDecoder(Decoder):
         return readings
 
     def why_no_readings(self) -> str:
+        if self._nmea.seen and not self._last:
+            return ONLY_SENTENCES
         last = f"; the last was '{printable(self._last, 70)}'" if self._last else ""
         return self._problem or f"no line of text holds gyro readings{last}"
 

@@ -22,6 +22,7 @@ from strapdown.outputs.attitude_table import attitude_writer, check_frame, check
 from strapdown.outputs.overwriting import check_outputs
 from strapdown.outputs.summary import Summary
 from strapdown.runs.commands import Commands, Schedule
+from strapdown.runs.learning import learnt_file, with_learnt
 from strapdown.samples import Samples
 from strapdown.views.style import check_plot_path
 from strapdown.views.trace import Trace
@@ -58,15 +59,17 @@ def replay_log(
     output: AnyPath | None = None,
     plot: AnyPath | None = None,
     frame: str = "ned",
+    save_learnt: AnyPath | None = None,
     on_block: Callable[[Attitudes], None] | None = None,
 ) -> Summary:
     """Replay one log block by block. The table and the plot appear only if all of it goes well."""
-    options, schedule, settings = _checked_keywords(keywords)
+    options, schedule, settings = _checked_keywords(with_learnt(keywords, save_learnt))
     check_frame(frame)
     check_suffix(output, parquet=True, packed=True)
     if plot is not None:
         check_plot_path(plot)
-    check_outputs([output, plot], [log, options.calibration])
+    check_outputs([output, plot], [learnt_file(keywords)])
+    check_outputs([output, plot, save_learnt], [log, options.calibration])
     summary, trace, commands = Summary(), Trace(), Commands(schedule)
     report.overruled = overruled_by(settings)
     with ExitStack() as stack:
@@ -74,7 +77,7 @@ def replay_log(
         if output is not None:
             writer = stack.enter_context(attitude_writer(output, frame, outlast_reader=plot is not None))
         blocks = stack.enter_context(closing(open_log(log, options, report)))
-        for samples, attitudes in _estimated(map(commands.give, blocks), settings):
+        for samples, attitudes in _estimated(map(commands.give, blocks), settings, save_learnt):
             errors = summary.add(samples, attitudes)
             if writer:
                 writer.write(attitudes)
@@ -96,14 +99,21 @@ def _checked_keywords(keywords: Mapping[str, Any]) -> tuple[InputOptions, Schedu
     return InputOptions(**options), Schedule(**schedule), settings
 
 
-def _estimated(blocks: Iterable[Samples], settings: dict[str, Any]) -> Iterator[tuple[Samples, Attitudes]]:
+def _estimated(
+    blocks: Iterable[Samples], settings: dict[str, Any], save_learnt: AnyPath | None
+) -> Iterator[tuple[Samples, Attitudes]]:
+    estimator = QuietEstimator(**settings | {"smooth": False})
     if settings.get("smooth"):
-        yield from smooth_blocks(blocks, **settings)
-        return
-    estimator = QuietEstimator(**settings)
-    for samples in blocks:
-        yield samples, estimator.process(samples)
-    check_finished(estimator)
+        for samples, attitudes in smooth_blocks(blocks, **settings):
+            if save_learnt is not None:  # it is what a forward pass knows at the end
+                estimator.process(samples)
+            yield samples, attitudes
+    else:
+        for samples in blocks:
+            yield samples, estimator.process(samples)
+        check_finished(estimator)
+    if save_learnt is not None:
+        estimator.learnt.save(save_learnt)
 
 
 def replay_many(
@@ -140,7 +150,7 @@ def replay_many(
     names = _output_names(paths)
     tables = _in_folder(folder, names, ".attitude.parquet" if parquet else ".attitude.csv")
     pictures = _in_folder(plots, names, ".attitude.png")
-    check_outputs(tables + pictures, [*paths, options.calibration])
+    check_outputs(tables + pictures, [*paths, options.calibration, learnt_file(keywords)])
 
     jobs = [(*job, frame, keywords) for job in zip(paths, tables, pictures, strict=True)]
     if executor is None:

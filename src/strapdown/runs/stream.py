@@ -12,6 +12,7 @@ from strapdown._support.report import Report
 from strapdown.attitudes import Attitudes
 from strapdown.errors import InputWarning, sort_keywords
 from strapdown.estimator.estimator import QuietEstimator
+from strapdown.estimator.learnt import Learnt
 from strapdown.estimator.settings import Settings
 from strapdown.intake.options import InputOptions
 from strapdown.intake.place import overruled_by
@@ -20,13 +21,21 @@ from strapdown.outputs.attitude_table import check_suffix
 from strapdown.outputs.live import LiveRecording
 from strapdown.outputs.overwriting import check_outputs
 from strapdown.runs.commands import Commands, Schedule
+from strapdown.runs.learning import learnt_file, with_learnt
 
 
 class Stream(Generator[Attitudes, None, None]):
     """The blocks of a running `stream`. Its commands act at the next sample, and any thread may give them."""
 
-    def __init__(self, blocks: Generator[Attitudes, None, None], commands: Commands) -> None:
-        self._blocks, self._commands = blocks, commands
+    def __init__(
+        self, blocks: Generator[Attitudes, None, None], commands: Commands, estimator: QuietEstimator
+    ) -> None:
+        self._blocks, self._commands, self._estimator = blocks, commands, estimator
+
+    @property
+    def learnt(self) -> Learnt:
+        """What has been learnt of the sensor so far, for the next run's `learnt`."""
+        return self._estimator.learnt
 
     def set_heading(self, degrees: float = 0.0) -> None:
         """From now on the heading is this."""
@@ -75,14 +84,15 @@ def stream(port: AnyPath, *, record: AnyPath | None = None, **keywords: Any) -> 
     """
     line, options, schedule, settings = sort_keywords(keywords, PortOptions, InputOptions, Schedule, Settings)
     chosen, commands = InputOptions(**options), Commands(Schedule(**schedule))
+    check_outputs([], [port, chosen.calibration, learnt_file(settings)], recording=record)
+    settings = with_learnt(settings)
     estimator, report = QuietEstimator(**settings), Report(overruled=overruled_by(settings))
     check_suffix(record)
-    check_outputs([], [port, chosen.calibration], recording=record)
     recording = None if record is None else LiveRecording(os.fspath(record), report, lambda: False, settings)
     device = partial(Device, os.fspath(port), PortOptions(**line), chosen, report)
     blocks = _run(device, commands, recording, estimator)
     next(blocks)  # opens the port now, and from here on closing the generator closes it
-    return Stream(cast("Generator[Attitudes, None, None]", blocks), commands)
+    return Stream(cast("Generator[Attitudes, None, None]", blocks), commands, estimator)
 
 
 def _run(
@@ -103,7 +113,7 @@ def _run(
                 continue
             samples = commands.give(samples)
             if recording:
-                recording.write(samples)
+                recording.write(samples := recording.fitted(samples))
                 if recording.failure:
                     raise recording.failure
             if attitudes := estimator.process(samples):

@@ -25,9 +25,9 @@ _OUTSIDE = r"(?:outside|external|ext|(?:dual|two)(?:antenna|ant)?|antenna|(?:mov
 _MEANINGS = {  # what is left of a name without its unit and its idle words, joined up
     "latitude": r"(?:pos|position)?lat(?:itude)?",
     "longitude": r"(?:pos|position)?(?:lon|long|lng|longitude)",
-    "speed": r"(?:wheels?|vehicle|veh|car|forward|fwd|air|indicatedair|calibratedair|water|boat|obd|can|"
-    r"pitot|odo|odom|odometer|odometry)(?:speed|spd)|(?:forward|fwd)vel(?:ocity)?|speed(?:air|wheels?)|"
-    r"ias|tas|stw",
+    "speed": r"(?:wheels?|vehicle|veh|car|forward|fwd|water|boat|obd|can|odo|odom|odometer|odometry)"
+    r"(?:speed|spd)|(?:forward|fwd)vel(?:ocity)?|speedwheels?|stw",
+    "airspeed": r"(?:air|indicatedair|calibratedair|pitot)(?:speed|spd)|ias|tas",
     "ground_speed": r"(?:ground|gnd|g)(?:speed|spd)|speedground|sog",
     "course": r"(?:ground|g)?(?:course|crs)(?:ground)?|cog|groundtrack|trackangle|headmot|headingmotion",
     "heading": rf"{_OUTSIDE}(?:heading|hdg)|hdt",
@@ -59,8 +59,8 @@ class Aids:
 
     @property
     def kinds(self) -> set[str]:
-        """Which of speed, heading, course and latitude there are."""
-        return self.columns.keys() & {"speed", "heading", "course", "latitude"}
+        """Which of speed, airspeed, heading, course and latitude there are."""
+        return self.columns.keys() & {"speed", "airspeed", "heading", "course", "latitude"}
 
     def tell(self, report: Report, table: str = "") -> None:
         """Put the notes and the warnings in a report."""
@@ -111,25 +111,26 @@ def find_aids(
     parsed = {at: _parse(name) for at, name in enumerate(names) if at not in taken}
     settled = {channel for group in columns.named for channel in _channels(group)}
     found = _by_name({at: one for at, one in parsed.items() if one.meaning}, named, settled, names, aids)
-    for channel in chain(*map(_channels, options.ignored), ["course"] * ("velocity" in options.ignored)):
+    for channel in chain(*map(_channels, options.ignored)):
         found.pop(channel, None)
     units = _Units(names, named, options, aids)
     if {"latitude", "longitude"} <= found.keys():
         units.position(found["latitude"], found["longitude"], first)
-    if {"ground_speed", "course"} <= found.keys() and "velocity" not in columns.indices:
-        if units.take("ground_speed", found["ground_speed"]) and not units.take("course", found["course"]):
+    track = {"ground_speed", "course"}
+    if "velocity" not in columns.indices and "velocity" not in options.ignored:
+        if named.keys() & track and (lacking := track - found.keys()):
+            reason = "--columns needs both ground_speed and course, which make a velocity"
+            raise Incomplete(Lack(reason, "--columns", f"{options.columns},{lacking.pop()}=NAME"))
+        if (
+            track <= found.keys()
+            and units.take("ground_speed", found["ground_speed"])
+            and not units.take("course", found["course"])
+        ):
             del aids.columns["ground_speed"]
-    elif alone := named.keys() & {"ground_speed", "course"} if "velocity" not in columns.indices else ():
-        reason = "--columns needs both ground_speed and course, which make a velocity"
-        raise Incomplete(
-            Lack(
-                reason,
-                "--columns",
-                f"{options.columns},{'course' if 'course' not in alone else 'ground_speed'}=NAME",
-            )
-        )
     if "speed" in found:
         units.take("speed", found["speed"])
+    elif "airspeed" in found and "speed" not in settled and "speed" not in options.ignored:
+        units.take("airspeed", found["airspeed"])
     if "heading" in found and units.take("heading", found["heading"]) and "heading_sigma" in found:
         units.take("heading_sigma", found["heading_sigma"])
     return aids
@@ -190,7 +191,9 @@ class _Units:
         text, basis, column = stated, "", listed(self.names, [at])
         if not stated and channel in ("ground_speed", "course") and any(map(_OF_PHONES.search, self.names)):
             text, basis = "m/s" if quantity == "speed" else "deg", ", as phones give it"
-        elif flag and (not find_unit(quantity, stated) or channel == quantity or channel in self.named):
+        elif flag and (
+            not find_unit(quantity, stated) or channel in (quantity, "airspeed") or channel in self.named
+        ):
             text, basis = flag, f", from --{quantity}-unit"
         elif not stated and channel == "course":
             text, basis = "deg", ", which is assumed; --heading-unit sets it"
@@ -249,7 +252,8 @@ def _parse(name: str) -> _Name:
             telling = "".join(word for word in words if not _IDLE.fullmatch(word))
             for meaning, pattern in _MEANINGS.items():
                 fits = (quantity == "speed") == bool(re.search("speed|velocity", meaning))
-                turning = quantity == "speed" and (find_unit("gyro", unit) or unit == "%")  # a motor's speed
-                if fits and not turning and re.fullmatch(pattern, telling):
+                other = unit == "%" or (quantity == "speed" and find_unit("gyro", unit))  # a motor's speed
+                other = other or find_unit("accel", unit) if meaning.endswith("itude") else other  # lateral g
+                if fits and not other and re.fullmatch(pattern, telling):
                     return _Name(meaning, unit, any(re.fullmatch(_GNSS, word) for word in words))
     return _Name("", "", gnss=False)

@@ -15,6 +15,8 @@ from strapdown.intake.readings import AIDS, Block
 COLUMN = "\N{SECTION SIGN}"
 """What the name of a column starts with if sentences have filled it. The channel's name follows."""
 
+ONLY_SENTENCES = "there is nothing but NMEA sentences, and attitude needs a gyro's rows between them"
+
 _USED = ("RMC", "VTG", "GGA", "ZDA", "HDT", "THS", "VHW")
 _PASSED_OVER = "GLL GSA GSV GST GNS GRS GBS DTM TXT VLW HDG HDM ROT MWV MWD DBT DPT MTW"
 # A sentence may follow a time or a tag, but not a row of numbers.
