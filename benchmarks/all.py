@@ -13,6 +13,7 @@ NAMES = (
     "read",
     "stream",
     "footprint",
+    "hil",
     "simulator",
     "allan",
 )

@@ -180,7 +180,9 @@ static uint8_t take_sample(hil_device *device, const wire_frame *frame, hil_samp
     float *vectors[] = {sample->gyro, sample->accel, sample->mag, sample->velocity};
     for (int i = 0; i < 12; i++) vectors[i / 3][i % 3] = present >> i / 3 & 1 ? wire_get_float(&cursor) : NAN;
     sample->dt = device->has_sample ? wire_seconds_between(device->last_time_ns, frame->time_ns) : 0;
-    for (int i = 0; i < 3 && kind == INCREMENT; i++) sample->gyro[i] = sample->dt > 0 ? sample->gyro[i] / sample->dt : 0;
+    float steps = (uint16_t)(frame->sequence - device->last_sequence); /* an increment is of the last alone */
+    for (int i = 0; i < 3 && kind == INCREMENT; i++) sample->gyro[i] *= sample->dt > 0 ? steps / sample->dt : 0;
+    device->last_sequence = frame->sequence;
     device->last_time_ns = frame->time_ns;
     device->has_sample = true;
 

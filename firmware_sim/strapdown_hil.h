@@ -63,6 +63,7 @@ typedef struct {
     wire_parser parser;
     wire_frame aiding; /* the last AIDING, which waits for its sample */
     int64_t last_time_ns;
+    uint16_t last_sequence;
     bool under_test, has_sample;
 } hil_device;
 

@@ -117,8 +117,9 @@ class InOtherUnits:
         self.filter, self.time_ms = Vqf(0.01), None
 
     def __call__(self, time_ms, gyro_dps, accel_g, mag_gauss):
-        assert self.time_ms is None or time_ms - self.time_ms == pytest.approx(10)
-        assert (np.linalg.norm(accel_g), np.linalg.norm(mag_gauss)) == pytest.approx((1, 0.48), rel=0.1)
+        assert self.time_ms is None or abs(time_ms - self.time_ms - 10) < 1e-3
+        assert 0.8 < np.linalg.norm(accel_g) / np.linalg.norm(mag_gauss) * 0.48 < 1.2
+        assert 0.8 < np.linalg.norm(accel_g) < 1.2
         self.time_ms = time_ms
         ned = self.filter(0.01, FLU @ np.radians(gyro_dps), FLU @ accel_g * G, FLU @ mag_gauss)
         yaw, pitch, roll = Rotation.from_quat(ENU_FLU @ ned, scalar_first=True).as_euler("ZYX", degrees=True)

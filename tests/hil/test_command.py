@@ -16,6 +16,7 @@ from support.firmware import PATIENCE_S, changing_readings, image, tampered
 from strapdown import DeviceError, InputError
 from strapdown.hil import Rig, targets
 from strapdown.hil.scenario import load_test
+from strapdown.hil.scorecard import load_limits
 from strapdown.sim import Rest, VirtualImu, simulate
 
 SCENARIO = Path(__file__).with_name("scenario_v1.toml")
@@ -147,12 +148,16 @@ def test_failing(hil):
 
 
 def test_the_examples_in_the_manual_pass(port, root, tmp_path):
-    page = (root / "docs" / "firmware.md").read_text(encoding="utf-8")
-    injection, sensor_test = re.findall(r"```toml\n(.*?)```", page, re.DOTALL)
+    page = (root / "docs" / "hil.md").read_text(encoding="utf-8")
+    limits, injection, sensor_test = re.findall(r"```toml\n(.*?)```", page, re.DOTALL)
     (path := tmp_path / "example.toml").write_text(sensor_test)
     assert load_test(path)[0].limits.rate_hz == 200
+    path.write_text(limits)
+    assert load_limits(path, ())["magnet"] == {"rms_deg": 3}
     path.write_text(injection)
-    exec(re.search(r"```python\n(.*?)```", page, re.DOTALL)[1], tests := {})
+    in_python, with_pytest = re.findall(r"```python\n(.*?)```", page, re.DOTALL)
+    exec(in_python.replace('"wobble"', '"wobble", limits={"late_percent": 100}'), {})
+    exec(with_pytest, tests := {})
     with Rig(port, timeout_s=PATIENCE_S) as rig:
         assert rig.run(path, pace="batch").require()["tilt against truth"].passed
         tests["test_a_fast_spin_on_a_bad_cable"](rig)

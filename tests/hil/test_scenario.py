@@ -3,9 +3,9 @@ from pathlib import Path
 import pytest
 
 from strapdown import InputError
-from strapdown.hil import SUITE, Faults
+from strapdown.hil import Faults
 from strapdown.hil.rig import prepare
-from strapdown.hil.scenario import SENSOR_TESTS, load_test
+from strapdown.hil.scenario import BUILT_IN, load_test
 
 HERE = Path(__file__).parent
 REST = 'duration_s = 1\n[motion]\nkind = "rest"\n'
@@ -23,8 +23,8 @@ def test_the_files_of_version_1_still_open():
 
 
 def test_every_built_in_file_is_listed(root):
-    files = (root / "src/strapdown/hil/suite").glob("*.toml")
-    assert sorted(path.stem for path in files) == sorted(SUITE + SENSOR_TESTS)
+    files = (root / "src/strapdown/hil/suite").rglob("*.toml")
+    assert sorted(path.stem for path in files) == sorted(BUILT_IN)
 
 
 def test_the_simulators_scenarios_are_known_too():
@@ -46,6 +46,9 @@ def test_the_simulators_scenarios_are_known_too():
         (REST + "[estimator]\nsmooth = true", "neither smooth"),
         ("estimator = 1\n" + REST, "estimator must be a table"),
         ('sensor_test = "shake"', "sensor_test must be one of rest, turn"),
+        ("port = 1\n" + REST, "port must be a table"),
+        (REST + "[port.limits]\nhost_dg = 1", "limits.host_dg is not a known key"),
+        ('log = "absent.csv"\n[input]\naxis = "FLU"', "did you mean 'axes'"),
         ('log = "absent.csv"', "absent.csv"),
     ],
 )

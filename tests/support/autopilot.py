@@ -94,12 +94,13 @@ class Autopilot:
         self._booted = time.perf_counter() - BOOTED_S
 
     def __enter__(self):
-        (thread := threading.Thread(target=self._serve)).start()
-        self._stack.callback(thread.join)
-        self._stack.callback(self._stop.set)
+        self._thread = threading.Thread(target=self._serve)
+        self._thread.start()
         return self
 
     def __exit__(self, *_):
+        self._stop.set()
+        self._thread.join()
         self._stack.close()
 
     def of_type(self, name):
@@ -111,7 +112,8 @@ class Autopilot:
         )
         last_beat = 0.0
         while not self._stop.is_set():
-            self.reports.connect() if self.sitl else None
+            if self.sitl:
+                self.reports.connect()
             if self.sensors.connect() and self.sitl:
                 beat(self.sensors.mav, base_mode=0)
                 self.sensors.mav.command_long_send(0, 0, 511, 0, 115, 5e3, 0, 0, 0, 0, 0)

@@ -134,7 +134,7 @@ def wired(kind, mistake=None, rate_hz=100, **gains):
 
         return update
 
-    make.__name__ = kind.__name__
+    make.__name__ = getattr(kind, "__name__", "a filter")
     return make
 
 

@@ -53,7 +53,8 @@ class _Inbox(NativeFraming):
         self._now = time.perf_counter()
         self._unsorted += data
         self.feed(data)
-        self._print(len(self._unsorted) - self.held * (self._unsorted[-1:] != b"\n"))
+        ends_a_line = self.held == 1 and data.endswith(b"\n")  # one byte is always held, as half a sync
+        self._print(len(self._unsorted) - self.held + ends_a_line)
 
     def decode(self, frame: bytes) -> None:
         self.arrivals.append(Arrival(Frame.unpack(frame), self._now))

@@ -18,7 +18,7 @@ from strapdown.attitudes import Attitudes
 from strapdown.hil.devices.base import Answers, Fault, Pace
 from strapdown.hil.mistakes import ACCEL_UNITS, AXES, DEGREE, MAG_UNITS, Mistake, Reading, forms, frames
 from strapdown.hil.plan import Plan
-from strapdown.hil.playing import LEAD_IN_S, Player, mean_attitude, moved
+from strapdown.hil.playing import Player, mean_attitude, moved
 from strapdown.hil.response import COHERENT, Response, respond
 from strapdown.hil.result import Check
 from strapdown.hil.scenario import Faults, Limits
@@ -32,14 +32,17 @@ _TOUR = ((0, 0, 0), (70, -35, 20), (20, 30, 65), (-65, 15, -40), (0, 0, 0))
 _ELSEWHERE = (-48, 27, 33)
 _WOBBLE_HZ, _WOBBLE_RATE = (3, 7), math.radians(80)
 
-_CLEAN = 0.12  # a response whose misfit is less has nothing in it but the gyro
+# Misfits. A filter that ignores its gyro can follow a wobble roughly, but only late.
+_CLEAN, _CLEAN_IF_LATE = 0.3, 0.12
 _SAME_SCALE = 0.07
 _USUAL_SCALES = np.array([1 / DEGREE, 2, 2.5, 4, 5, 10, 1e3, 1e6])
-_LATE_SAMPLES, _LATE_S = 1.5, 0.015
+_LATE_S = 0.015
 _UNMOVED = math.radians(1.5)
 _MOST_COST, _COST = 2.35, math.radians(10)  # so much closer must a fit be, for each further mistake
 _FITS, _MENDED = math.radians(45), math.radians(5)
 _MOST_TRIALS = 3
+_RATES_HZ = 20, 4000
+_SLOW_S, _LEAD_IN_S = 60.0, 240.0  # Madgwick's filter may take minutes to turn over
 
 
 class Diagnosis(NamedTuple):
@@ -59,11 +62,9 @@ class _Wobble(NamedTuple):
 
 def diagnose(player: Player, rate_hz: float, pace: Pace, limits: Limits) -> Diagnosis:
     """Return what mends the device, if anything does. The player learns whether it uses a compass."""
-    restless, player.restless = player.restless, False
-    try:
-        return _Probes(player, rate_hz, pace, limits).diagnose()
-    finally:
-        player.restless = restless
+    if not _RATES_HZ[0] <= rate_hz <= _RATES_HZ[1]:
+        return Diagnosis(remark="the rig probes only at rates from {} to {} Hz".format(*_RATES_HZ))
+    return _Probes(player, rate_hz, pace, limits).diagnose()
 
 
 class _Probes:
@@ -73,6 +74,7 @@ class _Probes:
         self._limits = Limits(late_percent=max(limits.late_percent, 10), deadline_ms=limits.deadline_ms)
         self._forms = forms(self._declared)
         self._none = Mistake(self._forms[0])
+        self._longest_hold_s = 0.0
         fixes = {"velocity_rate_hz": 10.0} if player.device.runs_on else {}
         sensor = Sensor(grade="consumer", gyro_bias_dps=0, **fixes)  # type: ignore[arg-type]
         self._still = simulate(Rest(), sensor, duration_s=2, rate_hz=rate_hz).replace(settings={})
@@ -94,6 +96,9 @@ class _Probes:
             for each in _with_and_without_scale(mistake):
                 if each != self._none and self._mends(each, _ELSEWHERE):
                     return self._found(each)
+            if mistake == self._none and self._longest_hold_s > _SLOW_S:
+                took = f"{self._longest_hold_s:.0f}"
+                return Diagnosis(remark=f"it finds each pose, but takes up to {took} s; try --settle {took}")
             if mistake == self._none:
                 break
         return Diagnosis()
@@ -106,6 +111,7 @@ class _Probes:
         played = self._player.play(plan, self._pace, limits, mistake.undo, mistake.reading.conventions)
         if played.plan is not plan or not played.answers.complete:
             raise played.answers.fault or Fault("late answers", "too many were late or lost")
+        self._longest_hold_s = max(self._longest_hold_s, played.lead_in_s)
         return played.answers
 
     def _wobble(self, mistake: Mistake) -> _Wobble:
@@ -128,23 +134,30 @@ class _Probes:
         gross = [{"gyro": 1 / DEGREE}, {"gyro": DEGREE}, {"gyro": 1e3}, {"clock": 1e3}, {"clock": 1e-3}]
         gross += [{"gyro": 1e-3}, {"clock": 1e6}, {"clock": 1e-6}]
         best = self._rescaled(first)
-        for change in [] if self._player.device.runs_on else gross:
-            if best.response.misfit < _CLEAN:
+        for change in gross[:2] if self._player.device.runs_on else gross:
+            if best.response.misfit < (_CLEAN_IF_LATE if self._is_late(best) else _CLEAN):
                 break
-            other = self._rescaled(self._wobble(replace(self._none, **change)))  # type: ignore[arg-type]
-            best = other if other.response.misfit < 0.8 * best.response.misfit else best
+            other = self._wobble(replace(self._none, **change))  # type: ignore[arg-type]
+            near = 0.3 < other.response.scale < 3 or "gyro" in change  # no gyro makes up for a wrong clock
+            if near and other.response.misfit < 0.8 * best.response.misfit:
+                best = self._rescaled(other)
         if best.response.misfit > COHERENT:
             return None
-        late = best.response.lag_s > max(_LATE_S, _LATE_SAMPLES / self._rate_hz)
-        return best._replace(mistake=replace(best.mistake, lag_s=best.response.lag_s * late))
+        return best._replace(mistake=replace(best.mistake, lag_s=best.response.lag_s * self._is_late(best)))
+
+    def _is_late(self, wobble: _Wobble) -> bool:
+        return wobble.response.lag_s > max(_LATE_S, self._player.device.least_lag_s(1 / self._rate_hz))
 
     def _rescaled(self, wobble: _Wobble) -> _Wobble:
         for _ in range(3):
-            scale = float(np.linalg.norm(wobble.response.matrix)) / math.sqrt(3)
-            smoothed = wobble.response.lag_s > _LATE_S and 0.05 < scale < 1  # which is a delay, and no scale
+            scale = wobble.response.scale
+            smoothed = self._is_late(wobble) and 0.05 < scale < 1  # which is a delay, and no scale
             if wobble.response.misfit > COHERENT or abs(scale - 1) < _SAME_SCALE or smoothed:
                 break
-            wobble = self._wobble(replace(wobble.mistake, gyro=_usual(wobble.mistake.gyro * scale)))
+            other = self._wobble(replace(wobble.mistake, gyro=_usual(wobble.mistake.gyro * scale)))
+            if not other.response.scale or abs(math.log(other.response.scale)) > 0.7 * abs(math.log(scale)):
+                break  # it is not the gyro that makes the difference
+            wobble = other
         return wobble
 
     def _plain(self, wobble: _Wobble) -> bool:
@@ -153,7 +166,7 @@ class _Probes:
         return response.misfit < COHERENT and _nearest(response.matrix) == 0
 
     def _hold(self, pose: tuple[int, int, int], mistake: Mistake) -> Answers:
-        return self._play(self._at(pose), mistake, LEAD_IN_S)
+        return self._play(self._at(pose), mistake, _LEAD_IN_S)
 
     def _at(self, pose: tuple[int, int, int]) -> Samples:
         return moved(self._still, np.tile(_quaternion(np.array(pose)), (round(self._rate_hz) + 2, 1)))
@@ -222,7 +235,7 @@ class _Probes:
     def _mends(self, mistake: Mistake, start: tuple[int, int, int]) -> bool:
         """Return whether the device, with a mistake undone, finds a pose and follows a tour from it."""
         time, path = self._path((start, *_TOUR[1:]), rest_s=3, move_s=1, hold_s=1.5)
-        answers = self._play(moved(self._still, path), mistake, LEAD_IN_S)
+        answers = self._play(moved(self._still, path), mistake, _LEAD_IN_S)
         device = Attitudes(time - mistake.lag_s, answers.quaternion(mistake.reading.conventions))
         device = device[answers.came & (time >= 2 + mistake.lag_s)]
         if not len(device) or not device.known.all():

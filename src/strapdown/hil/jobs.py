@@ -30,7 +30,6 @@ from strapdown.samples import Samples
 from strapdown.sim.scenario import Scenario
 
 _FIX_HZ = 10.0
-_AUTOPILOT_DELAY_MS = 40.0  # it filters its gyro, and stamps an attitude only to the millisecond
 _NOT_FOR_AUTOPILOTS = ("coning", "banked-turn", "reset", "uptime")
 
 
@@ -80,7 +79,9 @@ class Injecting:
         plan = Plan.make(samples, faults, settings)
         if device and device.runs_on:
             _check_for_autopilot(plan, report)
-            limits = replace(limits, delay_ms=limits.delay_ms and max(limits.delay_ms, _AUTOPILOT_DELAY_MS))
+        if device and limits.delay_ms is not None:
+            least_ms = round(1e3 * device.least_lag_s(plan.period_s), 1)
+            limits = replace(limits, delay_ms=max(limits.delay_ms, least_ms))
         return Work(plan, limits, (*self.remarks, *remarks_of(report)))
 
     def _simulated(self, scenario: Scenario, other: Device | None, report: Report) -> Samples:

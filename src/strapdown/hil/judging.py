@@ -97,14 +97,13 @@ def _against_host(plan: Plan, device: Attitudes, host: Attitudes, limits: Limits
 def _beside_host(
     device: Attitudes, host: Attitudes, settled: Bools, limits: Limits | None
 ) -> Iterator[Check]:
-    """Two filters agree only roughly, and in heading only if both have it from north."""
+    """Two filters agree only roughly, and in a disturbed field not at all in heading."""
     rows = settled & device.known & host.known & ((device.status | host.status) & Status.ALIGNING == 0)
     if rows.any():
-        from_north = device.status & host.status & Status.HEADING_REFERENCED != 0
-        rms = _rms_deg(np.where(from_north, device.angle_to(host), device.tilt_to(host))[rows])
+        rms = _rms_deg(device.tilt_to(host)[rows])
         limit = max(limits.host_deg, _BETWEEN_RELEASES_DEG) if limits else None
         why = "its filter is another release's" if limits else "there is no truth to judge it by"
-        yield at_most("against host", rms, limit, "°", f" RMS; {why}")
+        yield at_most("against host", rms, limit, "°", f" RMS in tilt; {why}")
 
 
 def _against_truth(device: Attitudes, samples: Samples, limits: Limits) -> Iterator[Check]:
@@ -136,9 +135,7 @@ def _delay(device: Attitudes, plan: Plan, limits: Limits) -> Iterator[Check]:
     truth = plan.samples.reference
     response = truth and respond(device.time, truth.quaternion, device.quaternion)
     if response and response.misfit < COHERENT:
-        # A sample's own interval cannot be told from a delay, nor can the wait for one that is under way.
-        limit_ms = max(limits.delay_ms, round(1500 * plan.period_s, 1))
-        yield at_most("delay", round(1e3 * response.lag_s, 1) + 0.0, limit_ms, " ms")
+        yield at_most("delay", round(1e3 * response.lag_s, 1) + 0.0, limits.delay_ms, " ms")
     else:
         yield Check("against truth", "the answers do not follow the body's turns", passed=False)
 

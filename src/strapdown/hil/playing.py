@@ -16,12 +16,12 @@ from strapdown.hil.scenario import Faults, Limits
 from strapdown.maths.quaternion import conjugate, exp, log, product, rotate
 from strapdown.samples import Samples, gyro_rates
 
-LEAD_IN_S = 90.0
-AUTOPILOT_SETTLES_S = 20.0  # PX4 watches its GNSS for 10 s before it uses it
+_LEAD_IN_S = 120.0
+_AUTOPILOT_SETTLES_S = 20.0  # PX4 watches its GNSS for 10 s before it uses it
 
 _OPENING_S, _HOLD_S, _SLEW_S = 1.0, 2.0, 3.0
 _STILL_RATE, _STILL_SPEED = math.radians(5), 0.5
-_RIGHT, _STEADY = math.radians(2), math.radians(0.2)
+_STEADY, _RIGHT, _LOST = np.radians([0.4, 2, 10]).tolist()
 _WRONG_FOR_S = 10.0  # before a steady answer is taken for the last word: a filter may start balanced
 _LEVEL = np.array([1.0, 0, 0, 0])
 
@@ -39,8 +39,7 @@ class Player:
     def __init__(self, device: Device, progress: Progress, settle_s: float | None) -> None:
         self.device, self._progress, self.settle_s = device, progress, settle_s
         self.uses_compass = True
-        self.restless = False
-        """Whether a whole lead-in has gone by without its settling. Later ones are then short."""
+        self._unsettled_s = 0.0  # of a lead-in that was no use; no later one as short is sat out
         self.restarted()
 
     def restarted(self) -> None:
@@ -86,14 +85,14 @@ class Player:
         least_s, pose = self.settle_s or 0.0, _pose_of(still, 0)
         if self.device.runs_on:
             if self._pose is None:
-                least_s = AUTOPILOT_SETTLES_S if self.settle_s is None else least_s
+                least_s = _AUTOPILOT_SETTLES_S if self.settle_s is None else least_s
                 level = still if pose is None else moved(still, np.tile(_LEVEL, (len(still), 1)))
-                if not self._settle(level, least_s, max(most_s, LEAD_IN_S), hold):
+                if not self._settle(level, least_s, max(most_s, _LEAD_IN_S), hold):
                     raise Fault("no attitude", self.device.why_no_attitude())
                 self._pose = _LEVEL
                 if pose is None or _angle(_LEVEL, pose) <= _STEADY:
                     return
-            least_s, most_s = 0, max(most_s, LEAD_IN_S)
+            least_s, most_s = 0, max(most_s, _LEAD_IN_S)
             if pose is not None and _angle(self._pose, pose) > _STEADY:
                 hold(moved(still, _slew(self._pose, pose, round(len(still) * _SLEW_S / _HOLD_S))))
         self._settle(still, least_s, most_s, hold)
@@ -101,18 +100,23 @@ class Player:
     def _settle(
         self, still: Samples, least_s: float, most_s: float, hold: Callable[[Samples], Floats]
     ) -> bool:
-        """Hold a pose until the answer is right, or has stopped moving. Return whether there is one."""
+        """Hold a pose until the answer has stopped moving. Return whether there is one."""
         truth, poses = _pose_of(still, 0), []
         tilt_only = still.mag is None or not self.uses_compass
-        most_s = max(min(most_s, _WRONG_FOR_S) if self.restless else most_s, least_s)
+        most_s = max(min(most_s, _WRONG_FOR_S) if most_s <= self._unsettled_s else most_s, least_s)
         for turn in range(1, math.ceil(most_s / _HOLD_S) + 1):
             poses.append(mean_attitude(hold(still)[len(still) // 2 :]))
             right = truth is not None and _angle(poses[-1], truth, tilt_only) < _RIGHT
-            steady = not any(_angle(poses[-1], pose, tilt_only) > 2 * _STEADY for pose in poses[-3:-1])
-            if turn * _HOLD_S >= (least_s if right else 2 * least_s + _WRONG_FOR_S if steady else math.inf):
+            within = _RIGHT / 2 if right else _STEADY
+            # The longer it has taken, the longer it must rest: a swing, too, stops at each end.
+            steady = not any(
+                _angle(poses[-1], pose, tilt_only) > within for pose in poses[-max(3, turn // 4) : -1]
+            )
+            if steady and turn * _HOLD_S >= (least_s if right else 2 * least_s + _WRONG_FOR_S):
                 break
         else:
-            self.restless |= most_s >= LEAD_IN_S
+            if most_s >= _LEAD_IN_S and truth is not None and _angle(poses[-1], truth, tilt_only) > _LOST:
+                self._unsettled_s = most_s
         return bool(poses) and bool(np.isfinite(poses[-1]).all())
 
 

@@ -17,6 +17,7 @@ COHERENT = 0.5
 
 _LONGEST_LAG_S = 2.5
 _FEWEST_ROWS = 20
+_JUMPS = 0.1  # the share of the rows that is left out
 
 
 class Response(NamedTuple):
@@ -24,6 +25,11 @@ class Response(NamedTuple):
     """(3, 3): the device turns by this times the body's turn."""
     lag_s: float
     misfit: float
+
+    @property
+    def scale(self) -> float:
+        """How many times as far as the body the device turns."""
+        return float(np.linalg.norm(self.matrix)) / 3**0.5
 
 
 def respond(time: Floats, truth: Floats, answers: Floats, lag_s: float | None = None) -> Response:
@@ -39,9 +45,15 @@ def respond(time: Floats, truth: Floats, answers: Floats, lag_s: float | None = 
     def fit(lag: float) -> Response:
         # Of changes in rate, which the slow corrections of a filter hardly have.
         given, got = (_changes(time[rows], each) for each in (_at(time, angles, time[rows] - lag), turned))
-        matrix = np.linalg.lstsq(given, got)[0]
-        misfit = np.linalg.norm(got - given @ matrix) / max(float(np.linalg.norm(got)), 1e-300)
-        return Response(np.asarray(matrix.T, float), lag, float(misfit) if got.any() else 1.0)
+        kept = np.ones(len(got), bool)
+        for _ in range(2):  # the second time without the jumps of a filter that has lost its way
+            matrix = np.linalg.lstsq(given[kept], got[kept])[0]
+            left = np.linalg.norm(got - given @ matrix, axis=1)
+            kept = left <= np.quantile(left, 1 - _JUMPS)
+        size = float(np.linalg.norm(got[kept]))
+        return Response(
+            np.asarray(matrix.T, float), lag, float(np.linalg.norm(left[kept])) / size if size else 1.0
+        )
 
     if lag_s is not None:
         return fit(lag_s)

@@ -22,7 +22,7 @@ from strapdown.hil.diagnosis import Diagnosis, diagnose
 from strapdown.hil.jobs import Injecting, Job, Watching, Work, prepare, remarks_of, suite_for
 from strapdown.hil.judging import OF_ATTITUDE, judge
 from strapdown.hil.playing import Played, Player
-from strapdown.hil.result import Check, Result
+from strapdown.hil.result import Check, Result, at_most
 from strapdown.hil.scenario import Faults, Injection, Limits
 from strapdown.hil.sensor_tests import run_sensor_test
 from strapdown.link.device import Device as Sensor
@@ -97,9 +97,10 @@ class Rig:
         if telemetry and protocol != "mavlink":
             raise InputError("telemetry is a second link of MAVLink; give protocol='mavlink'")
         line = self._baud, self._timeout_s
+        self._before, cycle = self._command("--before", before), self._command("--reset", reset)
         self._device: Device
         if callable(port):
-            self._device = FunctionDevice(port, self._timeout_s, declared, self._console)
+            self._device = FunctionDevice(port, cycle, self._timeout_s, declared, self._console)
         elif protocol == "text":
             self._device = TextDevice(str(port), *line, declared, self._console)
         elif protocol == "mavlink":
@@ -107,10 +108,10 @@ class Rig:
         else:
             self._device = NativeDevice(str(port), *line, self._console, own_filter=own_filter)
         self.port = self._device.name if callable(port) else str(port)
-        self._before, self._device.cycle = self._command("--before", before), self._command("--reset", reset)
+        self._device.cycle = None if callable(port) else cycle
         settle_s = checked("--settle", settle_s, Annotated[float, Range(0, 3600)] | None)
         self._player = Player(self._device, progress, settle_s)
-        self._connected = False
+        self._connected = self._fresh = False  # fresh: it has had no sample since then
         self._diagnoses: dict[float, Diagnosis] = {}
 
     def __enter__(self) -> Self:
@@ -178,10 +179,13 @@ class Rig:
             self._before = None
         return before is not None
 
-    def _connect(self) -> None:
+    def _connect(self, restart: Callable[[], object] | None = None) -> None:
         if not self._connected:
-            self._device.connect(returning=self._set_up())
-            self._connected = True
+            returning = self._set_up() or restart is not None
+            if restart:
+                restart()
+            self._device.connect(returning=returning)
+            self._connected = self._fresh = True
             self._player.restarted()
 
     def _drop(self) -> None:
@@ -203,31 +207,20 @@ class Rig:
 
     def _inject(self, job: Injecting) -> Result:
         device = self._device
-        if device.cycle and not self._connected and not isinstance(device, FunctionDevice):
-            self._set_up()
-            device.cycle()
-            device.connect(returning=True)
-            self._connected = True
-        elif device.cycle:
-            self._connect()
-            device.reset()
-        if device.cycle:
-            self._player.restarted()
-        self._connect()
+        if device.cycle and not self._fresh:
+            self._drop()
+        self._connect(restart=device.cycle)
+        self._fresh = False
         work = job.for_device(device)
         if device.core and self._player.settle_s:
             unused = Check("warning", "--settle does not apply to a port of our core, and is ignored")
             work = work._replace(remarks=(*work.remarks, unused))
         played = self._player.play(work.plan, job.pace, work.limits)
         result = self._judge(played, work)
-        if not played.answers.complete or played.plan is not work.plan:
-            if not isinstance(device, NativeDevice) or played.answers.lost or played.answers.fault:
-                self._drop()
-        elif (
-            device.core != "same"
-            and (failed := result.failures)
-            and all(c.name in OF_ATTITUDE for c in failed)
-        ):
+        failed = {check.name for check in result.failures}
+        if played.plan is not work.plan or not played.answers.complete or played.answers.lost:
+            self._drop()
+        elif device.core != "same" and failed & set(OF_ATTITUDE):
             result = self._explain(played, work, job.pace)
         return replace(result, device=device.name, checks=(*result.checks, *work.remarks))
 
@@ -236,9 +229,7 @@ class Rig:
         if played.plan is not work.plan:  # the lead-in failed, in which the attitude may be anything
             limits = Limits(settle_s=1e9, lost_answers=limits.lost_answers, late_percent=0)
         result = judge(played.plan, played.answers, limits, self._device.core, uses_compass)
-        notes = [Check("lead-in", f"{played.lead_in_s:.0f} s", None, played.lead_in_s)] * bool(
-            played.lead_in_s
-        )
+        notes = [at_most("lead-in", played.lead_in_s, None, " s")] * bool(played.lead_in_s)
         notes += [Check("note", _NO_COMPASS)] * (not uses_compass)
         return replace(result, checks=(*result.checks, *notes))
 
@@ -250,7 +241,7 @@ class Rig:
                 self._diagnoses[rate_hz] = diagnose(self._player, rate_hz, pace, work.limits)
             except Fault as fault:
                 self._drop()
-                self._diagnoses[rate_hz] = Diagnosis((), f"the device failed while it was probed: {fault}")
+                self._diagnoses[rate_hz] = Diagnosis(remark=f"the device failed while it was probed: {fault}")
         result, diagnosis = self._judge(played, work), self._diagnoses[rate_hz]
         if result.passed or (not diagnosis.findings and {c.name for c in result.failures} == {"delay"}):
             return result
@@ -280,7 +271,7 @@ def run_suite(rig: Rig, scorecard: bool, job_of: Callable[[str], Job]) -> Iterat
     """Yield the results of the tests that suit the device, which it is first asked."""
     start = time.monotonic()
     try:
-        rig._connect()
+        rig._connect(restart=rig._device.cycle)
     except Fault as fault:
         duration_s, console = time.monotonic() - start, rig._console.take()
         yield replace(_failure(fault), name="connection", duration_s=duration_s, console=console)

@@ -157,6 +157,10 @@ class Device(ABC):
             self.cycle()
             self.connect(returning=True)
 
+    def least_lag_s(self, period_s: float) -> float:
+        """Return the delay that no limit is set below: filters differ in where a sample's step lies."""
+        return 1.5 * period_s
+
     def why_no_attitude(self) -> str:
         """Return what to tell the user of a device that takes samples and yields no attitude."""
         return "none of its answers is an attitude"

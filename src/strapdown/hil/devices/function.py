@@ -29,13 +29,19 @@ class FunctionDevice(Device):
     """`update(t, gyro, accel, mag)`, or a class or function of no arguments that makes a fresh one."""
 
     def __init__(
-        self, function: Callable[..., Any], timeout_s: float, conventions: Conventions, console: Console
+        self,
+        function: Callable[..., Any],
+        clear: Callable[[], object] | None,
+        timeout_s: float,
+        conventions: Conventions,
+        console: Console,
     ) -> None:
         super().__init__(console)
         self.timeout_s, self.conventions = timeout_s, conventions
         self.name = printable(getattr(function, "__name__", type(function).__name__))
         self._function = self.update = function
         self._makes = not _takes(function, 4) or (inspect.isclass(function) and _takes(function, 0))
+        self._clear = clear or (None if self._makes else getattr(function, "reset", None))
         if self._makes and not _takes(function, 0):
             raise InputError(
                 f"{self.name} must take {_SIGNATURE}, or take nothing and return a callable that does"
@@ -47,13 +53,10 @@ class FunctionDevice(Device):
     def disconnect(self) -> None:
         pass
 
-    def reset(self) -> None:
-        """`start` does all that there is to do."""
-
     def start(self, settings: Settings) -> None:
         with _contained():
-            if restart := self.cycle or (not self._makes and getattr(self._function, "reset", None)):
-                restart()
+            if self._clear:
+                self._clear()
             if self._makes:
                 self.update = self._function()
 

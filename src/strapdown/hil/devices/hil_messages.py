@@ -13,7 +13,7 @@ from strapdown.protocols.mavlink import MavlinkDecoder, _dialect
 from strapdown.samples import gyro_rates
 
 # An autopilot takes its declination from its position. Here it is near 0, and the field is the simulator's.
-_LATITUDE, _LONGITUDE = math.radians(45), math.radians(-2.5)
+_LATITUDE, _LONGITUDE = math.radians(45), math.radians(-4)
 _START_S = 1000.0  # unlike the clock of an autopilot that has just started
 _ACCEL_NEW, _GYRO_NEW, _MAG_NEW, _BARO_NEW = 0o7, 0o70, 0o700, 0b1101 << 9
 _GAUSS = 100.0  # µT

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from strapdown._support.arrays import Floats
+from strapdown._support.arrays import Bools, Floats
 from strapdown.estimator.settings import Settings
 from strapdown.hil.conventions import Conventions
 from strapdown.hil.devices.base import BOOT_S, SILENT, Answers, Console, Device, Fault, Pace, Progress
@@ -30,7 +30,8 @@ _ATTITUDE, _ATTITUDE_QUATERNION, _HIL_STATE_QUATERNION = 30, 31, 115
 _INTERVAL_US = 10_000
 _MOST_REQUESTS = 5
 _SAME_CLOCK_S = 1.0
-_BEHIND_S = 0.05
+_LATE_S, _BEHIND_S = 0.008, 0.05
+_LEAST_LAG_S = 0.03  # it filters its gyro, and its clock is tied to ours only through the link
 _ANGLES = Conventions(answer="roll,pitch,yaw", angle_unit="rad")
 
 
@@ -101,8 +102,8 @@ class MavlinkDevice(Device):
     def exchange(self, plan: Plan, pace: Pace, limits: Limits, progress: Progress) -> Answers:
         """Hardware stamps each sample as it arrives, so whatever the pace, they go out in real time."""
         answers = Answers.none_yet(len(plan.samples), math.inf)
-        sent = np.full((2, len(plan.samples)), np.inf)  # by the samples' clock, and by ours
-        due_s, behind_s, sensors = plan.due_s(), 0.0, self._links[0][0]
+        sent = np.zeros((3, len(plan.samples)))  # when, by the samples' clock and by ours; and how late
+        due_s, sensors = plan.due_s(), self._links[0][0]
         try:
             self._listen(0)
             for heard in self._heard.values():
@@ -113,8 +114,7 @@ class MavlinkDevice(Device):
                     origin = time.perf_counter() - due_s[row]
                 while not self._lock_step and (wait_s := origin + due_s[row] - time.perf_counter()) > 0:
                     self._listen(wait_s)
-                sent[:, row] = self._out.now_s, time.perf_counter()
-                behind_s = max(behind_s, sent[1, row] - origin - due_s[row])
+                sent[:, row] = self._out.now_s, (now := time.perf_counter()), now - origin - due_s[row]
                 if plan.delivered[row]:
                     sensors.write(data)
                     self._await_step()
@@ -123,13 +123,16 @@ class MavlinkDevice(Device):
                 progress(row / len(due_s))
         except Fault as fault:
             answers.fault = fault
-        if behind_s > _BEHIND_S and not self._simulated:
+        if (behind_s := sent[2].max()) > _BEHIND_S and not self._simulated:
             answers.warning = (
                 f"samples went out up to {1e3 * behind_s:.0f} ms late, which an autopilot takes for a "
                 "longer step; the link is too slow or this computer too busy"
             )
         self._place(answers, sent[:, : answers.rows_sent])
         return answers
+
+    def least_lag_s(self, period_s: float) -> float:
+        return max(_LEAST_LAG_S, super().least_lag_s(period_s))
 
     def why_no_attitude(self) -> str:
         if self._simulated and not self._telemetry:
@@ -230,17 +233,27 @@ class MavlinkDevice(Device):
     def _place(self, answers: Answers, sent: Floats) -> None:
         """Put each attitude at the row of the last sample that the autopilot had when it stamped it."""
         heard = self._heard["ATTITUDE_QUATERNION"] or self._heard["ATTITUDE"]
-        if not heard:
+        if not heard or not answers.rows_sent:
             return
         stamp_s, arrival, sent_s, values = map(np.array, zip(*heard, strict=True))
         ahead_s = np.min(sent_s - stamp_s)
-        if 0 <= ahead_s < _SAME_CLOCK_S:
-            clock, when = sent[0], stamp_s
-        elif self._simulated:
-            clock, when = sent[0], stamp_s + ahead_s
-        else:  # the quickest of all the messages ties its clock to ours
+        same_clock = 0 <= ahead_s < _SAME_CLOCK_S
+        if by_arrival := not (same_clock or self._simulated):
+            # The quickest of all the messages ties its clock to ours.
             clock, when = sent[1], stamp_s + np.min(arrival - stamp_s) if np.ptp(stamp_s) else arrival
+        else:
+            clock, when = sent[0], stamp_s + ahead_s * (not same_clock)
         rows = np.searchsorted(clock, when + 0.999e-3) - 1  # its stamps are cut to the millisecond
+        placed = rows >= 0
+        if by_arrival and len(rows) > 2:
+            placed &= _is_regular(when) & (sent[2, rows] < _LATE_S)
         quaternion = values if values.shape[1] == 4 else _ANGLES.quaternion(values)
-        answers.fields["quaternion"][rows[rows >= 0]] = quaternion[rows >= 0]
-        answers.came[rows[rows >= 0]] = True
+        answers.fields["quaternion"][rows[placed]] = quaternion[placed]
+        answers.came[rows[placed]] = True
+
+
+def _is_regular(stamps: Floats) -> Bools:
+    """Return which stamps are not of a backlog, whose samples the autopilot took later than they were sent."""
+    steps = np.diff(stamps)
+    hurried = steps < np.median(steps) / 2
+    return ~(np.append(hurried, False) | np.append(False, hurried))
