@@ -10,7 +10,11 @@ typedef struct {
     sd_gyro_kind gyro_kind;
     sd_vec gyro, accel, mag;
     bool has_accel, has_mag;
-    uint16_t flags; /* SD_GAP, SD_GYRO_CLIPPED, SD_ACCEL_CLIPPED */
+    uint16_t flags; /* SD_GAP, SD_GYRO_CLIPPED, SD_ACCEL_CLIPPED; and SD_TARE */
+
+    bool has_speed, has_heading;
+    sd_real speed;                  /* m/s along x */
+    sd_real heading, heading_sigma; /* rad from true north. The sigma may be NaN; 0 sets the heading */
 } board_reading;
 
 extern const char board_name[];
@@ -26,7 +30,7 @@ void board_write(const uint8_t *bytes, size_t count);
 int64_t board_time_ns(void); /* since the start; called at least once a turn of the main loop */
 
 bool board_sensor_start(float rate_hz);         /* false if the sensor has no such rate */
-bool board_sensor_read(board_reading *reading); /* false if there is no new sample; never waits */
+bool board_sensor_read(board_reading *reading); /* fills in a reading of zeros; false if there is none; never waits */
 
 uint32_t board_stack_bytes(void); /* the deepest that the stack has been, or 0 if not known */
 

@@ -15,6 +15,8 @@ typedef struct {
     sd_gyro_kind gyro_kind;
     uint16_t next_injected; /* the sequence number that the next sample should come in with */
     int64_t last_time_ns;
+    bool has_sample;   /* since INJECT */
+    wire_frame aiding; /* the last AIDING, which waits for its sample */
 } device;
 
 static void send(wire_frame *message, uint16_t sequence, int64_t time_ns)
@@ -41,6 +43,9 @@ static result on_sample(device *d, const wire_frame *message, wire_frame *answer
     if (outcome != RESULT_DONE) return outcome;
     if (injected.gyro_kind != d->gyro_kind) return RESULT_BAD_VALUE;
 
+    if (wire_belongs_to(&d->aiding, message)) add_aiding(&d->aiding, &injected);
+    d->aiding.length = 0;
+    d->has_sample = true;
     injected.sample.dt = wire_seconds_between(d->last_time_ns, message->time_ns);
     if (message->sequence != d->next_injected) injected.sample.flags |= SD_GAP;
     d->last_time_ns = message->time_ns;
@@ -64,9 +69,31 @@ static result on_inject(device *d, const wire_frame *message)
     if (outcome != RESULT_DONE) return outcome;
     sd_init(&d->estimator, &settings);
     d->mode = INJECTING;
+    d->has_sample = false;
     d->gyro_kind = settings.gyro_kind;
     d->next_injected = (uint16_t)(message->sequence + 1);
     return RESULT_DONE;
+}
+
+static result on_tune(device *d, const wire_frame *message)
+{
+    sd_settings settings = d->estimator.settings;
+    sd_learnt learnt;
+    bool warm;
+    if (d->mode != INJECTING) return RESULT_NOT_INJECTING;
+    result outcome = d->has_sample ? RESULT_BAD_VALUE : read_tuning(message, &settings, &learnt, &warm);
+    if (outcome != RESULT_DONE) return outcome;
+    sd_init(&d->estimator, &settings);
+    if (warm) sd_set_learnt(&d->estimator, &learnt);
+    d->next_injected = (uint16_t)(message->sequence + 1);
+    return RESULT_DONE;
+}
+
+static result on_aiding(device *d, const wire_frame *message)
+{
+    result outcome = check_aiding(message);
+    if (outcome == RESULT_DONE) d->aiding = *message;
+    return outcome;
 }
 
 static result on_stream(device *d, const wire_frame *message)
@@ -84,6 +111,8 @@ static result obey(device *d, const wire_frame *message, wire_frame *answer)
     if (message->version != WIRE_VERSION) return RESULT_UNKNOWN_VERSION;
     switch (message->type) {
     case TYPE_SAMPLE: return on_sample(d, message, answer);
+    case TYPE_AIDING: return on_aiding(d, message);
+    case TYPE_TUNE: return on_tune(d, message);
     case TYPE_INJECT: return on_inject(d, message);
     case TYPE_STREAM: return on_stream(d, message);
     case TYPE_IDENTIFY:
@@ -110,6 +139,7 @@ static void answer_frame(device *d, const wire_frame *message)
     wire_frame answer;
     answer.type = TYPE_REPLY;
     result outcome = obey(d, message, &answer);
+    if (type == TYPE_AIDING && outcome == RESULT_DONE) return; /* its sample's answer serves both */
     if (answer.type == TYPE_REPLY) write_reply(&answer, message->type, outcome);
     send(&answer, message->sequence, message->type == TYPE_SAMPLE ? message->time_ns : board_time_ns());
 }
@@ -125,9 +155,10 @@ static bool serve_port(device *d)
 
 static bool serve_sensor(device *d)
 {
-    board_reading reading;
+    board_reading reading = {0};
     wire_frame message;
     if (d->mode != STREAMING || !board_sensor_read(&reading)) return false;
+    if (write_aiding(&message, &reading)) send(&message, d->next_streamed, reading.time_ns);
     write_sample(&message, &reading);
     send(&message, d->next_streamed++, reading.time_ns);
     return true;

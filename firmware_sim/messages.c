@@ -1,6 +1,7 @@
 #include "messages.h"
 
 enum { SAMPLE_HEAD = 4, VECTOR = 12, OPTIONAL_VECTORS = 4, SETTINGS_LENGTH = 76, SWITCH_BITS = 8 };
+enum { AIDING_LENGTH = 14, TUNING_LENGTH = 73 };
 enum { SAMPLE_FLAGS = SD_GAP | SD_GYRO_CLIPPED | SD_ACCEL_CLIPPED };
 
 static sd_vec get_vector(const uint8_t **cursor)
@@ -103,6 +104,44 @@ result read_rate(const wire_frame *message, float *rate_hz)
     return isfinite(*rate_hz) && *rate_hz >= 0 ? RESULT_DONE : RESULT_BAD_VALUE;
 }
 
+result check_aiding(const wire_frame *message)
+{
+    return message->length == AIDING_LENGTH ? RESULT_DONE : RESULT_BAD_LENGTH;
+}
+
+void add_aiding(const wire_frame *message, injected_sample *injected)
+{
+    const uint8_t *cursor = message->payload;
+    injected->sample.flags |= (uint16_t)(wire_get(&cursor, 2) & SD_TARE);
+    injected->speed = wire_get_float(&cursor);
+    injected->heading = wire_get_float(&cursor);
+    injected->heading_sigma = wire_get_float(&cursor);
+    injected->sample.speed = &injected->speed;
+    injected->sample.heading = &injected->heading;
+    injected->sample.heading_sigma = &injected->heading_sigma;
+}
+
+result read_tuning(const wire_frame *message, sd_settings *settings, sd_learnt *learnt, bool *warm)
+{
+    static const float most[] = {1, 0.3f, 0.3f, 5, 1e12f}; /* as in the Python package */
+    sd_vec *vectors[] = {&learnt->gyro_bias, &learnt->gyro_scale, &learnt->gyro_skew, &learnt->accel_bias, &learnt->iron};
+    if (message->length != TUNING_LENGTH) return RESULT_BAD_LENGTH;
+    const uint8_t *cursor = message->payload;
+    float sigma = wire_get_float(&cursor), rate = wire_get_float(&cursor);
+    uint32_t has_learnt = wire_get(&cursor, 1);
+    bool sound = sigma >= 1e-5f && sigma <= 0.79f && rate >= 0 && rate <= 1750 && has_learnt <= 1; /* not NaN */
+    for (int i = 0; i < 5; i++) {
+        sd_vec v = *vectors[i] = get_vector(&cursor);
+        sound &= sd_abs(v.x) <= most[i] && sd_abs(v.y) <= most[i] && sd_abs(v.z) <= most[i];
+    }
+    learnt->field_strength = wire_get_float(&cursor);
+    sound &= learnt->field_strength >= 0 && learnt->field_strength <= most[4];
+    settings->heading_sigma = sigma;
+    settings->correction_rate = rate;
+    *warm = has_learnt;
+    return sound ? RESULT_DONE : RESULT_BAD_VALUE;
+}
+
 static void finish(wire_frame *message, uint8_t type, const uint8_t *end)
 {
     message->type = type;
@@ -119,6 +158,17 @@ void write_sample(wire_frame *message, const board_reading *reading)
     if (reading->has_accel) put_vector(&cursor, reading->accel);
     if (reading->has_mag) put_vector(&cursor, reading->mag);
     finish(message, TYPE_SAMPLE, cursor);
+}
+
+bool write_aiding(wire_frame *message, const board_reading *reading)
+{
+    uint8_t *cursor = message->payload;
+    wire_put(&cursor, reading->flags & SD_TARE, 2);
+    wire_put_float(&cursor, reading->has_speed ? reading->speed : NAN);
+    wire_put_float(&cursor, reading->has_heading ? reading->heading : NAN);
+    wire_put_float(&cursor, reading->has_heading ? reading->heading_sigma : NAN);
+    finish(message, TYPE_AIDING, cursor);
+    return reading->has_speed || reading->has_heading || reading->flags & SD_TARE;
 }
 
 void write_attitude(wire_frame *message, const sd_attitude *attitude, const sd_quality *quality, uint32_t compute_ns)

@@ -16,7 +16,8 @@ enum {
     TYPE_STREAM = 0x11,
     TYPE_INJECT = 0x12,
     TYPE_RESET = 0x13,
-    TYPE_DESCRIBE = 0x14
+    TYPE_DESCRIBE = 0x14,
+    TYPE_TUNE = 0x15
 };
 
 typedef enum {
@@ -29,9 +30,10 @@ typedef enum {
 } result;
 
 typedef struct {
-    sd_sample sample; /* all but dt; its pointers lead to the vectors below */
+    sd_sample sample; /* all but dt; its pointers lead to the fields below */
     sd_gyro_kind gyro_kind;
     sd_vec vectors[4];
+    sd_real speed, heading, heading_sigma;
 } injected_sample;
 
 typedef struct {
@@ -44,9 +46,13 @@ typedef struct {
 result read_sample(const wire_frame *message, injected_sample *injected);
 result read_settings(const wire_frame *message, sd_settings *settings); /* over the defaults that it holds */
 result read_rate(const wire_frame *message, float *rate_hz);
+result check_aiding(const wire_frame *message);
+void add_aiding(const wire_frame *message, injected_sample *injected); /* one that has passed that check */
+result read_tuning(const wire_frame *message, sd_settings *settings, sd_learnt *learnt, bool *warm);
 
 /* Each sets the type, the length and the payload. */
 void write_sample(wire_frame *message, const board_reading *reading);
+bool write_aiding(wire_frame *message, const board_reading *reading); /* false if there is nothing to send */
 void write_attitude(wire_frame *message, const sd_attitude *attitude, const sd_quality *quality, uint32_t compute_ns);
 void write_reply(wire_frame *message, uint8_t answered_type, result outcome);
 void write_info(wire_frame *message, const device_info *info);

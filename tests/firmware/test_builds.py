@@ -74,6 +74,38 @@ def test_settings_and_every_kind_of_reading_reach_the_core(rig, scenario, gyro_k
     assert result.attitudes.known.sum() == len(samples[:: settings.get("attitude_every", 1)])
 
 
+def aided(name):
+    samples = simulate(Handheld(rest_s=3), "consumer", duration_s=5, rate_hz=50)
+    rows, nan = np.arange(len(samples)), np.nan
+    return samples, {
+        "speed": {"speed": rows / 50},
+        "heading": {
+            "heading": np.where(rows % 10, nan, 0.5),
+            "heading_sigma": np.where(rows % 20, nan, 0.01),
+        },
+        "set heading": {"heading": np.where(rows == 100, 2.0, nan), "heading_sigma": 0},
+        "tare": {"flags": (rows == 200) * int(strapdown.Status.TARE)},
+    }.get(name, {})
+
+
+@pytest.mark.parametrize(
+    ("name", "settings"),
+    [
+        *((name, {}) for name in ("speed", "heading", "set heading", "tare")),
+        ("heading", {"heading_sigma_deg": 0.1}),
+        ("", {"correction_rate_dps": 0.01}),
+        ("", {"learnt": strapdown.Learnt(gyro_scale=(0.05, 0, -0.05))}),
+    ],
+)
+def test_aids_commands_and_a_warm_start_reach_the_core(rig, name, settings):
+    plain, aids = aided(name)
+    samples = plain.replace(**aids)
+    result = rig.inject(samples, pace="batch", faults=Faults(reset_at_s=[0.5]), **settings).require()
+    without = rig.inject(samples if settings else plain, pace="batch", faults=Faults(reset_at_s=[0.5]))
+    assert np.degrees(result.attitudes.angle_to(without.attitudes)).max() > 0.1
+    assert np.array_equal(result.attitudes.status, result.host.status)
+
+
 def test_as_a_sensor_it_streams_the_pose_of_its_stand_in(rig):
     rig.inject(simulate(Handheld(), duration_s=0.05), pace="batch")
     rig.close()

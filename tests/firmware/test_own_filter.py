@@ -1,4 +1,4 @@
-"""The two ways into C that docs/hil.md shows, compiled as they are printed; and firmware of other releases."""
+"""The two ways into C that docs/hil.md shows, compiled as printed; and firmware of other releases."""
 
 import contextlib
 import os
@@ -9,6 +9,7 @@ import tty
 
 import numpy as np
 import pytest
+import serial
 from support.firmware import (
     PATIENCE_S,
     changing_answers,
@@ -22,6 +23,7 @@ from support.firmware import (
 from strapdown.hil import BASIC, SUITE, Faults, Limits, Rig
 from strapdown.hil.conversation import FLUSH, Conversation
 from strapdown.hil.targets import running
+from strapdown.protocols.native import NativeDecoder
 from strapdown.protocols.native_frames import MAX_PAYLOAD, Frame, Type
 from strapdown.sim import Handheld, simulate
 
@@ -98,7 +100,7 @@ def test_it_survives_rubbish_bad_frames_a_reset_and_uptime(port):
 
 
 def predating(*kinds):
-    """For `tampered`: these types reach the firmware as one that it does not know, and its refusal names them."""
+    """For `tampered`: the firmware refuses these types, as if it did not know them."""
     hidden = {kind: 0x70 + kind for kind in kinds}
 
     def to_rig(frame):
@@ -123,7 +125,7 @@ def ours():
 
 
 def test_an_earlier_release_is_known_and_may_differ_from_the_host(ours):
-    to_device, refusing = predating(Type.DESCRIBE, Type.AIDING)
+    to_device, refusing = predating(Type.DESCRIBE, Type.AIDING, Type.TUNE)
     nudged = changing_answers(lambda f: with_quaternion(f, quaternion_of(f) + 0.002), from_s=1)
     with (
         tampered(ours, to_device, lambda f: nudged(refusing(f))) as cable,
@@ -134,6 +136,9 @@ def test_an_earlier_release_is_known_and_may_differ_from_the_host(ours):
         assert not rig.inject(samples, pace="batch", gyro_only=True)["against host"].passed
         too_old = rig.inject(samples.replace(speed=np.zeros(len(samples))), pace="batch")
         assert "does not take a speed" in too_old["firmware too old"].measured
+        assert (
+            "correction_rate_dps" in rig.inject(samples, correction_rate_dps=1)["firmware too old"].measured
+        )
 
 
 def test_a_mistake_in_another_release_is_named_from_truth(ours):
@@ -153,30 +158,27 @@ def test_our_core_passes_both_suites(ours, own_filter, names):
         assert tuple(result.require().name for result in rig.suite(pace="batch")) == names
 
 
-def test_the_build_of_the_first_release_still_links(root, tmp_path):
+WITH_SPEED = """
+#define board_sensor_read read_at_rest
+#include "stand_in_sensor.c"
+#undef board_sensor_read
+bool board_sensor_read(board_reading *reading)
+{
+    return read_at_rest(reading) && (reading->speed = 2.5f, reading->has_speed = true);
+}
+"""
+
+
+def test_a_port_built_as_in_the_first_release_streams_its_speed(root, tmp_path):
     image("host")
+    (tmp_path / "sensor.c").write_text(WITH_SPEED)
+    core, firmware = root / "src/strapdown/core", root / "firmware_sim"
     files = [
-        root / "firmware_sim" / name
-        for name in ("main.c", "wire.c", "messages.c", "board_host.c", "stand_in_sensor.c")
+        core / "strapdown.c",
+        *(firmware / f"{name}.c" for name in ("main", "wire", "messages", "board_host")),
     ]
-    core = root / "src/strapdown/core"
-    subprocess.run(
-        [
-            "cc",
-            "-std=c99",
-            "-DSD_SINGLE",
-            f"-I{core}",
-            core / "strapdown.c",
-            *files,
-            "-lm",
-            "-o",
-            tmp_path / "old",
-        ],
-        check=True,
-    )
-    with running(tmp_path / "old") as name, Rig(name, timeout_s=PATIENCE_S) as rig:
-        assert (
-            rig.inject(simulate(Handheld(rest_s=0), duration_s=0.2), pace="batch")
-            .require()["against host"]
-            .passed
-        )
+    flags = "-std=c99", "-DSD_SINGLE", f"-I{core}", f"-I{firmware}"
+    subprocess.run(["cc", *flags, *files, "sensor.c", "-lm", "-o", "port"], cwd=tmp_path, check=True)
+    with running(tmp_path / "port") as name, serial.Serial(name, timeout=PATIENCE_S) as wire:
+        readings = NativeDecoder().feed(wire.read(1000))
+    assert readings[-1].aids == {"speed": 2.5}

@@ -1,15 +1,18 @@
 """The C side of the protocol, under the sanitisers."""
 
 import contextlib
+import itertools
 import struct
 import subprocess
 import time
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from support.firmware import PATIENCE_S, documented_frames, image
 
-from strapdown import Samples, Settings, Status
+from strapdown import Learnt, Samples, Settings, Status
+from strapdown.estimator.learnt import _FIELDS
 from strapdown.estimator.settings import _RANGES
 from strapdown.hil import Rig
 from strapdown.hil.conversation import FLUSH, Conversation, Fault
@@ -22,10 +25,12 @@ from strapdown.protocols.native_frames import (
     Type,
     sample_payloads,
     settings_payload,
+    tuning_payload,
 )
 from strapdown.sim import Handheld, simulate
 
 SETTINGS = settings_payload(Settings())
+TUNING = tuning_payload(Settings(learnt=Learnt()))
 (SAMPLE,) = sample_payloads(Samples([0], [[0, 0, 1]], [[0, 0, -9.8]]))
 AWKWARD = np.array([0, -0.0, 1e-45, 1e-30, 1e-9, 1, -9.8, 999, 9e3, 1e11, 3e38, -3e38, np.inf, np.nan], "<f4")
 
@@ -52,7 +57,7 @@ def test_c_writes_and_reads_the_documented_frames(root, tmp_path):
     image("host")  # skips if there is no compiler
     sources = [
         root / "tests/firmware/vectors.c",
-        root / "firmware_sim/wire.c",
+        root / "firmware_sim/strapdown_hil.c",
         root / "firmware_sim/messages.c",
     ]
     folders = [f"-I{root / 'firmware_sim'}", f"-I{root / 'src/strapdown/core'}"]
@@ -61,8 +66,8 @@ def test_c_writes_and_reads_the_documented_frames(root, tmp_path):
     )
     frames = documented_frames()
     lines = subprocess.check_output(tmp_path / "vectors", input=b"".join(frames)).decode().splitlines()
-    assert lines[:5] == [frame.hex() for frame in frames[:5]]
-    assert lines[5:] == [
+    assert lines[:7] == [frame.hex() for frame in frames[:5] + frames[9:11]]
+    assert lines[7:] == [
         "01 258 1500000000 flags 32 kind 0 (0.5 -1 2) (0 0 -9.75) (20 0 44)",
         "01 65535 8640000000000001 flags 0 kind 2 (0.25 0 0)",
         "02 258 1500000000",
@@ -73,6 +78,10 @@ def test_c_writes_and_reads_the_documented_frames(root, tmp_path):
         "12 3 0 kind 1 propagator 1 every 2 switches 001010 0 0 0 0.785 0 0.05 2 0 inf inf "
         "0.000145 0.0175 7.27e-05 4.04e-06 0.003 0.00196 0.049",
         "13 4 0",
+        "05 258 1500000000 flags 32768 (12.5 1.5 0.25)",
+        "06 5 1000000",
+        "14 5 0",
+        "15 4 0 0.5 0.125 warm 1 (0.0078125 0 0) (4 0 -2) 48",
     ]
 
 
@@ -90,6 +99,9 @@ def test_c_writes_and_reads_the_documented_frames(root, tmp_path):
         (Frame(Type.INJECT, payload=bytes(8) + SETTINGS[8:]), Result.BAD_VALUE),
         (Frame(Type.STREAM, payload=struct.pack("<f", np.nan)), Result.BAD_VALUE),
         (Frame(Type.STREAM, payload=struct.pack("<f", 1e9)), Result.BAD_VALUE),
+        (Frame(Type.AIDING, payload=bytes(13)), Result.BAD_LENGTH),
+        (Frame(Type.DESCRIBE, payload=b"?"), Result.BAD_LENGTH),
+        (Frame(Type.TUNE, payload=TUNING), Result.BAD_VALUE),  # as a sample has come
         (Frame(Type.SAMPLE, payload=SAMPLE[:-1]), Result.BAD_LENGTH),
         (Frame(Type.SAMPLE, payload=b"\0\0\x02" + SAMPLE[3:]), Result.BAD_VALUE),
     ],
@@ -118,6 +130,17 @@ def test_no_setting_may_be_nan_or_out_of_range(device, place):
 def test_the_firmware_takes_all_that_python_does(device, end):
     extremes = Settings(**{name: ends[end] for name, ends in _RANGES.items()}, initial_deg=(1e9, 90, -1e9))
     assert device.ask(Type.INJECT, settings_payload(extremes)).payload == bytes([Type.INJECT, Result.DONE])
+    most = {name: (limit,) * 3 for name, (limit, _) in _FIELDS.items()} | {"field_strength": 1e12}
+    payload = tuning_payload(replace(extremes, learnt=Learnt(**most)))
+    assert device.ask(Type.TUNE, payload).payload == bytes([Type.TUNE, Result.DONE])
+
+
+def test_no_number_of_a_tuning_may_be_nan_or_out_of_range(device):
+    for place, value in itertools.product([0, 4, *range(9, len(TUNING), 4)], [np.nan, 1e13, -1e13]):
+        payload = bytearray(TUNING)
+        struct.pack_into("<f", payload, place, value)
+        with pytest.raises(Fault, match="TUNE with BAD_VALUE"):
+            device.ask(Type.TUNE, bytes(payload))
 
 
 def test_a_sensor_refuses_samples(device):
@@ -166,7 +189,7 @@ def awkward_samples(random, settings, count):
 
 def rubbish(random):
     """Noise, a cut frame, or an intact frame of any type with any payload."""
-    length = random.choice([0, 4, 16, 28, 40, 64, 76, random.integers(MAX_PAYLOAD + 1)])
+    length = random.choice([0, 4, 14, 16, 28, 40, 64, 73, 76, random.integers(MAX_PAYLOAD + 1)])
     kind = int(random.choice([*Type, random.integers(256)]))
     frame = bytes(
         Frame(kind, int(random.integers(65536)), int(random.integers(-(2**63), 2**63)), random.bytes(length))

@@ -23,6 +23,8 @@ static void print_reading(const wire_frame *message)
 {
     injected_sample in;
     sd_settings s;
+    sd_learnt learnt;
+    bool warm;
     float rate_hz;
     printf("%02x %d %" PRId64, message->type, message->sequence, message->time_ns);
     if (message->type == TYPE_SAMPLE && read_sample(message, &in) == RESULT_DONE) {
@@ -30,6 +32,18 @@ static void print_reading(const wire_frame *message)
         print_vector(&in.sample.gyro);
         print_vector(in.sample.accel);
         print_vector(in.sample.mag);
+    }
+    if (message->type == TYPE_AIDING && check_aiding(message) == RESULT_DONE) {
+        in.sample.flags = 0;
+        add_aiding(message, &in);
+        printf(" flags %d", in.sample.flags);
+        print_vector(&(sd_vec){*in.sample.speed, *in.sample.heading, *in.sample.heading_sigma});
+    }
+    if (message->type == TYPE_TUNE && read_tuning(message, &s, &learnt, &warm) == RESULT_DONE) {
+        printf(" %g %g warm %d", (double)s.heading_sigma, (double)s.correction_rate, warm);
+        print_vector(&learnt.gyro_bias);
+        print_vector(&learnt.iron);
+        printf(" %g", (double)learnt.field_strength);
     }
     if (message->type == TYPE_STREAM && read_rate(message, &rate_hz) == RESULT_DONE) printf(" %g", (double)rate_hz);
     if (message->type == TYPE_INJECT && read_settings(message, &s) == RESULT_DONE) {
@@ -59,6 +73,10 @@ int main(void)
     print_frame(&message, 7, 1000000);
     write_info(&message, &(device_info){2000, 1000, 3, 1024, true, "demo"});
     print_frame(&message, 0, 0);
+    write_aiding(&message, &(board_reading){.flags = SD_TARE, true, true, 12.5f, 1.5f, 0.25f});
+    print_frame(&message, 258, 1500000000);
+    write_filter(&message, 2);
+    print_frame(&message, 5, 1000000);
 
     wire_parser parser = {0};
     for (int byte; (byte = getchar()) != EOF;) {

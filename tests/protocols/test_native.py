@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from support.firmware import documented_frames
 
-from strapdown import InputError, Samples, Settings, Status
+from strapdown import InputError, Learnt, Samples, Settings, Status, read
 from strapdown.protocols.native import NativeDecoder
 from strapdown.protocols.native_frames import (
     ATTITUDE,
@@ -20,6 +20,7 @@ from strapdown.protocols.native_frames import (
     encode_samples,
     nanoseconds,
     settings_payload,
+    tuning_payload,
 )
 
 FROZEN = Path(__file__).with_name("native_v1.bin").read_bytes()
@@ -39,8 +40,9 @@ def decoded(data, size=None):
     return readings + decoder.finish(), decoder
 
 
-def test_the_documented_frames_are_those_of_the_first_release():
-    assert b"".join(documented_frames()) == FROZEN
+def test_the_documented_frames_are_those_that_were_released():
+    assert b"".join(documented_frames()[:9]) == FROZEN
+    assert b"".join(documented_frames()[9:]) == Path(__file__).with_name("native_v1_aiding.bin").read_bytes()
 
 
 def test_python_writes_the_documented_frames():
@@ -48,6 +50,9 @@ def test_python_writes_the_documented_frames():
     increment = Frame.unpack(encode_samples(Samples([0], [[0.25, 0, 0]], gyro_kind="increment"), -1)[0])
     attitude = np.array([((0.5, 0.5, -0.5, 0.5), 0.25, 0.125, (0, 0, 2**-10), 20_000, 0x400)], ATTITUDE)
     settings = Settings(gyro_kind="instant", propagator="dcm", attitude_every=2, latitude_deg=45)
+    aided = sample.replace(speed=[12.5], heading=[1.5], heading_sigma=0.25, flags=[Status.TARE])
+    learnt = Learnt(gyro_bias=(2**-7, 0, 0), iron=(4, 0, -2), field_strength=48)
+    tuned = Settings(heading_sigma_deg=np.degrees(0.5), correction_rate_dps=np.degrees(0.125), learnt=learnt)
     frames = [
         encode_samples(sample, 258)[0],
         increment._replace(time_ns=8_640_000_000_000_001),
@@ -58,11 +63,35 @@ def test_python_writes_the_documented_frames():
         Frame(Type.STREAM, 2, payload=struct.pack("<f", 200)),
         Frame(Type.INJECT, 3, payload=settings_payload(settings)),
         Frame(Type.RESET, 4),
+        encode_samples(aided, 258)[0][:34],
+        Frame(Type.FILTER, 5, 1_000_000, b"\2\0"),
+        Frame(Type.DESCRIBE, 5),
+        Frame(Type.TUNE, 4, payload=tuning_payload(tuned)),
     ]
     written, documented = [bytes(frame) for frame in frames], documented_frames()
     # The datasheet's default figures may change from release to release.
     assert written.pop(7)[:64] == documented.pop(7)[:64]
     assert written == documented
+
+
+def test_aiding_goes_with_its_own_sample_and_no_other():
+    sample, other, *_, aiding, _, _, _ = documented_frames()
+    (reading, again), _ = decoded(aiding + sample + sample)
+    assert reading.aids == {"speed": 12.5, "heading": 1.5, "heading_sigma": 0.25}
+    assert (reading.flags, again.aids) == (Status.GAP | Status.TARE, None)
+    (reading,), _ = decoded(aiding + other)
+    assert (reading.aids, reading.flags) == (None, 0)
+
+
+def test_a_capture_keeps_speed_heading_and_tare(tmp_path):
+    rows, nan = np.arange(200), np.nan
+    aids = {"speed": np.where(rows % 10, nan, rows / 8), "heading": np.where(rows == 50, 0.5, nan)}
+    level = np.tile([0, 0, -9.8], (200, 1))
+    samples = Samples(rows / 100, 0 * level, level, flags=(rows == 70) * int(Status.TARE), **aids)
+    (path := tmp_path / "capture.bin").write_bytes(b"".join(encode_samples(samples)))
+    again = read(path)
+    for name in (*aids, "flags"):
+        np.testing.assert_array_equal(getattr(again, name), getattr(samples, name))
 
 
 def test_python_reads_the_documented_frames():

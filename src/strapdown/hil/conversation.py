@@ -30,7 +30,10 @@ _BAUDS = (*NativeFraming.bauds, 460800, 230400)
 _CALL_EVERY_S = 0.4
 _PRINTED = re.compile(rb"[\t\x1b\x20-\x7e]{4,}(?=\r?\n)")
 _LONGEST_LINE = 1024
-_LATER_TYPES: dict[int, str] = {Type.AIDING: "a speed, a heading or a tare"}
+_LATER_TYPES: dict[int, str] = {
+    Type.AIDING: "a speed, a heading or a tare",
+    Type.TUNE: "learnt, heading_sigma_deg or correction_rate_dps",
+}
 
 
 class Arrival(NamedTuple):
@@ -229,6 +232,11 @@ def announces_start(frame: Frame) -> bool:
     return info is not None and info.just_started
 
 
+def too_old(feature: str) -> Fault:
+    """Return the verdict on firmware that predates something."""
+    return Fault("firmware too old", f"it does not take {feature}; build it from this release")
+
+
 def check_accepted(frame: Frame) -> None:
     """Raise a Fault if the frame is a REPLY that refuses."""
     if frame.type != Type.REPLY or frame.payload[1:] == bytes([Result.DONE]):
@@ -239,7 +247,7 @@ def check_accepted(frame: Frame) -> None:
     if result == Result.NOT_INJECTING:
         raise Fault("unexpected reset", "the device has forgotten that it is under test")
     if result == Result.UNKNOWN_TYPE and asked in _LATER_TYPES:
-        raise Fault("firmware too old", f"it does not take {_LATER_TYPES[asked]}; build it from this release")
+        raise too_old(_LATER_TYPES[asked])
     what = {kind.value: kind.name for kind in Type}.get(asked, asked)
     why = {reason.value: reason.name for reason in Result}.get(result, result)
     raise Fault("refused frame", f"the device answered {what} with {why}")

@@ -10,6 +10,7 @@ import numpy as np
 
 from strapdown._support.arrays import Flags, Floats
 from strapdown.errors import InputError
+from strapdown.estimator.learnt import Learnt, to_core
 from strapdown.estimator.settings import Settings, core_settings
 from strapdown.samples import GYRO_KINDS, SCALARS, VECTORS, Samples
 from strapdown.status import Status
@@ -62,6 +63,7 @@ class Type(IntEnum):
     INJECT = 0x12
     RESET = 0x13
     DESCRIBE = 0x14
+    TUNE = 0x15
 
 
 class Result(IntEnum):
@@ -185,3 +187,12 @@ def settings_payload(settings: Settings) -> bytes:
     head = struct.pack("<BBHI", core["gyro_kind"], core["propagator"], switches, core["attitude_every"])
     initial = [math.remainder(angle, math.tau) for angle in core["initial"]]
     return head + np.array([*initial, *(core[name] for name in _NUMBERS)], "<f4").tobytes()
+
+
+def tuning_payload(settings: Settings) -> bytes | None:
+    """Return the payload of a TUNE frame, or None if INJECT says all."""
+    core, warm = core_settings(settings), settings.learnt is not None
+    if not warm and not core["correction_rate"] and settings.heading_sigma_deg == Settings.heading_sigma_deg:
+        return None
+    learnt = to_core(settings.learnt or Learnt())
+    return struct.pack("<ffB16f", core["heading_sigma"], core["correction_rate"], warm, *learnt)

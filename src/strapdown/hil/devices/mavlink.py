@@ -253,7 +253,7 @@ class MavlinkDevice(Device):
 
 
 def _is_regular(stamps: Floats) -> Bools:
-    """Return which stamps are not of a backlog, whose samples the autopilot took later than they were sent."""
+    """Return which stamps are not of a backlog, whose samples the autopilot took late."""
     steps = np.diff(stamps)
     hurried = steps < np.median(steps) / 2
-    return ~(np.append(hurried, False) | np.append(False, hurried))
+    return np.asarray(~(np.append(hurried, False) | np.append(False, hurried)))

@@ -7,7 +7,7 @@ import numpy as np
 
 from strapdown.attitudes import Attitudes
 from strapdown.estimator.settings import Settings
-from strapdown.hil.conversation import FLUSH, Arrival, Conversation, announces_start, check_accepted
+from strapdown.hil.conversation import FLUSH, Arrival, Conversation, announces_start, check_accepted, too_old
 from strapdown.hil.devices.base import Answers, Console, Core, Device, Fault, Pace, Progress
 from strapdown.hil.devices.exchange import Exchange
 from strapdown.hil.plan import Plan
@@ -20,6 +20,7 @@ from strapdown.protocols.native_frames import (
     Type,
     aiding_payloads,
     sample_payloads,
+    tuning_payload,
 )
 from strapdown.samples import Samples
 
@@ -61,7 +62,14 @@ class NativeDevice(Device):
             self.link.reset()
 
     def start(self, settings: Settings) -> None:
-        self.link.inject(settings)
+        try:
+            self.link.inject(settings)
+        except Fault as fault:
+            if self.core == "other release" and settings.motion != "auto" and "BAD_VALUE" in fault.detail:
+                raise too_old("a motion") from None
+            raise
+        if self.core and (payload := tuning_payload(settings)):
+            self.link.ask(Type.TUNE, payload)
 
     def exchange(self, plan: Plan, pace: Pace, limits: Limits, progress: Progress) -> Answers:
         return _Frames(self, plan, pace, limits).run(progress)
