@@ -83,6 +83,11 @@ def test_what_one_run_learns_starts_the_next(replayed, tmp_path, flags):
     assert table.select("bias_x_dps", "bias_y_dps", "bias_z_dps").row(10) == pytest.approx(BIAS_DPS, abs=0.05)
 
 
+def test_a_table_with_kinematics_is_a_result_and_no_log(replayed, turning):
+    for _ in range(2):
+        assert "acceleration_n_m_s2" in replayed(turning, "--kinematics")[0]
+
+
 def test_saving_replaces_no_other_kind_of_file(cli, turning, tmp_path):
     (calibration := tmp_path / "cal.toml").write_text("[gyro]\naxes = 'FRD'\n")
     for path in (calibration, turning):
@@ -109,7 +114,7 @@ def test_rate_and_acceleration_against_truth(replayed, tmp_path, frame):
         assert table.select(map(name.format, axes)).to_numpy()[3000:] == pytest.approx(truth, abs=0.1)
 
 
-@pytest.mark.parametrize("protocol", ["text"])
+@pytest.mark.parametrize("protocol", ["strapdown", "text"])
 def test_a_live_run_with_all_of_it_replays_to_the_same_bits(cli, replayed, tmp_path, protocol):
     sensor = sim.Sensor(grade="consumer", speed_rate_hz=10, heading_rate_hz=5, heading_noise_deg=0.5)
     samples = sim.simulate(sim.Car(rest_s=2), sensor, duration_s=6, rate_hz=100)

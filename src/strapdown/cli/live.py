@@ -52,8 +52,8 @@ def run_live(
     if output is None and record != "-" and not sys.stdout.isatty():
         output = "-"
     _check(output, record, frame, view)
-    check_outputs([output], [learnt_file(settings)], recording=record)
     check_outputs([output, save_learnt], [port, options.calibration], recording=record)
+    check_outputs([output], [learnt_file(settings)], recording=record)
     estimator = QuietEstimator(**(settings := with_learnt(settings, save_learnt)))
     report, summary, commands = Report(overruled=overruled_by(settings)), Summary(), Commands(schedule)
     if piped := "-" in (output, record):

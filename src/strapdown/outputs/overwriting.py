@@ -28,7 +28,7 @@ _PRECIOUS: dict[Content, str] = {
 _HEAD_BYTES = 1 << 16
 _PICTURE_OR_XML = re.compile(rb"\x89PNG|\xff\xd8\xff|%PDF|<\?xml|<svg|<testsuite")
 _ATTITUDE_NAMES = re.compile(
-    r"(?i)(?!.*(?:gyr|acc|\bg_?x\b)).*time_s\W+heading_deg\W+elevation_deg\W+bank_deg"
+    r"(?i)(?!.*(?:gyr|acc(?!eleration_\w_m_s2)|\bg_?x\b)).*time_s\W+heading_deg\W+elevation_deg\W+bank_deg"
 )
 _NUMBER = re.compile(r"\d[\d.]*")
 _FEWEST_NUMBERS = 8  # two rows of a time and three rates

@@ -68,8 +68,8 @@ def replay_log(
     check_suffix(output, parquet=True, packed=True)
     if plot is not None:
         check_plot_path(plot)
-    check_outputs([output, plot], [learnt_file(keywords)])
     check_outputs([output, plot, save_learnt], [log, options.calibration])
+    check_outputs([output, plot], [learnt_file(keywords)])
     summary, trace, commands = Summary(), Trace(), Commands(schedule)
     report.overruled = overruled_by(settings)
     with ExitStack() as stack:
