@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from support.tables import FLU, HEADER, RFU, assert_is, assert_same_bits, cut, load, swaying, write
 
-from strapdown import Attitudes, InputError, Samples, Status
+from strapdown import Attitudes, InputError, Samples, Status, estimate
 from strapdown.outputs.recording import RecordingWriter
 
 FROZEN = Path(__file__).parent / "frozen" / "recording-1.csv"
@@ -133,3 +133,22 @@ def test_a_newer_or_damaged_header_is_refused(tmp_path, old, new, words):
     (tmp_path / "run.csv").write_text(FROZEN.read_text().replace(old, new))
     with pytest.raises(InputError, match=words):
         load(tmp_path / "run.csv")
+
+
+def test_version_2_still_means_what_it_did():
+    samples, _ = load(FROZEN.with_name("recording-2.csv"))
+    assert samples.gyro[1].tolist() == [0.004, 0.005, 0.006]
+    assert samples.mounting == ("FLU@30,-10,0.5", "FLU@30,-10,0.5", "RFD@30,-10,0.5")
+    aids = [[12.5, np.nan, -0.25], [1.5, 3, np.nan], [0.01, 0, np.nan]]
+    np.testing.assert_array_equal([samples.speed, samples.heading, samples.heading_sigma], aids)
+    assert samples.settings["learnt"].gyro_bias == (0.01, 0, -0.02)
+    attitudes = estimate(samples)
+    assert attitudes.heading_deg[1] == pytest.approx(np.degrees(3))
+    assert attitudes[2].angle_to(Attitudes(0, [1, 0, 0, 0])) < 1e-9
+    assert attitudes.rate.shape == (3, 3)
+
+
+def test_a_recording_names_no_other_file(tmp_path):
+    path = record(tmp_path / "run.csv", Samples([0], [[0, 0, 0]], settings={"learnt": "other.toml"}))
+    with pytest.raises(InputError, match="learnt must be a table"):
+        load(path)
