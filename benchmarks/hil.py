@@ -83,6 +83,7 @@ OTHER_FILTERS = {
     ),
     "VQF, slow": partial(Vqf, tauAcc=10, tauMag=30),
 }
+NO_CAUSE = ("malformed answer", "cause not found")
 SCALE = "wrong time step or scale"
 OTHER_MISTAKES = {
     "ENU": Mistake("wrong frame", "is relative to ENU", answer=changing_frames(ENU, np.eye(3))),
@@ -107,14 +108,13 @@ def trial(kind: Callable[..., Any], mistake: Mistake | None) -> str:
     ):
         results = rig.suite(limits={"deadline_ms": 30_000})
     failures = [check for result in results for check in result.failures]
-    causes = {(c.name, c.measured) for c in failures if c.value is None and c.name not in NO_CAUSE}
+    causes = {(c.name, c.measured) for c in failures if "truth" not in c.name and c.name not in NO_CAUSE}
+    if mistake and mistake.late:  # its figure fails too, beside the finding
+        causes = {(name, words) for name, words in causes if name != "delay" or "late" in words}
     if not failures or not causes or not mistake:
         return "not named" if failures else "passed"
     right = all(name.startswith(mistake.name) and mistake.words in words for name, words in causes)
     return "named" if right else f"MISNAMED {sorted(causes)}"
-
-
-NO_CAUSE = ("against truth", "tilt against truth", "malformed answer", "cause not found")
 
 
 def matrix(filters: Mapping[str, Callable[..., Any]], mistakes: Mapping[str, Mistake]) -> bool:

@@ -55,6 +55,11 @@ def test_a_planted_mistake_fails_and_is_named(place, name):
     assert mistake.words in found[mistake.name]
 
 
+def test_the_lag_of_a_filter_that_lacks_its_gyro_is_not_called_a_delay():
+    result = Rig(wired(Fusion, MISTAKES["rad/s as deg/s"], gain=10)).run("wobble", limits=UNHURRIED)
+    assert [check.name for check in result.failures if "truth" not in check.name] == ["wrong unit"]
+
+
 def test_two_mistakes_are_both_named():
     both = Mistake(gyro=np.pi / 180, answer=np.diag([1, -1, -1, -1]))
     assert list(causes([Rig(wired(Vqf, both)).run("tumble")])) == ["wrong unit", "wrong quaternion sense"]
@@ -82,6 +87,22 @@ def test_a_filter_without_a_compass_is_judged_by_its_drift():
     assert all(results)
     assert "does not follow the magnetometer" in results[0]["note"].measured
     assert "flipped axis" in causes(suite(wired(Vqf, MISTAKES["gyro z reversed"], compass=False)))
+
+
+@pytest.mark.parametrize(("sensor", "size", "words"), [(1, 1, "m/s² for g"), (2, 0.5, "µT for gauss")])
+def test_a_sensor_that_is_ignored_for_its_size_is_in_the_wrong_unit(sensor, size, words):
+    def choosy(step_s):
+        def update(dt, *readings):
+            sound = [
+                each * (i != sensor or 0.8 < np.linalg.norm(each) / size < 1.2)
+                for i, each in enumerate(readings)
+            ]
+            return running(dt, *sound)
+
+        running = Fusion(step_s)
+        return update
+
+    assert words in causes([Rig(wired(choosy)).run("align", limits=UNHURRIED)])["wrong unit"]
 
 
 def by_gyro_alone(step_s):

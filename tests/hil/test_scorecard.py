@@ -76,6 +76,7 @@ def test_limits_hold_for_all_tests_or_for_one(hil):
     [
         ("--limits", "[magnit]\nrms_deg = 2", "did you mean 'magnet'"),
         ("--limits", "[magnet]\nrms = 2", "magnet.rms is not a known key"),
+        ("--limits", "version = 1", "it sets no limit"),
         ("--limits", "rms_deg = -1", "rms_deg must be"),
         ("--baseline", "version = 2", "of version 2"),
         ("--baseline", "rms_deg = 1", "this is no baseline"),

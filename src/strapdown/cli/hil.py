@@ -24,6 +24,9 @@ _APPLIES_TO = {
     "own_filter": ("target", "strapdown"),
     "settle": ("target", "strapdown", "text", "mavlink", "filter"),
     "reset": ("target", "strapdown", "text", "mavlink"),
+    **dict.fromkeys(
+        ("scorecard", "limits", "baseline"), ("target", "strapdown", "text", "mavlink", "filter")
+    ),
     **dict.fromkeys(("mag_unit", "frame", "answer", "angle_unit"), ("text", "filter")),
 }
 _KINDS = {
@@ -84,6 +87,7 @@ def hil(
     """
     from strapdown.hil import Rig, targets
     from strapdown.hil.devices.function import load_function
+    from strapdown.hil.devices.wires import is_address
     from strapdown.hil.jobs import Job, name_of, prepare
     from strapdown.hil.junit import write_junit
     from strapdown.hil.plots import plot_results
@@ -108,6 +112,9 @@ def hil(
     kind = "sensor" if tests and of_sensors == set(tests) else kind
     given = {"baud": baud, "pace": pace, "deadline": deadline, "timeout": timeout, "telemetry": telemetry}
     given |= {"own_filter": own_filter or None, "settle": settle, "reset": reset, "mag_unit": mag_unit}
+    given |= {"scorecard": scorecard or None, "limits": limits, "baseline": baseline}
+    if baud and port and is_address(port):
+        print_warning(f"--baud does not apply to {port}, and is ignored")
     flags = _that_apply(given | {"frame": frame, "answer": answer, "angle_unit": angle_unit}, kind)
     conventions = _conventions(flags, inputs, kind, bool(logs))
     own_limits = load_limits(limits, [name_of(name) for name in tests]) if limits else {}

@@ -104,7 +104,7 @@ class _Probes:
         return Diagnosis()
 
     def _found(self, mistake: Mistake) -> Diagnosis:
-        return Diagnosis(mistake.findings(self._declared, self._rate_hz))
+        return Diagnosis(mistake.findings(self._declared, self._rate_hz, self._player.uses_compass))
 
     def _play(self, samples: Samples, mistake: Mistake, lead_in_s: float) -> Answers:
         plan, limits = Plan.make(samples, Faults(), {}), replace(self._limits, lead_in_s=lead_in_s)
@@ -177,7 +177,8 @@ class _Probes:
         def moves(pose: tuple[int, int, int], since: Answers, changed: Mistake) -> Answers | None:
             answers = self._hold(pose, changed)
             before, after = (Attitudes(0.0, mean_attitude(each.quaternion())) for each in (since, answers))
-            return answers if after.angle_to(before) > _UNMOVED else None
+            between = after.angle_to if pose == _POSES[1] else after.tilt_to
+            return answers if between(before) > _UNMOVED else None
 
         first = self._hold(_POSES[0], mistake)
         second, third = moves(_POSES[1], first, mistake), moves(_POSES[2], first, mistake)
@@ -276,12 +277,13 @@ def _nearest(matrix: Floats) -> int:
 
 
 def _usual(scale: float) -> float:
-    """Return the factor of a usual mistake if this is near one, or else two digits of it."""
+    """Return the factor of a usual mistake if this is near one, or else three digits of it."""
     if abs(scale - 1) < _SAME_SCALE:
         return 1.0
     usual = np.concatenate([_USUAL_SCALES, [DEGREE], 1 / _USUAL_SCALES[1:]])
     nearest = float(usual[np.abs(np.log(usual / scale)).argmin()])
-    return nearest if abs(scale / nearest - 1) < _SAME_SCALE else float(f"{scale:.3g}")
+    within = _SAME_SCALE if 0.05 < nearest < 20 else 0.3  # so large a factor is of a unit
+    return nearest if abs(scale / nearest - 1) < within else float(f"{scale:.3g}")
 
 
 def _with_and_without_scale(mistake: Mistake) -> list[Mistake]:

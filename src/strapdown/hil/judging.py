@@ -19,11 +19,12 @@ from strapdown.status import Status
 
 OF_ATTITUDE = (
     *("against truth", "tilt against truth", "RMS against truth", "tilt RMS against truth"),
-    *("against host", "delay", "malformed answer"),
+    *("turns against truth", "against host", "delay", "malformed answer"),
 )
 """The checks whose failure may have a cause that a diagnosis finds."""
 
 _UNIT_WITHIN = 0.01
+_FOLLOWS = 0.3
 _BETWEEN_RELEASES_DEG = 5.0
 
 
@@ -134,10 +135,11 @@ def _delay(device: Attitudes, plan: Plan, limits: Limits) -> Iterator[Check]:
         return
     truth = plan.samples.reference
     response = truth and respond(device.time, truth.quaternion, device.quaternion)
-    if response and response.misfit < COHERENT:
+    # Through another matrix, a lag is only the sign of some other mistake.
+    if response and response.misfit < COHERENT and np.abs(response.matrix - np.eye(3)).max() < _FOLLOWS:
         yield at_most("delay", round(1e3 * response.lag_s, 1) + 0.0, limits.delay_ms, " ms")
     else:
-        yield Check("against truth", "the answers do not follow the body's turns", passed=False)
+        yield Check("turns against truth", "the answers do not follow the body's quick turns", passed=False)
 
 
 def _rms_deg(angles: Floats) -> float:

@@ -60,9 +60,11 @@ class Mistake:
         time_ns = plan.time_ns if self.clock == 1 else [round(stamp / self.clock) for stamp in plan.time_ns]
         return replace(plan, samples=plan.samples.replace(**vectors), time_ns=time_ns)
 
-    def findings(self, declared: Conventions, rate_hz: float) -> tuple[Check, ...]:
+    def findings(self, declared: Conventions, rate_hz: float, uses_compass: bool = True) -> tuple[Check, ...]:
         """Return a failed check for each part of the mistake."""
         found = [*self._of_scale(rate_hz), *self._of_axes(declared), *self.reading.findings]
+        if not uses_compass and found and found[-1][0] == "wrong frame":
+            found[-1] = "wrong frame", found[-1][1] + "; with no compass, NWU cannot be told from ENU"
         if self.lag_s:
             samples = self.lag_s * rate_hz
             found.append(

@@ -23,6 +23,8 @@ def load_limits(path: AnyPath, own_tests: Collection[str]) -> dict[str, dict[str
     with reading_toml(path, "file of limits") as table:
         tests = {name: dict(keys) for name, keys in table.items() if isinstance(keys, Mapping)}
         for_all = {key: value for key, value in table.items() if key not in tests}
+        if not for_all and not any(tests.values()):
+            raise InputError("it sets no limit")
         Limits.from_table(for_all)
         known = [*own_tests, *(name for name in BUILT_IN if name not in SENSOR_TESTS)]
         for name, keys in tests.items():

@@ -83,8 +83,13 @@ def open_wire(name: str, bauds: Sequence[int], timeout_s: float, *, returning: b
         time.sleep(0.05)
 
 
+def is_address(name: str) -> bool:
+    """Return whether a port's name is meant as that of a socket."""
+    return name.startswith(("udp", "tcp")) and ":" in name
+
+
 def _open(name: str, bauds: Sequence[int], timeout_s: float) -> Wire:
-    if not name.startswith(("udp", "tcp")) or ":" not in name:
+    if not is_address(name):
         return _Serial(name, bauds, timeout_s)
     if not (match := _SOCKET.fullmatch(name)) or not 0 < int(match[3]) < 1 << 16:
         raise InputError(
