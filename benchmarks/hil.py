@@ -1,7 +1,7 @@
 """Whether `strapdown hil` passes filters that others wrote, and names the mistakes planted in them.
 
 Each runs behind a pseudo-terminal, as a text device, through the default suite. --others takes the filters,
-gains and mistakes that were kept out while the limits and the diagnosis were set.
+gains and mistakes that were kept out while the limits and the diagnosis were first set; it is slower.
 """
 
 import sys
@@ -73,15 +73,15 @@ class Aqua:
 
 FILTERS = {"VQF": Vqf, "Fusion": Fusion, "Madgwick": Madgwick}
 OTHER_FILTERS = {
-    "Mahony": Mahony,
-    "EKF": Ekf,
-    "AQUA": Aqua,
-    "Madgwick, gain 0.5": partial(Madgwick, gain=0.5),
     "Fusion, gain 3": partial(Fusion, gain=3),
     "Fusion, rejecting": partial(
         Fusion, acceleration_rejection=10, magnetic_rejection=10, rejection_timeout=5
     ),
     "VQF, slow": partial(Vqf, tauAcc=10, tauMag=30),
+    "EKF": Ekf,
+    "AQUA": Aqua,
+    "Madgwick, gain 0.5": partial(Madgwick, gain=0.5),
+    "Mahony": Mahony,
 }
 NO_CAUSE = ("malformed answer", "cause not found")
 SCALE = "wrong time step or scale"
@@ -140,7 +140,7 @@ def matrix(filters: Mapping[str, Callable[..., Any]], mistakes: Mapping[str, Mis
 
 if __name__ == "__main__":
     if "--others" in sys.argv:
-        met = [matrix(FILTERS, OTHER_MISTAKES), matrix(OTHER_FILTERS, MISTAKES | OTHER_MISTAKES)]
+        met = [matrix(OTHER_FILTERS, MISTAKES | OTHER_MISTAKES), matrix(FILTERS, OTHER_MISTAKES)]
     else:
         met = [matrix(FILTERS, MISTAKES)]
     sys.exit(0 if all(met) else 1)

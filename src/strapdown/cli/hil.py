@@ -110,9 +110,9 @@ def hil(
     protocol = str(inputs.get("protocol", "")).lower()
     kind = "target" if target else "filter" if function else protocol if protocol in _WAYS_IN else "strapdown"
     kind = "sensor" if tests and of_sensors == set(tests) else kind
-    given = {"baud": baud, "pace": pace, "deadline": deadline, "timeout": timeout, "telemetry": telemetry}
+    given: dict[str, Any] = {"baud": baud, "pace": pace, "deadline": deadline, "timeout": timeout}
     given |= {"own_filter": own_filter or None, "settle": settle, "reset": reset, "mag_unit": mag_unit}
-    given |= {"scorecard": scorecard or None, "limits": limits, "baseline": baseline}
+    given |= {"telemetry": telemetry, "scorecard": scorecard or None, "limits": limits, "baseline": baseline}
     if baud and port and is_address(port):
         print_warning(f"--baud does not apply to {port}, and is ignored")
     flags = _that_apply(given | {"frame": frame, "answer": answer, "angle_unit": angle_unit}, kind)

@@ -42,7 +42,7 @@ _MOST_COST, _COST = 2.35, math.radians(10)  # so much closer must a fit be, for 
 _FITS, _MENDED = math.radians(45), math.radians(5)
 _MOST_TRIALS = 3
 _RATES_HZ = 20, 4000
-_SLOW_S, _LEAD_IN_S = 60.0, 240.0  # Madgwick's filter may take minutes to turn over
+_SLOW_S, _LEAD_IN_S = 60.0, 360.0  # Madgwick's filter may take minutes to turn over
 
 
 class Diagnosis(NamedTuple):

@@ -1,6 +1,7 @@
 """Playing a plan to a device: starting its filter, and holding the opening pose until that has settled."""
 
 import math
+from collections import Counter
 from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
@@ -23,6 +24,7 @@ _OPENING_S, _HOLD_S, _SLEW_S = 1.0, 2.0, 3.0
 _STILL_RATE, _STILL_SPEED = math.radians(5), 0.5
 _STEADY, _RIGHT, _LOST = np.radians([0.4, 2, 10]).tolist()
 _WRONG_FOR_S = 10.0  # before a steady answer is taken for the last word: a filter may start balanced
+_MOST_IN_VAIN = 2
 _LEVEL = np.array([1.0, 0, 0, 0])
 
 
@@ -39,7 +41,7 @@ class Player:
     def __init__(self, device: Device, progress: Progress, settle_s: float | None) -> None:
         self.device, self._progress, self.settle_s = device, progress, settle_s
         self.uses_compass = True
-        self._unsettled_s = 0.0  # of a lead-in that was no use; no later one as short is sat out
+        self._in_vain = Counter[float]()  # lead-ins that were sat out to no end, by their length
         self.restarted()
 
     def restarted(self) -> None:
@@ -103,7 +105,9 @@ class Player:
         """Hold a pose until the answer has stopped moving. Return whether there is one."""
         truth, poses = _pose_of(still, 0), []
         tilt_only = still.mag is None or not self.uses_compass
-        most_s = max(min(most_s, _WRONG_FOR_S) if most_s <= self._unsettled_s else most_s, least_s)
+        if self._in_vain[most_s] >= _MOST_IN_VAIN:
+            most_s = min(most_s, _WRONG_FOR_S)
+        most_s = max(most_s, least_s)
         for turn in range(1, math.ceil(most_s / _HOLD_S) + 1):
             poses.append(mean_attitude(hold(still)[len(still) // 2 :]))
             right = truth is not None and _angle(poses[-1], truth, tilt_only) < _RIGHT
@@ -115,8 +119,8 @@ class Player:
             if steady and turn * _HOLD_S >= (least_s if right else 2 * least_s + _WRONG_FOR_S):
                 break
         else:
-            if most_s >= _LEAD_IN_S and truth is not None and _angle(poses[-1], truth, tilt_only) > _LOST:
-                self._unsettled_s = most_s
+            if poses and truth is not None and _angle(poses[-1], truth, tilt_only) > _LOST:
+                self._in_vain[most_s] += 1
         return bool(poses) and bool(np.isfinite(poses[-1]).all())
 
 
