@@ -110,8 +110,13 @@ def test_a_device_that_fails_later_is_not_asked_again_and_again(answer, name):
 def test_a_slow_device_is_not_waited_out():
     lines = []
     found = verdicts(after(1, lambda line: lines.append(time.sleep(0.05)) or LEVEL))
-    assert {"slow device", "late answers"} & set(found[0])
-    assert len(lines) <= 2 * 51
+    assert "slow device" in found[0]
+    assert len(lines) <= 51
+
+
+def test_an_answer_after_the_time_out_is_not_taken_for_the_next():
+    found = verdicts(after(30, lambda line: time.sleep(1.4) or LEVEL), timeout_s=1)
+    assert "after the --timeout" in found[0]["slow device"]
 
 
 def test_our_firmware_is_told_that_it_speaks_no_text(cli):

@@ -94,6 +94,7 @@ class Exchange(ABC):
         for row in rows:
             self._wait(self._most_ahead - 1, origin + due_s[row] if self._pace == "real-time" else 0.0)
             if self._late_to_spare < 0 or self._timed_out_in_all > self._lost_to_spare:
+                self._check_speed(row)
                 return False
             if row == _ANSWERS_TO_JUDGE:
                 self._check_speed(row)

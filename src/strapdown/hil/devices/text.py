@@ -82,9 +82,8 @@ class TextDevice(Device):
         """Return what the device has sent in place of an answer, if anything."""
         if not (line := self.other_line or self._partial):
             return None
-        said = (
-            f"it sent '{printable(line.decode(errors='replace'), 60)}' where {self.conventions.answer} is due"
-        )
+        shown = printable(line.decode("ascii", "backslashreplace"), 60)
+        said = f"it sent '{shown}' where {self.conventions.answer} is due"
         if count := len(_numbers(line)):
             advice = "end each answer with a newline" if count == self.conventions.width else "see --answer"
             return Fault(_GARBLED, f"{said}; {advice}")
@@ -104,20 +103,21 @@ class TextDevice(Device):
                 self.wire.try_next_baud()
             self.wire.write(call)
             calls += 1
-            answers = self._count_answers(_CALL_EVERY_S)
+            answers = self.count_answers(_CALL_EVERY_S)
         self._bauds = self.wire.keep_baud()
         # Other calls may yet be answered, and so may the noise of other bauds.
         deadline = time.perf_counter() + self.timeout_s + calls * _CALL_EVERY_S
-        while more := self._count_answers(self.timeout_s if answers < calls else _QUIET_S):
+        while more := self.count_answers(self.timeout_s if answers < calls else _QUIET_S):
             answers += more
             if time.perf_counter() > deadline and answers > 3 * calls:
                 raise Fault(_UNASKED, "it keeps sending attitudes; it must answer each sample once")
         if answers > calls:
             self.wire.write(call)
-            if self._count_answers(self.timeout_s) + self._count_answers(_QUIET_S) > 1:
+            if self.count_answers(self.timeout_s) + self.count_answers(_QUIET_S) > 1:
                 raise Fault(_UNASKED, "it must answer each sample once, and the line 'reset' not at all")
 
-    def _count_answers(self, within_s: float) -> int:
+    def count_answers(self, within_s: float) -> int:
+        """Return how many answers come first, within this time, and drop them."""
         deadline = time.perf_counter() + within_s
         while not (answers := self.read(wait_s := deadline - time.perf_counter())) and wait_s > 0:
             pass
@@ -157,12 +157,18 @@ class _Lines(Exchange):
                 row = self.answered(next(iter(self.awaited)), arrival)
                 self.numbers[row], self.answers.came[row] = numbers, True
             elif self.answers.lost:
-                raise Fault("slow device", f"an answer came after the --timeout of {self.timeout_s:g} s")
+                raise self._too_late()
             else:
                 raise Fault(_UNASKED, f"one came at {self.now_s:.2f} s, when no sample awaited any")
 
     def timed_out(self, since: str) -> Fault:
+        # A line has no number, so one that came now would be taken for the next sample's.
+        if not self._text.garbled() and self.answers.lost == 1 and self._text.count_answers(self.timeout_s):
+            return self._too_late()
         return self._text.garbled() or super().timed_out(since)
+
+    def _too_late(self) -> Fault:
+        return Fault("slow device", f"an answer came after the --timeout of {self.timeout_s:g} s")
 
 
 def _lines(rows: Floats) -> list[bytes]:
