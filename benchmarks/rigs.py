@@ -20,6 +20,7 @@ SETTLING_S = 5
 FAULTY = ("arm", "nano-drone")  # in their gyros
 FILTERED = ("drone", "plane")  # their reference is another filter
 STATED = {"car": ("wheeled", 1.0), "plane": ("fixed-wing", 1.5)}  # the motion, and the tilt wanted with it
+PACED = {"car": 0.6, "plane": 1.3, "car-phone": 2.0}  # the tilt wanted with speed alone
 AIDS = {"6": (), "9": ("mag",), "6+v": ("velocity",), "9+v": ("mag", "velocity"), "6+s": ("speed",)}
 
 

@@ -40,7 +40,7 @@ HARDER = (  # set, trial, first and last second, °/s more bias
     ("broad", 9, 50, 110, (0, 0, 0)), ("broad", 10, 50, 110, (3, -3, 3)),
 )  # fmt: skip
 SCENES = {
-    "6": {"gyro_glitch": 10, "dead_banded_gyro": 4, "started_in_a_turn": 1, "bank_in_a_long_turn": 1},
+    "6": {"gyro_glitch": 10, "dead_banded_gyro": 4, "started_in_a_turn": 2, "bank_in_a_long_turn": 3},
     "9": {"motor_current": 4},
 }
 PULL = 0.06  # towards the start, for each squared logarithm: small gains are mostly chance
@@ -110,6 +110,8 @@ class Tuner:
             cost += 2 * over(
                 self.rigs.mean([trial.ours("6", motion=motion) for trial in trials]).tilt, 0.8 * limit
             )
+        if name in self.rigs.PACED and len(trials) == 1:
+            cost += 2 * over(trials[0].ours("6+s").tilt, 0.9 * self.rigs.PACED[name])
         if name in (*self.rigs.FAULTY, "car-phone"):
             ours, peer = self.scores(trials, "6", smooth=True)
             cost += 2 * over(ours.tilt, peer.tilt) + 2 * max(ours.misled_tilt - 0.03, 0)
@@ -139,7 +141,7 @@ class Tuner:
                 ]
             )
         error, sigma = np.sqrt(np.mean(squares, axis=(0, 2)))
-        return cost + np.log(error) / 2 + 1.5 * max(abs(np.log(error / sigma)) - 0.25, 0)
+        return cost + np.log(error) / 2 + 3 * max(abs(np.log(error / sigma)) - 0.25, 0)
 
     def cost(self, mode: str, names: tuple[str, ...]) -> float:
         cost = self.simulated_cost(mode) + sum(

@@ -5,15 +5,19 @@
 /* to ← to + a b */
 static inline void add_product(sd_lanes *restrict to, const sd_lanes *restrict a, const sd_lanes *restrict b)
 {
+#if defined(__GNUC__) && (defined(__SSE2__) || defined(__aarch64__)) /* left to itself, gcc vectorises only some */
+    typedef sd_real packed __attribute__((vector_size(sizeof *to), aligned(sizeof(sd_real)), may_alias));
+    *(packed *)to += *(const packed *)a * *(const packed *)b;
+#else
     SD_LANEWISE
     SD_EACH(h) to->at[h] += a->at[h] * b->at[h];
+#endif
 }
 
-/* link ← P hᵀ */
-static inline void link_row(sd_lanes *restrict link, const sd_lanes *restrict p, const sd_row *row)
+/* link ← link + P hᵀ, for the terms of h from `first` on */
+static inline void link_row(sd_lanes *restrict link, const sd_lanes *restrict p, const sd_row *row, int first)
 {
-    memset(link, 0, SD_STATES * sizeof *link);
-    for (int t = 0; t < row->count; t++) {
+    for (int t = first; t < row->count; t++) {
         int state = row->state[t], at = sd_packed(state, 0);
         sd_lanes by = row->by[t];
         SD_UNROLLED
@@ -32,21 +36,37 @@ static inline sd_lanes add_row_times(sd_lanes sum, const sd_row *row, const sd_l
 /* P ← P + k w wᵀ */
 static inline void add_outer(sd_lanes *restrict p, sd_lanes k, const sd_lanes *restrict w)
 {
-    for (int i = 0; i < SD_STATES; p += ++i) {
+    SD_UNROLLED
+    for (int i = 0; i < SD_STATES; i++) {
         sd_lanes by = {{0}};
         add_product(&by, &k, &w[i]);
-        for (int j = 0; j <= i; j++) add_product(&p[j], &by, &w[j]);
+        SD_UNROLLED
+        for (int j = 0; j <= i; j++) add_product(p++, &by, &w[j]);
     }
+}
+
+/* How many of their first terms all the rows have in the same states. */
+static int shared_terms(const sd_row rows[SD_MOVING])
+{
+    for (int t = 0;; t++)
+        for (int i = 0; i < SD_MOVING; i++)
+            if (t >= rows[i].count || rows[i].state[t] != rows[0].state[t]) return t;
 }
 
 SD_WIDE void sd_kalman_transition(sd_kalman *filter, const sd_row rows[SD_MOVING])
 {
     sd_lanes *p = filter->covariance, moved[SD_MOVING][SD_STATES]; /* the rows of F P */
-    for (int i = 0; i < SD_MOVING; i++) {
-        link_row(moved[i], p, &rows[i]);
-        for (int j = 0; j < SD_STATES; j++)
-            SD_EACH(h) moved[i][j].at[h] += p[sd_packed(i, j)].at[h];
+    int shared = shared_terms(rows);
+    for (int j = 0; j < SD_STATES; j++) { /* most of the work, with each number of P fetched once */
+        sd_lanes sums[SD_MOVING];
+        for (int i = 0; i < SD_MOVING; i++) sums[i] = p[sd_packed(i, j)];
+        for (int t = 0; t < shared; t++) {
+            sd_lanes link = p[sd_packed(rows[0].state[t], j)];
+            for (int i = 0; i < SD_MOVING; i++) add_product(&sums[i], &rows[i].by[t], &link);
+        }
+        for (int i = 0; i < SD_MOVING; i++) moved[i][j] = sums[i];
     }
+    for (int i = 0; i < SD_MOVING; i++) link_row(moved[i], p, &rows[i], shared);
     for (int i = 0; i < SD_MOVING; i++) {
         for (int j = 0; j <= i; j++) p[sd_packed(i, j)] = add_row_times(moved[i][j], &rows[j], moved[i]);
         for (int j = SD_MOVING; j < SD_STATES; j++) p[sd_packed(j, i)] = moved[i][j];
@@ -103,8 +123,8 @@ static inline void keep_considered(sd_lanes *link, sd_vec vertical)
 SD_WIDE sd_lanes sd_kalman_update(sd_kalman *filter, const sd_observation *observation, const sd_vec *vertical)
 {
     const sd_row *row = &observation->jacobian;
-    sd_lanes link[SD_STATES], innovation, information, step, less;
-    link_row(link, filter->covariance, row);
+    sd_lanes link[SD_STATES] = {{{0}}}, innovation, information, step, less;
+    link_row(link, filter->covariance, row, 0);
     sd_lanes spread = add_row_times(observation->variance, row, link);
     sd_lanes shown = add_row_times((sd_lanes){{0}}, row, filter->error);
     SD_EACH(h) {
