@@ -44,7 +44,7 @@ def test_wild_readings_are_flagged_and_left_out_even_if_the_first_is_one(seed):
     given["heading"][130 * HZ : 135 * HZ] += np.pi  # the antennas' ambiguity
     attitudes = estimate(run.six_axes(**given))
     assert Demand(run, "heading", 1.5, after_s=30).share(attitudes) < 1
-    assert (attitudes.status[131 * HZ : 135 * HZ] & Status.BAD_AIDING).all()
+    assert np.count_nonzero(attitudes.status[131 * HZ : 135 * HZ] & Status.BAD_AIDING) == 16  # once an epoch
 
 
 def test_readings_that_have_moved_for_good_take_over():

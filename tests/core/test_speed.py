@@ -74,7 +74,7 @@ def test_a_speed_that_is_all_wrong_is_given_up(factor, seed):
     run = town(seed)
     with warnings.catch_warnings(action="ignore"):  # of the gyro, which is suspected meanwhile
         attitudes = estimate(run.six_axes(speed=factor * forward_speed(run)))
-    assert (attitudes.status[120 * HZ :] & Status.BAD_AIDING).all()
+    assert np.count_nonzero(attitudes.status[120 * HZ :] & Status.BAD_AIDING) > 230  # once an epoch
     assert Demand(run, "tilt", 3, after_s=150, or_covered=True).share(attitudes) < 1
 
 

@@ -38,8 +38,8 @@ SD_RARE void sd_acquire_end(sd_aiding *aiding, const sd_context *context, sd_qua
         own->residual_power = sd_vector(power, power, power);
         own->levelling = sd_zero();
         own->lean = sd_vector(0, 0, -SD_GRAVITY);
-        own->age = 0;
     }
+    aiding->bank.age = 0;
     forget_tilt(aiding, sd_min(tilt_sigma, LARGEST_SIGMA));
     sd_acquire_motion(aiding, context, attitude);
     sd_epoch_open(&aiding->sums.epoch, attitude);
@@ -193,7 +193,7 @@ SD_RARE bool sd_acquire_in_a_turn(sd_aiding *aiding, const sd_settings *settings
     aiding->speed_known = true;
     if (speed < SD_UNDER_WAY || settings->has_initial || settings->motion == SD_MOTION_FREE) return false;
     bool banks = sd_abs(course_rate) * speed > PLAIN_TURN && course_rate * sd_dot(epoch->rate, epoch->attitude.z) > 0;
-    if (!banks || aiding->bank.lanes[aiding->bank.leader].age > 3) return false;
+    if (!banks || aiding->bank.age > 3) return false;
     sd_acquire_again(aiding);
     aiding->sums.alignment.speed = speed;
     aiding->compass = (sd_compass){.iron = aiding->compass.iron};

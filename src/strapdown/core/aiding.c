@@ -23,10 +23,9 @@ SD_RARE static void forget_all(sd_aiding *aiding, const sd_settings *settings)
 
 void sd_aiding_init(sd_aiding *aiding, const sd_settings *settings)
 {
-    const sd_real unknown = (sd_real)NAN;
     memset(aiding, 0, sizeof *aiding);
     aiding->listening = !(settings->gyro_only && settings->has_initial);
-    aiding->quality = (sd_quality){unknown, unknown, {unknown, unknown, unknown}};
+    aiding->heading_sigma = aiding->tilt_sigma = (sd_real)NAN;
     aiding->force_age = LONGEST_FORCE_AGE;
     forget_all(aiding, settings);
 }
@@ -44,7 +43,9 @@ void sd_aiding_restart(sd_aiding *aiding, const sd_settings *settings, sd_quat a
     sd_acquire_end(aiding, &(sd_context){.settings = settings}, attitude, tilt_sigma, 0);
     aiding->listening = !settings->gyro_only;
     aiding->status = SD_HEADING_REFERENCED;
-    if (aiding->listening) aiding->quality = (sd_quality){heading_sigma, tilt_sigma, sd_zero()};
+    if (!aiding->listening) return;
+    aiding->heading_sigma = heading_sigma;
+    aiding->tilt_sigma = tilt_sigma;
 }
 
 /* ---- One epoch ---- */
@@ -101,6 +102,8 @@ static unsigned apply_aids(sd_aiding *aiding, sd_context *context)
     if (aiding->paced) aiding->paced = sd_speed_correct(&aiding->speed, bank, views, epoch);
     sd_rest_correct(&aiding->rest, bank, epoch, context);
     bool sighted = sd_heading_correct(&aiding->heading, bank, epoch, context);
+    aiding->left_out = (epoch->heading.variance > 0 && aiding->heading.refused > 0) ||
+                       (epoch->speeds.count > 0 && (aiding->paced ? aiding->speed.refused : aiding->speed.banned) > 0);
     if (!new_north) sd_compass_correct(&aiding->compass, bank, views, epoch, context);
     sd_bank_take_errors(bank, views, epoch->dt);
     bank->filter.error = NULL;
@@ -201,8 +204,10 @@ SD_RARE static void allow_for_loss(sd_aiding *aiding, const sd_settings *setting
 sd_vec sd_aiding_update(sd_aiding *aiding, const sd_settings *settings, const sd_window *window, const sd_frame *frame,
                         sd_quat attitude)
 {
-    sd_context context = {
-        .settings = settings, .frame = frame, .applied = aiding->gyro, .referenced = aiding->source != SD_FROM_START};
+    sd_context context = {.settings = settings,
+                          .frame = frame,
+                          .applied = *sd_aiding_gyro(aiding),
+                          .referenced = aiding->source != SD_FROM_START};
     if (aiding->phase == SD_WAITING) {
         if (window->force.weight == 0) return sd_zero();
         sd_acquire_begin(aiding, &context, attitude);

@@ -25,14 +25,14 @@ typedef struct {
     /* For the gyro loop and the output */
     bool listening; /* force and field are wanted */
     uint16_t status;
-    sd_quality quality;
-    sd_gyro_errors gyro;
+    sd_real heading_sigma, tilt_sigma; /* rad; NaN while the filters do not run */
 
     sd_phase phase;
     sd_heading_source source;
     bool following;    /* the velocity states are the velocity over the ground */
     bool paced;        /* the vehicles' speed is the measured one */
     bool renewed;      /* the last correction came from closed form */
+    bool left_out;     /* in the last epoch, a speed or a heading; the estimator clears it */
     bool creeping;     /* the output is on its way to the mixture */
     bool settled;      /* in this rest, the hypotheses have been given one heading */
     bool speed_known;  /* two velocities have come since the attitude was found */
@@ -56,6 +56,16 @@ typedef struct {
     sd_compass compass;
     sd_bank bank;
 } sd_aiding;
+
+/* What the gyro loop is to take out of the readings. */
+static inline const sd_gyro_errors *sd_aiding_gyro(const sd_aiding *aiding) { return &aiding->bank.mixture.gyro; }
+
+static inline sd_quality sd_aiding_quality(const sd_aiding *aiding)
+{
+    sd_real tilt = aiding->tilt_sigma;
+    return (sd_quality){aiding->heading_sigma, tilt,
+                        isnan(tilt) ? sd_vector(tilt, tilt, tilt) : sd_aiding_gyro(aiding)->bias};
+}
 
 void sd_aiding_init(sd_aiding *aiding, const sd_settings *settings);
 

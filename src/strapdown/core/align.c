@@ -34,11 +34,11 @@ sd_quat sd_alignment_solve(sd_alignment *alignment, sd_real north)
     sd_dcm dcm = sd_dcm_from_quat(turn);
     if (alignment->field.weight > 0) {
         sd_vec field = sd_apply(&dcm, sd_mean_value(&alignment->field));
-        turn = sd_product(sd_quat_exp(sd_vector(0, 0, north - sd_atan2(field.y, field.x))), turn);
+        turn = sd_turned_in_frame(&turn, sd_vector(0, 0, north - sd_atan2(field.y, field.x)));
         dcm = sd_dcm_from_quat(turn);
     }
-    alignment->force.sum = sd_apply(&dcm, alignment->force.sum);
-    alignment->field.sum = sd_apply(&dcm, alignment->field.sum);
+    sd_turn(&alignment->force.sum, &dcm);
+    sd_turn(&alignment->field.sum, &dcm);
     return turn;
 }
 

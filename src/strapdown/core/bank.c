@@ -16,40 +16,36 @@ static void take_error(sd_bank *bank, int h, const sd_view *view, sd_real dt)
     sd_dcm dcm = sd_dcm_from_quat(q);
     own->offset = sd_quat_renormalised(sd_product(q, own->offset));
     own->velocity = sd_apply(&dcm, sd_add(own->velocity, sd_kalman_error(filter, h, SD_VELOCITY)));
-    own->lean = sd_apply(&dcm, own->lean);
-    own->gyro.bias = sd_add(own->gyro.bias, sd_kalman_error(filter, h, SD_GYRO_BIAS));
-    own->gyro.scale = sd_add(own->gyro.scale, sd_kalman_error(filter, h, SD_GYRO_SCALE));
-    own->gyro_skew = sd_add(own->gyro_skew, sd_kalman_error(filter, h, SD_GYRO_SKEW));
-    own->accel_bias = sd_add(own->accel_bias, sd_kalman_error(filter, h, SD_ACCEL_BIAS));
-    own->cruise = sd_add(own->cruise, sd_kalman_error(filter, h, SD_CRUISE));
+    sd_turn(&own->lean, &dcm);
+    for (int i = 0; i < SD_SLOW_VECTORS; i++)
+        sd_gain(sd_slow(own, i), 1, sd_kalman_error(filter, h, SD_GYRO_BIAS + 3 * i));
     if (h & SD_VEHICLE) { /* at a speed near zero the mounting is barely seen, and must not run off */
         own->cruise.y = sd_clamp(own->cruise.y, -STEEPEST_MOUNTING, STEEPEST_MOUNTING);
         own->cruise.z = sd_clamp(own->cruise.z, -STEEPEST_MOUNTING, STEEPEST_MOUNTING);
     }
-    own->lever_arm = sd_add(own->lever_arm, sd_kalman_error(filter, h, SD_LEVER_ARM));
     own->spare += filter->error[SD_SPARE].at[h];
     if (bank->spare != SD_AS_DRAG)
         own->spare = sd_clamp(own->spare, SD(-0.25), bank->spare == SD_AS_VELOCITY_LAG ? LONGEST_LAG : SD(0.25));
     *(bank->true_north ? &own->north : &own->field_lag) += filter->error[SD_NORTH].at[h];
 
-    own->age = sd_min(own->age + dt, 60);
-    own->levelling = sd_towards(own->levelling, sd_lag(dt, RESIDUAL_TIME), sd_scale(1 / dt, sd_level(turn)));
-    sd_real settled = sd_min(sd_square(own->age / SETTLING_TIME), 1), power = settled * sd_norm2(own->levelling);
+    sd_follow(&own->levelling, sd_lag(dt, RESIDUAL_TIME), sd_scale(1 / dt, sd_level(turn)));
+    sd_real settled = sd_min(sd_square(bank->age / SETTLING_TIME), 1), power = settled * sd_norm2(own->levelling);
     sd_vec steered =
         sd_apply_inverse(&view->attitude, sd_scale(settled / (1 + power / sd_square(SD_DEGREES(3))), own->levelling));
-    own->steering = sd_towards(own->steering, sd_lag(dt, STEERING_TIME), steered);
+    sd_follow(&own->steering, sd_lag(dt, STEERING_TIME), steered);
     own->levelling_power += sd_lag(dt, CALMING_TIME) * (sd_min(power, 1) - own->levelling_power);
 }
 
 void sd_bank_take_errors(sd_bank *bank, const sd_view views[SD_LANES], sd_real dt)
 {
+    bank->age = sd_min(bank->age + dt, 60);
     SD_EACH(h) take_error(bank, h, &views[h], dt);
 }
 
 void sd_bank_mix(sd_bank *bank)
 {
     SD_EACH(h)
-        if (bank->lanes[h].cost < bank->lanes[bank->leader].cost) bank->leader = h;
+        if (bank->lanes[h].cost < bank->lanes[bank->leader].cost) bank->leader = (uint8_t)h;
     sd_real least = bank->lanes[bank->leader].cost, weight[SD_LANES], doubt[SD_LANES], weights = 0, doubts = 0;
     sd_quat lead = bank->lanes[bank->leader].offset;
     SD_EACH(h) {
@@ -64,10 +60,10 @@ void sd_bank_mix(sd_bank *bank)
     SD_EACH(h) {
         const sd_hypothesis *own = &bank->lanes[h];
         sd_real share = weight[h] / weights;
-        apart[h] = h == bank->leader ? sd_zero() : sd_quat_log(sd_product(own->offset, sd_conjugate(lead)));
+        apart[h] = h == bank->leader ? sd_zero() : sd_quat_log(sd_quotient(&own->offset, &lead));
         mean = sd_add_scaled(mean, share, apart[h]);
-        mix.gyro.bias = sd_add_scaled(mix.gyro.bias, share, own->gyro.bias);
-        mix.gyro.scale = sd_add_scaled(mix.gyro.scale, share, own->gyro.scale);
+        sd_gain(&mix.gyro.bias, share, own->gyro.bias);
+        sd_gain(&mix.gyro.scale, share, own->gyro.scale);
         mix.bias_variance += share * sd_kalman_variance(&bank->filter, h, SD_GYRO_BIAS, 3);
         mix.levelling_power += share * own->levelling_power;
     }
@@ -77,32 +73,32 @@ void sd_bank_mix(sd_bank *bank)
         mix.tilt_variance += share * (sd_kalman_variance(&bank->filter, h, SD_TILT, 2) + sd_norm2(sd_level(off)));
         mix.heading_variance += share * (sd_kalman_variance(&bank->filter, h, SD_HEADING, 1) + sd_square(off.z));
     }
-    mix.turn = sd_product(sd_quat_exp(mean), lead);
+    mix.turn = sd_turned_in_frame(&lead, mean);
     bank->mixture = mix;
 }
 
 void sd_bank_follow_output(sd_bank *bank, sd_quat turn)
 {
-    SD_EACH(h) bank->lanes[h].offset = sd_product(bank->lanes[h].offset, sd_conjugate(turn));
-    bank->mixture.turn = sd_product(bank->mixture.turn, sd_conjugate(turn));
+    SD_EACH(h) bank->lanes[h].offset = sd_quotient(&bank->lanes[h].offset, &turn);
+    bank->mixture.turn = sd_quotient(&bank->mixture.turn, &turn);
 }
 
 /* Turn a hypothesis about the vertical until it has the heading of this offset, and return the angle. */
 static sd_real head_as(sd_hypothesis *own, sd_quat offset)
 {
-    sd_real angle = sd_heading_part(sd_product(offset, sd_conjugate(own->offset)));
+    sd_real angle = sd_heading_part(sd_quotient(&offset, &own->offset));
     sd_quat turn = sd_about_down(angle);
     sd_dcm dcm = sd_dcm_from_quat(turn);
     own->offset = sd_product(turn, own->offset);
-    own->velocity = sd_apply(&dcm, own->velocity);
-    own->lean = sd_apply(&dcm, own->lean);
-    own->residual = sd_apply(&dcm, own->residual);
+    sd_turn(&own->velocity, &dcm);
+    sd_turn(&own->lean, &dcm);
+    sd_turn(&own->residual, &dcm);
     return angle;
 }
 
 SD_RARE void sd_bank_set_heading(sd_bank *bank, sd_real turn, sd_real sigma)
 {
-    sd_quat common = sd_product(sd_about_down(turn), bank->mixture.turn);
+    sd_quat common = sd_turned_about_down(&bank->mixture.turn, turn);
     sd_lanes angles;
     SD_EACH(h) angles.at[h] = head_as(&bank->lanes[h], common);
     sd_kalman_turn(&bank->filter, angles);
@@ -127,7 +123,7 @@ int sd_bank_reseed(sd_bank *bank, int lane)
         if (cost < least) least = cost, parent = h;
     }
     if (parent < 0) return parent;
-    bank->lanes[lane] = bank->lanes[parent];
+    sd_copy(&bank->lanes[lane], &bank->lanes[parent], sizeof *bank->lanes);
     bank->lanes[lane].cost = least;
     sd_kalman_copy(&bank->filter, lane, parent);
     return parent;
@@ -143,8 +139,8 @@ bool sd_bank_sound(const sd_bank *bank)
         }
     SD_EACH(h) {
         const sd_hypothesis *own = &bank->lanes[h];
-        size += sd_norm2(own->velocity) + sd_norm2(own->cruise) + sd_norm2(own->lever_arm) + sd_square(own->spare) +
-                sd_norm2(own->accel_bias) + sd_square(own->north) + sd_square(own->field_lag) + sd_abs(own->cost);
+        for (size_t at = 0; at < sizeof *own; at += sizeof(sd_real)) /* it holds nothing but reals */
+            size += sd_square(*(const sd_real *)((const char *)own + at));
         if (!(sd_abs(sd_quat_dot(own->offset, own->offset) - 1) < SD(0.01))) return false;
     }
     const sd_gyro_errors *gyro = &bank->lanes[bank->leader].gyro;

@@ -48,9 +48,16 @@ typedef struct {
     sd_real levelling_power; /* its mean square */
     sd_vec steering;         /* rad/s: the same over long, in body axes, which is how a wrong bias shows */
     sd_real surge;           /* m/s²: the gain of speed, over a minute */
-    sd_real age;             /* s since alignment, up to a minute */
     sd_real cost;            /* nats: minus the log of its likelihood over the leader's */
 } sd_hypothesis;
+
+/* Those of its vectors that only wander, in the order of their states. */
+enum { SD_SLOW_VECTORS = 6 };
+
+static inline sd_vec *sd_slow(sd_hypothesis *own, int i)
+{
+    return (sd_vec *)((char *)own + offsetof(sd_hypothesis, gyro)) + i;
+}
 
 /* A hypothesis over the epoch in hand, before the aids have corrected it. */
 typedef struct {
@@ -69,7 +76,8 @@ typedef struct {
 
 typedef struct {
     sd_hypothesis lanes[SD_LANES];
-    int leader;
+    sd_real age; /* s since alignment, up to a minute */
+    uint8_t leader;
     sd_spare spare;
     bool true_north; /* the last state is `north`, and not `field_lag` */
     sd_mixture mixture;
@@ -87,6 +95,10 @@ void sd_bank_follow_output(sd_bank *bank, sd_quat turn);
 
 /* Give every attitude this turn about the vertical, and forget the heading but for this sigma. */
 void sd_bank_set_heading(sd_bank *bank, sd_real turn, sd_real sigma);
+
+/* Charge for an innovation's square, in sigmas, only if it is a plain miss. A doubter must not lose for its doubt just
+ * when it would be right. */
+SD_SHARED void sd_charge_plain_miss(sd_hypothesis *own, sd_real miss) { own->cost += sd_clamp(miss - 4, 0, 16) / 2; }
 
 /* Charge the hypotheses that are no vehicle. */
 static inline void sd_bank_charge_free(sd_bank *bank, sd_real cost)

@@ -28,50 +28,65 @@ static sd_real make_good(sd_rail *rail, sd_real value, sd_real slope)
     return value < 0 ? -angle : angle;
 }
 
+/* One axis's reading, in rad/s. */
+typedef struct {
+    sd_real now, before_last;
+    sd_real step, earlier_step, others; /* the sizes of its last two changes, and of the other axes' last */
+    bool flagged;
+} rail_reading;
+
+/* Return the angle that is now known to have been cut off, and give the variance that this sample adds. */
+SD_APART static sd_real examine_rail(sd_clip_watch *watch, sd_rail *rail, const rail_reading *reading, sd_real h,
+                                     sd_real range, sd_real *doubt)
+{
+    sd_real size = sd_abs(reading->now), step = reading->step, others = reading->others;
+    sd_real slope = h > 0 ? sd_max(step, reading->earlier_step) / h : 0;
+    sd_real missed = rail->leaving ? make_good(rail, reading->before_last, slope) : 0;
+
+    bool stated = size >= SD_CLIP_SHARE * range || reading->flagged, near = size >= sd_rail_zone(watch, range);
+    bool flat = near && step <= (rail->clipped ? 2 * COUPLING * others + STEEP * size : COUPLING * others);
+    if (rail->clipped && !stated && !flat) {
+        rail->clipped = false;
+        watch->alert = rail->leaving = true;
+        return missed;
+    }
+    if (!rail->clipped && !flat) *rail = (sd_rail){.slope = slope};
+    if (!near && !stated) return missed;
+
+    watch->alert = true;
+    if (flat && rail->flats < 2) rail->flats++;
+    bool steep = rail->slope * h > STEEP * size + 20 * step && others > 0;
+    bool stuck = step == 0 && size >= SD_CLIP_SHARE * watch->peak && usual_range(size);
+    bool possible = watch->varied && (range > 2 * SD_MAX_RATE || size >= SD(0.9) * range);
+    sd_real before = rail->clipped ? crest(rail->slope, rail->elapsed, size) : 0;
+    rail->elapsed += h;
+    rail->clipped |= stated || (rail->flats == 2 && possible && (steep || stuck));
+    if (!rail->clipped) return missed;
+
+    /* What a run of clipped samples misses adds up as an angle, not as a variance. */
+    sd_real cut = crest(rail->slope, rail->elapsed, size);
+    sd_real more = (rail->elapsed < LONGEST_CREST ? cut : 0) - rail->added;
+    *doubt = CREST_DOUBT * (sd_square(cut) - sd_square(before));
+    rail->added += more;
+    return missed + (reading->now < 0 ? -more : more);
+}
+
 SD_APART sd_clipping sd_clip_examine(sd_clip_watch *watch, sd_vec rate, sd_real h, sd_real range, bool flagged)
 {
-    sd_clipping found = {0};
-    sd_vec steps = sd_sub(rate, watch->last), earlier = sd_sub(watch->last, watch->before_last);
-    sd_real largest = sd_largest(rate), per_second = h > 0 ? 1 / h : 0;
-    watch->varied |= sd_norm2(steps) > 0 && sd_norm2(watch->last) > 0;
+    sd_real largest = sd_largest(rate), steps2 = sd_norm2(sd_sub(rate, watch->last)), missed[3], doubt[3] = {0};
+    bool clipped = false;
+    watch->varied |= steps2 > 0 && sd_norm2(watch->last) > 0;
     watch->peak = sd_max(watch->peak, largest);
     watch->alert = false;
     for (int i = 0; i < 3; i++) {
-        sd_rail *rail = &watch->rails[i];
-        sd_real size = sd_abs(sd_part(rate, i)), step = sd_abs(sd_part(steps, i));
-        sd_real slope = per_second * sd_max(step, sd_abs(sd_part(earlier, i)));
-        if (rail->leaving)
-            found.missed =
-                sd_add_scaled(found.missed, make_good(rail, sd_part(watch->before_last, i), slope), sd_unit(i));
-
-        sd_real others = sd_sqrt(sd_max(sd_norm2(steps) - sd_square(step), 0));
-        bool stated = size >= SD_CLIP_SHARE * range || (flagged && size >= SD(0.9) * largest);
-        bool near = size >= sd_min(sd_max(SD_LEAST_RANGE, SD(0.9) * watch->peak), SD(0.9) * range);
-        bool flat = near && step <= (rail->clipped ? 2 * COUPLING * others + STEEP * size : COUPLING * others);
-        if (rail->clipped && !stated && !flat) {
-            rail->clipped = false;
-            watch->alert = rail->leaving = true;
-            continue;
-        }
-        if (!rail->clipped && !flat) *rail = (sd_rail){.slope = slope};
-        if (!near && !stated) continue;
-
-        watch->alert = true;
-        if (flat && rail->flats < 2) rail->flats++;
-        bool steep = rail->slope * h > STEEP * size + 20 * step && others > 0;
-        bool stuck = step == 0 && size >= SD_CLIP_SHARE * watch->peak && usual_range(size);
-        bool possible = watch->varied && (range > 2 * SD_MAX_RATE || size >= SD(0.9) * range);
-        sd_real before = rail->clipped ? crest(rail->slope, rail->elapsed, size) : 0;
-        rail->elapsed += h;
-        rail->clipped |= stated || (rail->flats == 2 && possible && (steep || stuck));
-        if (!rail->clipped) continue;
-        /* What a run of clipped samples misses adds up as an angle, not as a variance. */
-        found.clipped = true;
-        sd_real cut = crest(rail->slope, rail->elapsed, size),
-                more = (rail->elapsed < LONGEST_CREST ? cut : 0) - rail->added;
-        found.doubt = sd_add_scaled(found.doubt, CREST_DOUBT * (sd_square(cut) - sd_square(before)), sd_unit(i));
-        found.missed = sd_add_scaled(found.missed, sd_part(rate, i) < 0 ? -more : more, sd_unit(i));
-        rail->added += more;
+        sd_real last = sd_part(watch->last, i);
+        rail_reading reading = {.now = sd_part(rate, i), .before_last = sd_part(watch->before_last, i)};
+        reading.step = sd_abs(reading.now - last);
+        reading.earlier_step = sd_abs(last - reading.before_last);
+        reading.others = sd_sqrt(sd_max(steps2 - sd_square(reading.step), 0));
+        reading.flagged = flagged && sd_abs(reading.now) >= SD(0.9) * largest;
+        missed[i] = examine_rail(watch, &watch->rails[i], &reading, h, range, &doubt[i]);
+        clipped |= watch->rails[i].clipped;
     }
-    return found;
+    return (sd_clipping){clipped, {missed[0], missed[1], missed[2]}, {doubt[0], doubt[1], doubt[2]}};
 }

@@ -38,11 +38,15 @@ typedef struct {
 /* For a reading near a rail. */
 sd_clipping sd_clip_examine(sd_clip_watch *watch, sd_vec rate, sd_real h, sd_real range, bool flagged);
 
-/* Whether a reading needs that. */
+/* From this size on, a reading may be at a rail. */
+static inline sd_real sd_rail_zone(const sd_clip_watch *watch, sd_real range)
+{
+    return sd_min(sd_max(SD_LEAST_RANGE, SD(0.9) * watch->peak), SD(0.9) * range);
+}
+
 static inline bool sd_near_rail(const sd_clip_watch *watch, sd_vec rate, sd_real range)
 {
-    sd_real least = sd_min(sd_max(SD_LEAST_RANGE, SD(0.9) * watch->peak), SD(0.9) * range);
-    return watch->alert || sd_largest(rate) >= least;
+    return watch->alert || sd_largest(rate) >= sd_rail_zone(watch, range);
 }
 
 /* Every reading ends here. */

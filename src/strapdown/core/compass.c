@@ -17,7 +17,7 @@
 #define LEAST_TURNING SD(0.4)     /* rad² of turning before the swing says much */
 #define SWING_SHARE SD(0.35)      /* of the body's turning that a sound field may swing */
 
-static sd_vec in_meridian(sd_vec field) { return sd_vector(sd_norm(sd_level(field)), 0, field.z); }
+SD_SHARED sd_vec in_meridian(sd_vec field) { return sd_vector(sd_norm(sd_level(field)), 0, field.z); }
 
 /* The square of how far two fields are apart, as a share of the second. */
 static sd_real apart(sd_vec field, sd_vec known)
@@ -45,7 +45,7 @@ static sd_real tolerance(const sd_compass *compass) { return sd_square(FIELD_TOL
 bool sd_compass_disturbed(const sd_compass *compass) { return compass->departure > 4 * tolerance(compass); }
 
 /* From 0 to 1: how far the field is in doubt altogether. */
-static sd_real contradiction(const sd_compass *compass)
+SD_SHARED sd_real contradiction(const sd_compass *compass)
 {
     return sd_clamp(compass->swung / (compass->turned + LEAST_TURNING) / SWING_SHARE - 1, 0, 1);
 }
@@ -79,7 +79,7 @@ static sd_dcm magnetic_axes(const sd_hypothesis *own, const sd_view *view)
 }
 
 /* D ω */
-static sd_vec mean_rate(const sd_epoch *epoch) { return sd_apply(&epoch->turning, sd_vector(1, 1, 1)); }
+SD_SHARED sd_vec mean_rate(const sd_epoch *epoch) { return sd_apply(&epoch->turning, sd_vector(1, 1, 1)); }
 
 /* What each second of lag adds to the field: a late reading has turned along with the body. */
 static sd_vec lateness(const sd_compass *compass, const sd_dcm *axes, const sd_epoch *epoch)
@@ -89,7 +89,7 @@ static sd_vec lateness(const sd_compass *compass, const sd_dcm *axes, const sd_e
 
 static void credit(sd_shape *shape, sd_vec field, sd_real seconds)
 {
-    shape->field = sd_towards(shape->field, sd_lag(seconds, sd_min(shape->credit + SD(0.1), KNOWN_FIELD_TIME)), field);
+    sd_follow(&shape->field, sd_lag(seconds, sd_min(shape->credit + SD(0.1), KNOWN_FIELD_TIME)), field);
     shape->credit = sd_min(shape->credit + seconds, KNOWN_FIELD_TIME);
 }
 
@@ -101,7 +101,7 @@ static bool compare_shape(sd_compass *compass, sd_vec field, sd_real tilt_varian
     sd_real remembered = (1 - sd_lag(dt, RECENT_TIME)) * sd_min(compass->departure, 2 * slack);
     compass->departure = sd_max(departure, remembered > SD(1e-12) ? remembered : 0);
     compass->age = sd_min(compass->age + dt, 10 * FULL_CREDIT);
-    compass->recent = sd_towards(compass->recent, sd_lag(dt, RECENT_TIME), field);
+    sd_follow(&compass->recent, sd_lag(dt, RECENT_TIME), field);
     sd_real scatter = sd_min(apart(field, compass->recent), sd_min(slack, ROUGHEST));
     compass->roughness += sd_lag(dt, sd_min(compass->age, ROUGHNESS_TIME)) * (scatter - compass->roughness);
     if (departure < slack) {
@@ -148,7 +148,7 @@ static bool fit_iron(sd_compass *compass, sd_vec field, const sd_dcm *attitude)
         if (!fits && parts.scatter > in_room / 2) fit->time = 0;
         return false;
     }
-    compass->iron = sd_add_scaled(compass->iron, unit, parts.iron);
+    sd_gain(&compass->iron, unit, parts.iron);
     fit->time = 0;
     return north_moves;
 }

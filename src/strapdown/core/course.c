@@ -25,7 +25,7 @@ void sd_course_add(sd_course *course, const sd_epoch *epoch)
     bool ends = epoch->has_velocity &&
                 (!course->begun || sd_has_lasted(course->leg + epoch->dt - epoch->velocity_age, SHORTEST_LEG));
     sd_real before = ends ? epoch->dt - epoch->velocity_age : epoch->dt;
-    course->impulse = sd_add_scaled(course->impulse, before, epoch->force);
+    sd_gain(&course->impulse, before, epoch->force);
     course->leg += before;
     if (epoch->blind || sd_has_lasted(course->leg, LONGEST_LEG)) *course = (sd_course){0};
     if (!ends) return;

@@ -2,10 +2,10 @@
 
 SD_RARE void sd_datum_obey(sd_datum *datum, sd_quat attitude)
 {
-    attitude = sd_product(sd_quat_exp(sd_scale(-1, datum->held)), attitude);
-    sd_quat tared = datum->tare_due ? attitude : sd_product(attitude, sd_quat_exp(sd_scale(-1, datum->tare)));
+    attitude = sd_turned_in_frame(&attitude, sd_scale(-1, datum->held));
+    sd_quat tared = datum->tare_due ? attitude : sd_turned_in_body(&attitude, sd_scale(-1, datum->tare));
     sd_real heading = SD_DEGREES(1) * sd_angles(tared).heading;
-    if (datum->tare_due) datum->tare = sd_quat_log(sd_product(sd_about_down(-heading), attitude));
+    if (datum->tare_due) datum->tare = sd_quat_log(sd_turned_about_down(&attitude, -heading));
     datum->turn = sd_wrapped(datum->wanted - heading);
     datum->set_due = datum->tare_due = false;
     datum->set = true;
@@ -16,15 +16,14 @@ void sd_datum_follow(sd_datum *datum, sd_vec correction, bool limited, bool rene
     sd_quat turn = sd_quat_exp(correction);
     sd_real north = renewed && datum->set ? sd_heading_part(turn) : 0;
     datum->turn -= north;
-    if (limited)
-        datum->held = sd_quat_log(sd_product(sd_product(turn, sd_quat_exp(datum->held)), sd_about_down(-north)));
+    if (limited) datum->held = sd_quat_log(sd_product(sd_turned_in_body(&turn, datum->held), sd_about_down(-north)));
     datum->active = true;
 }
 
 void sd_datum_release(sd_datum *datum, sd_real angle)
 {
     sd_real size = sd_norm(datum->held);
-    datum->held = sd_scale(size > angle ? 1 - angle / size : 0, datum->held);
+    sd_rescale(&datum->held, size > angle ? 1 - angle / size : 0);
     datum->active = datum->set || datum->set_due || size > angle;
 }
 

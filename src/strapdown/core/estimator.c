@@ -31,7 +31,7 @@ void sd_init(sd_estimator *e, const sd_settings *settings)
 {
     const sd_real *initial = settings->initial;
     memset(e, 0, sizeof *e);
-    e->settings = *settings;
+    sd_copy(&e->settings, settings, sizeof *settings);
     e->countdown = 1;
     set_pose(e, settings->has_initial ? sd_quat_from_angles(initial[0], initial[1], initial[2]) : sd_identity());
     sd_frame_init(&e->frame, settings);
@@ -104,8 +104,9 @@ static inline sd_vec take_rate(sd_estimator *e, sd_vec reading, sd_real h, unsig
     if (*status & SD_GYRO_CLIPPED || sd_near_rail(&e->clip_watch, rate, e->settings.gyro_range))
         watch_rails(e, rate, h, status);
     sd_clip_remember(&e->clip_watch, rate);
-    rate = sd_sub(rate, e->aiding.gyro.bias);
-    return e->rate = sd_sub(rate, sd_times(e->aiding.gyro.scale, rate));
+    const sd_gyro_errors *errors = sd_aiding_gyro(&e->aiding);
+    rate = sd_sub(rate, errors->bias);
+    return e->rate = sd_sub(rate, sd_times(errors->scale, rate));
 }
 
 /* An increment needs no clock: keep its angle, unless the whole sample merely came twice. */
@@ -170,8 +171,8 @@ SD_APART static void take_heading(sd_estimator *e, const sd_sample *sample, sd_v
         }
     }
     if (e->rotation_pending) turned = sd_compose(e->rotation, turned);
-    sd_dcm d = sd_dcm_from_quat(sd_product(e->pose.quaternion, sd_quat_exp(turned)));
-    sd_real level2 = 1 - sd_square(d.z.x), tipped = sd_square(e->aiding.quality.tilt_sigma * d.z.x) / 2;
+    sd_dcm d = sd_dcm_from_quat(sd_turned_in_body(&e->pose.quaternion, turned));
+    sd_real level2 = 1 - sd_square(d.z.x), tipped = sd_square(e->aiding.tilt_sigma * d.z.x) / 2;
     sd_real variance = (sd_square(sigma) + tipped) / level2 + SD(1e-10);
     if (level2 > 0 && variance < 1)
         e->window.heading = (sd_sighting){*sample->heading - sd_atan2(d.y.x, d.x.x), variance};
@@ -187,9 +188,9 @@ static inline void gather(sd_estimator *e, const sd_sample *sample, sd_vec turne
     /* Readings that come with a mean rate are means too, and belong to the middle of the step. */
     sd_vec ahead = settings->gyro_kind == SD_INSTANT ? turned : sd_scale(SD(0.5), turned);
     if (e->rotation_pending) ahead = sd_compose(e->rotation, ahead);
-    sd_dcm attitude = sd_dcm_from_quat(sd_product(e->pose.quaternion, sd_quat_exp(ahead)));
+    sd_dcm attitude = sd_dcm_from_quat(sd_turned_in_body(&e->pose.quaternion, ahead));
     window->angle = sd_add(window->angle, turned);
-    window->attitude = sd_dcm_add_scaled(window->attitude, h, attitude);
+    sd_dcm_gain(&window->attitude, h, &attitude);
 
     sd_real weight = h > 0 ? h : SD(1e-6);
     if (sd_usable(sample->accel, SD_MAX_FORCE, status)) {
@@ -323,7 +324,11 @@ bool sd_update(sd_estimator *e, const sd_sample *sample, sd_attitude *attitude)
     e->countdown = e->settings.attitude_every;
 
     sd_pose_turn_body(&e->pose, e->settings.propagator, turned);
-    if (slow_loop_due(e)) slow_loop(e);
+    if (slow_loop_due(e)) {
+        slow_loop(e);
+        if (e->aiding.left_out) status |= SD_BAD_AIDING;
+        e->aiding.left_out = false;
+    }
     sd_quat q = shown_quaternion(e);
     *attitude = (sd_attitude){q, (uint16_t)(status | e->aiding.status | sd_vertical_status(q))};
     return true;
@@ -336,7 +341,7 @@ SD_APART sd_vec sd_get_rate(const sd_estimator *e) { return sd_datum_to_body(&e-
 SD_APART sd_vec sd_get_acceleration(const sd_estimator *e, sd_vec force)
 {
     sd_real back = e->settings.gyro_kind == SD_INSTANT ? 0 : -e->clock.typical / 2; /* to the middle of the step */
-    sd_dcm d = sd_dcm_from_quat(sd_product(e->pose.quaternion, sd_quat_exp(sd_scale(back, e->rate))));
+    sd_dcm d = sd_dcm_from_quat(sd_turned_in_body(&e->pose.quaternion, sd_scale(back, e->rate)));
     force = sd_sub(force, e->aiding.bank.lanes[e->aiding.bank.leader].accel_bias);
     return sd_datum_to_body(&e->datum, sd_add_scaled(force, SD_GRAVITY, d.z));
 }
@@ -353,7 +358,6 @@ sd_learnt sd_get_learnt(const sd_estimator *e)
 void sd_set_learnt(sd_estimator *e, const sd_learnt *learnt)
 {
     sd_model_warm(&e->aiding.bank, learnt);
-    e->aiding.gyro = e->aiding.bank.mixture.gyro;
     e->aiding.compass.iron = learnt->iron;
     e->iron_check = sd_max(learnt->field_strength, SD(1e-15));
 }

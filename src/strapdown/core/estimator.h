@@ -29,13 +29,13 @@ typedef struct {
     sd_field_watch field_watch;
     sd_real iron_check; /* the strength that the first field must have for a warm start's iron to be kept */
     sd_coning coning;
-    sd_vec increment; /* rad: the last good one, as it came */
-    sd_vec rate;      /* rad/s: the last rate, corrected */
-    sd_real blind;    /* s for which that has stood in for bad readings */
-    sd_vec rotation;  /* rad: the body's turn since the attitude loop last ran */
-    bool rotation_pending;
+    sd_vec increment;   /* rad: the last good one, as it came */
+    sd_vec rate;        /* rad/s: the last rate, corrected */
+    sd_real blind;      /* s for which that has stood in for bad readings */
+    sd_vec rotation;    /* rad: the body's turn since the attitude loop last ran */
     uint32_t countdown; /* samples until the attitude loop runs */
     uint16_t status;    /* of the samples since it last did */
+    bool rotation_pending;
 
     /* The attitude loop */
     sd_pose pose;
@@ -59,7 +59,7 @@ bool sd_update(sd_estimator *estimator, const sd_sample *sample, sd_attitude *at
 /* The sigmas hold whatever a limit on the rate of corrections has not yet let through. */
 static inline sd_quality sd_get_quality(const sd_estimator *estimator)
 {
-    sd_quality quality = estimator->aiding.quality;
+    sd_quality quality = sd_aiding_quality(&estimator->aiding);
     if (!estimator->datum.active) return quality;
     sd_vec held = estimator->datum.held;
     quality.heading_sigma = sd_sqrt(sd_square(quality.heading_sigma) + sd_square(held.z));

@@ -43,7 +43,7 @@ bool sd_heading_correct(sd_heading *heading, sd_bank *bank, const sd_epoch *epoc
 
     SD_EACH(h) {
         seen.variance.at[h] *= sd_max(misses.at[h] / HEADING_GATE, 1);
-        bank->lanes[h].cost += sd_clamp(misses.at[h] - 4, 0, HEADING_GATE) / 2;
+        sd_charge_plain_miss(&bank->lanes[h], misses.at[h]);
     }
     sd_vec vertical = sd_vertical(&context->upright, epoch);
     sd_kalman_update(&bank->filter, &seen, &vertical);

@@ -7,11 +7,13 @@ void sd_iron_fit_add(sd_iron_fit *fit, sd_vec residual, const sd_dcm *attitude, 
 {
     sd_real share = sd_lag(dt, sd_min(fit->time, FIT_MEMORY));
     fit->time += dt;
-    fit->attitude = sd_dcm_add_scaled(sd_dcm_scale(1 - share, fit->attitude), share, *attitude);
-    sd_dcm columns = sd_dcm_transposed(attitude);
-    fit->square = sd_dcm_add_scaled(sd_dcm_scale(1 - share, fit->square), share, sd_dcm_product(&columns, attitude));
-    fit->outer = sd_towards(fit->outer, share, residual);
-    fit->inner = sd_towards(fit->inner, share, sd_apply_inverse(attitude, residual));
+    sd_dcm columns = sd_dcm_transposed(attitude), square = sd_dcm_product(&columns, attitude);
+    sd_dcm_rescale(&fit->attitude, 1 - share);
+    sd_dcm_gain(&fit->attitude, share, attitude);
+    sd_dcm_rescale(&fit->square, 1 - share);
+    sd_dcm_gain(&fit->square, share, &square);
+    sd_follow(&fit->outer, share, residual);
+    sd_follow(&fit->inner, share, sd_apply_inverse(attitude, residual));
     fit->power += share * (sd_norm2(residual) - fit->power);
 }
 
@@ -21,9 +23,9 @@ sd_iron_parts sd_iron_fit_solve(const sd_iron_fit *fit)
 {
     const sd_dcm *m = &fit->attitude;
     sd_real k = 1 / (1 + ROOM_RIDGE);
-    sd_vec a = sd_add_scaled(fit->square.x, -k, sd_apply_inverse(m, sd_vector(m->x.x, m->y.x, m->z.x)));
-    sd_vec b = sd_add_scaled(fit->square.y, -k, sd_apply_inverse(m, sd_vector(m->x.y, m->y.y, m->z.y)));
-    sd_vec c = sd_add_scaled(fit->square.z, -k, sd_apply_inverse(m, sd_vector(m->x.z, m->y.z, m->z.z)));
+    sd_dcm columns = sd_dcm_transposed(m), shared = sd_dcm_product(&columns, m), normal = fit->square;
+    sd_dcm_gain(&normal, -k, &shared);
+    sd_vec a = normal.x, b = normal.y, c = normal.z;
     sd_dcm adjugate = {sd_cross(b, c), sd_cross(c, a), sd_cross(a, b)};
     sd_vec right = sd_add_scaled(fit->inner, -k, sd_apply_inverse(m, fit->outer));
 

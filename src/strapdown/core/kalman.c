@@ -15,7 +15,7 @@ static inline void add_product(sd_lanes *restrict to, const sd_lanes *restrict a
 }
 
 /* link ← link + P hᵀ, for the terms of h from `first` on */
-static inline void link_row(sd_lanes *restrict link, const sd_lanes *restrict p, const sd_row *row, int first)
+SD_FLAT SD_SHARED void link_row(sd_lanes *restrict link, const sd_lanes *restrict p, const sd_row *row, int first)
 {
     for (int t = first; t < row->count; t++) {
         int state = row->state[t], at = sd_packed(state, 0);
@@ -27,14 +27,14 @@ static inline void link_row(sd_lanes *restrict link, const sd_lanes *restrict p,
 }
 
 /* sum + h v */
-static inline sd_lanes add_row_times(sd_lanes sum, const sd_row *row, const sd_lanes *v)
+SD_SHARED sd_lanes add_row_times(sd_lanes sum, const sd_row *row, const sd_lanes *v)
 {
     for (int t = 0; t < row->count; t++) add_product(&sum, &row->by[t], &v[row->state[t]]);
     return sum;
 }
 
 /* P ← P + k w wᵀ */
-static inline void add_outer(sd_lanes *restrict p, sd_lanes k, const sd_lanes *restrict w)
+SD_FLAT SD_SHARED void add_outer(sd_lanes *restrict p, sd_lanes k, const sd_lanes *restrict w)
 {
     SD_UNROLLED
     for (int i = 0; i < SD_STATES; i++) {
@@ -53,11 +53,12 @@ static int shared_terms(const sd_row rows[SD_MOVING])
             if (t >= rows[i].count || rows[i].state[t] != rows[0].state[t]) return t;
 }
 
-SD_WIDE void sd_kalman_transition(sd_kalman *filter, const sd_row rows[SD_MOVING])
+/* moved ← the rows of F P, as far as the shared terms go. That is most of the work; each number of P is fetched once.
+ */
+SD_FLAT SD_SHARED void move_rows(sd_lanes moved[SD_MOVING][SD_STATES], const sd_lanes *p, const sd_row *rows,
+                                 int shared)
 {
-    sd_lanes *p = filter->covariance, moved[SD_MOVING][SD_STATES]; /* the rows of F P */
-    int shared = shared_terms(rows);
-    for (int j = 0; j < SD_STATES; j++) { /* most of the work, with each number of P fetched once */
+    for (int j = 0; j < SD_STATES; j++) {
         sd_lanes sums[SD_MOVING];
         for (int i = 0; i < SD_MOVING; i++) sums[i] = p[sd_packed(i, j)];
         for (int t = 0; t < shared; t++) {
@@ -66,6 +67,13 @@ SD_WIDE void sd_kalman_transition(sd_kalman *filter, const sd_row rows[SD_MOVING
         }
         for (int i = 0; i < SD_MOVING; i++) moved[i][j] = sums[i];
     }
+}
+
+SD_WIDE void sd_kalman_transition(sd_kalman *filter, const sd_row rows[SD_MOVING])
+{
+    sd_lanes *p = filter->covariance, moved[SD_MOVING][SD_STATES];
+    int shared = shared_terms(rows);
+    move_rows(moved, p, rows, shared);
     for (int i = 0; i < SD_MOVING; i++) link_row(moved[i], p, &rows[i], shared);
     for (int i = 0; i < SD_MOVING; i++) {
         for (int j = 0; j <= i; j++) p[sd_packed(i, j)] = add_row_times(moved[i][j], &rows[j], moved[i]);

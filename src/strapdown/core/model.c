@@ -60,15 +60,12 @@ SD_RARE void sd_model_use_spare(sd_bank *bank, sd_spare use)
 
 SD_RARE void sd_model_warm(sd_bank *bank, const sd_learnt *learnt)
 {
-    const sd_vec given[] = {learnt->gyro_bias, learnt->gyro_scale, learnt->gyro_skew, learnt->accel_bias};
-    SD_EACH(h) {
-        sd_hypothesis *own = &bank->lanes[h];
-        own->gyro = (sd_gyro_errors){given[0], given[1]};
-        own->gyro_skew = given[2];
-        own->accel_bias = given[3];
-        for (int i = 0; i < 4 && h & SD_DOUBTER; i++)
-            sd_kalman_widen_along(&bank->filter, h, SD_GYRO_BIAS + 3 * i, given[i], 1);
-    }
+    const sd_vec *given[] = {&learnt->gyro_bias, &learnt->gyro_scale, &learnt->gyro_skew, &learnt->accel_bias};
+    SD_EACH(h)
+        for (int i = 0; i < 4; i++) {
+            *sd_slow(&bank->lanes[h], i) = *given[i];
+            if (h & SD_DOUBTER) sd_kalman_widen_along(&bank->filter, h, SD_GYRO_BIAS + 3 * i, *given[i], 1);
+        }
     sd_bank_mix(bank);
 }
 
@@ -105,17 +102,17 @@ void sd_model_widen_attitude(sd_bank *bank, int lane, sd_real variance)
 void sd_upright_update(sd_upright *upright, const sd_epoch *epoch)
 {
     sd_real share = sd_norm2(upright->mean) > 0 ? sd_lag(epoch->dt, UPRIGHT_TIME) : 1;
-    upright->mean = sd_towards(upright->mean, share, epoch->attitude.z);
+    sd_follow(&upright->mean, share, epoch->attitude.z);
     sd_real length = sd_norm(upright->mean);
     bool near = sd_dot(upright->usual, upright->mean) > SD(0.8) * length * sd_norm(upright->usual);
-    upright->usual = sd_towards(upright->usual, near ? sd_lag(epoch->dt, USUAL_TIME) : 1, upright->mean);
+    sd_follow(&upright->usual, near ? sd_lag(epoch->dt, USUAL_TIME) : 1, upright->mean);
     if (length < UPRIGHT_LENGTH) upright->axis = sd_zero();
     else if (sd_dot(upright->axis, upright->mean) < UPRIGHT_COSINE * length)
         upright->axis = sd_scale(1 / length, upright->mean);
 }
 
 /* The gyro loop has turned the output by the applied errors; turn the offset by the rest. */
-static sd_view propagate(sd_hypothesis *own, const sd_epoch *epoch, const sd_context *context)
+SD_SHARED void propagate(sd_hypothesis *own, const sd_epoch *epoch, const sd_context *context, sd_view *view)
 {
     sd_real dt = epoch->dt;
     sd_vec drift = sd_add(sd_apply(&epoch->attitude, sd_sub(context->applied.bias, own->gyro.bias)),
@@ -123,28 +120,28 @@ static sd_view propagate(sd_hypothesis *own, const sd_epoch *epoch, const sd_con
     drift = sd_sub(drift, sd_apply(&epoch->skewing, own->gyro_skew));
     sd_quat half = sd_quat_exp(sd_scale(dt / 2, drift)), middle = sd_product(own->offset, half);
     own->offset = sd_product(middle, half);
-    sd_view view = {.turn = sd_dcm_from_quat(middle), .velocity = own->velocity};
-    view.attitude = sd_dcm_product(&view.turn, &epoch->attitude);
-    if (epoch->blind) return view;
+    view->turn = sd_dcm_from_quat(middle);
+    view->velocity = own->velocity;
+    view->attitude = sd_dcm_product(&view->turn, &epoch->attitude);
+    if (epoch->blind) return;
 
     const sd_frame *frame = context->frame;
-    sd_vec steady = sd_sub(sd_vector(0, 0, SD_GRAVITY), sd_apply(&view.attitude, own->accel_bias));
+    sd_vec steady = sd_sub(sd_vector(0, 0, SD_GRAVITY), sd_apply(&view->attitude, own->accel_bias));
     if (context->following && frame->on_earth) /* Coriolis */
         steady = sd_sub(steady, sd_cross(sd_add(frame->earth_rate, frame->rate), frame->velocity));
-    sd_vec force = sd_apply(&view.turn, epoch->force);
-    own->lean = sd_towards(own->lean, sd_lag(dt, LEAN_TIME), force);
-    own->velocity = sd_add_scaled(own->velocity, dt, sd_add(force, steady));
-    view.velocity = sd_add_scaled(sd_sub(own->velocity, sd_apply(&view.turn, epoch->moment)), -dt / 2, steady);
-    return view;
+    sd_vec force = sd_apply(&view->turn, epoch->force);
+    sd_follow(&own->lean, sd_lag(dt, LEAN_TIME), force);
+    sd_gain(&own->velocity, dt, sd_add(force, steady));
+    view->velocity = sd_add_scaled(sd_sub(own->velocity, sd_apply(&view->turn, epoch->moment)), -dt / 2, steady);
 }
 
 /* What errors of the three gyros, weighted as in `axes`, do to ε and δv over the epoch. */
-static inline void couple_gyros(sd_row rows[SD_MOVING], int first, sd_dcm axes, sd_vec upright, sd_vec v, sd_real dt,
-                                bool steers)
+static void couple_gyros(sd_row rows[SD_MOVING], int first, const sd_dcm *axes, sd_vec upright, sd_vec v, sd_real dt,
+                         bool steers)
 {
-    sd_vec north = sd_scale(-dt, sd_add_scaled(axes.x, -sd_dot(axes.x, upright), upright));
-    sd_vec east = sd_scale(-dt, sd_add_scaled(axes.y, -sd_dot(axes.y, upright), upright));
-    sd_vec down = sd_scale(-dt, axes.z), swing = sd_scale(steers ? 1 : 1 - sd_norm2(upright), down);
+    sd_vec north = sd_scale(-dt, sd_add_scaled(axes->x, -sd_dot(axes->x, upright), upright));
+    sd_vec east = sd_scale(-dt, sd_add_scaled(axes->y, -sd_dot(axes->y, upright), upright));
+    sd_vec down = sd_scale(-dt, axes->z), swing = sd_scale(steers ? 1 : 1 - sd_norm2(upright), down);
     sd_real sag = v.z + SD_GRAVITY * dt / 2;
     sd_row_put_vector(&rows[SD_TILT], first, north);
     sd_row_put_vector(&rows[SD_TILT + 1], first, east);
@@ -160,11 +157,12 @@ static void fill_transition(sd_row rows[SD_MOVING], int lane, const sd_view *vie
     sd_real dt = epoch->dt;
     bool steers = lane & SD_VEHICLE && context->speed_read; /* else speed and bias would explain each other */
     for (int i = 0; i < SD_MOVING; i++) sd_row_begin(&rows[i], lane);
-    sd_vec upright = context->following ? sd_zero() : context->upright.axis; /* a measurement has no sway */
-    couple_gyros(rows, SD_GYRO_BIAS, view->attitude, upright, view->velocity, dt, steers);
-    couple_gyros(rows, SD_GYRO_SCALE, sd_dcm_product(&view->turn, &epoch->turning), upright, view->velocity, dt,
-                 steers);
-    couple_gyros(rows, SD_GYRO_SKEW, sd_dcm_product(&view->turn, &epoch->skewing), upright, view->velocity, dt, steers);
+    sd_vec upright = context->following ? sd_zero() : context->upright.axis;        /* a measurement has no sway */
+    const sd_dcm *weights[] = {&epoch->attitude, &epoch->turning, &epoch->skewing}; /* of bias, scale and skew */
+    for (int i = 0; i < 3; i++) {
+        sd_dcm axes = sd_dcm_product(&view->turn, weights[i]);
+        couple_gyros(rows, SD_GYRO_BIAS + 3 * i, &axes, upright, view->velocity, dt, steers);
+    }
     sd_row_put(&rows[SD_VELOCITY], SD_TILT + 1, -SD_GRAVITY * dt);
     sd_row_put(&rows[SD_VELOCITY + 1], SD_TILT, SD_GRAVITY * dt);
     for (int i = 0; i < 3; i++)
@@ -229,7 +227,7 @@ void sd_model_predict(sd_bank *bank, const sd_epoch *epoch, const sd_context *co
 {
     sd_row rows[SD_MOVING];
     SD_EACH(h) {
-        views[h] = propagate(&bank->lanes[h], epoch, context);
+        propagate(&bank->lanes[h], epoch, context, &views[h]);
         fill_transition(rows, h, &views[h], epoch, context);
         if (context->resting) give_up_level_bias(bank, h, &views[h], epoch->dt);
     }

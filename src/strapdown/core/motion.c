@@ -64,8 +64,8 @@ static sd_dcm track_axes(const sd_dcm *attitude)
 }
 
 /* Fill a lane of the three observations, but for their variances. Return the low-passed innovations. */
-static sd_vec observe(sd_observation seen[3], sd_hypothesis *own, int lane, const sd_view *view, const sd_epoch *epoch,
-                      sd_vec across_rotors)
+SD_SHARED sd_vec observe(sd_observation seen[3], sd_hypothesis *own, int lane, const sd_view *view,
+                         const sd_epoch *epoch, sd_vec across_rotors)
 {
     sd_dcm axes = track_axes(&view->attitude), turn = sd_dcm_product(&axes, &view->turn);
     sd_dcm attitude = sd_dcm_product(&axes, &view->attitude), change = sd_dcm_product(&turn, &epoch->change);
@@ -95,7 +95,7 @@ static sd_vec observe(sd_observation seen[3], sd_hypothesis *own, int lane, cons
         sd_row_put(row, SD_SPARE, sd_part(drag, i));
         seen[i].innovation.at[lane] = sd_part(innovation, i);
     }
-    own->residual = sd_towards(own->residual, sd_lag(epoch->dt, RESIDUAL_TIME), sd_apply_inverse(&axes, innovation));
+    sd_follow(&own->residual, sd_lag(epoch->dt, RESIDUAL_TIME), sd_apply_inverse(&axes, innovation));
     return sd_apply(&axes, own->residual);
 }
 
@@ -157,7 +157,7 @@ void sd_motion_correct(sd_bank *bank, const sd_view views[SD_LANES], const sd_ep
         sd_real power[3];
         for (int i = 0; i < 3; i++)
             power[i] = track_power(sd_part(own->residual_power, i), seen[i].innovation.at[h], sd_part(slow[h], i),
-                                   explained[i].at[h], dt, own->age);
+                                   explained[i].at[h], dt, bank->age);
         own->residual_power = sd_vector(power[0], power[1], power[2]);
         sd_vec density = noise_densities(bank, h, epoch, context);
         sd_real known = context->following && !(h & SD_VEHICLE) ? FOLLOWED_SWAY : 0;

@@ -14,14 +14,14 @@
 
 static sd_real heading_due(const sd_aiding *aiding)
 {
-    return sd_heading_part(sd_product(sd_about_down(-aiding->withheld), aiding->bank.mixture.turn));
+    return sd_heading_part(sd_turned_about_down(&aiding->bank.mixture.turn, -aiding->withheld));
 }
 
 /* With nothing to tie heading to, each small change in the bias would swing it by all the time since the start.
  * The output takes such hindsight only early on, and from a zero-rate update. */
 static void withhold_heading(sd_aiding *aiding)
 {
-    bool early = aiding->bank.lanes[aiding->bank.leader].age < HINDSIGHT_TIME;
+    bool early = aiding->bank.age < HINDSIGHT_TIME;
     if (aiding->source != SD_FROM_START) aiding->withheld = 0;
     else if (!early && !sd_at_rest(&aiding->rest)) aiding->withheld = sd_heading_part(aiding->bank.mixture.turn);
 }
@@ -51,7 +51,7 @@ sd_quat sd_output_move(sd_aiding *aiding, bool creep)
     sd_quat turn = aiding->bank.mixture.turn;
     sd_real due = creep ? heading_due(aiding) : 0, left = due - sd_clamp(due, -CREEP_STEP, CREEP_STEP);
     aiding->creeping = left != 0;
-    if (left + aiding->withheld != 0) turn = sd_product(sd_about_down(-left - aiding->withheld), turn);
+    if (left + aiding->withheld != 0) turn = sd_turned_about_down(&turn, -left - aiding->withheld);
     sd_bank_follow_output(&aiding->bank, turn);
     sd_velocity_follow_output(&aiding->velocity, turn);
     return turn;
@@ -85,16 +85,13 @@ void sd_output_publish(sd_aiding *aiding)
     if (aiding->source != SD_FROM_START) status |= SD_HEADING_REFERENCED;
     if (sd_at_rest(&aiding->rest)) status |= SD_REST;
     if (sd_compass_rejects(&aiding->compass)) status |= SD_MAG_REJECTED;
-    bool wild = sd_heading_fresh(&aiding->heading) && aiding->heading.refused > 0;
-    if (wild || (aiding->paced && aiding->speed.refused > 0) || aiding->speed.banned > 0) status |= SD_BAD_AIDING;
     if (aiding->distrust > (aiding->status & SD_GYRO_DISTRUSTED ? SD(0.3) : SD(0.7))) status |= SD_GYRO_DISTRUSTED;
     aiding->status = (uint16_t)status;
-    aiding->gyro = mixture->gyro;
 
     sd_real heading = heading_margin(aiding) * mixture->heading_variance + heading_excess(aiding);
     sd_real tilt = TILT_MARGIN * mixture->tilt_variance + tilt_excess(aiding);
-    aiding->quality =
-        (sd_quality){sd_min(sd_sqrt(heading), NO_HEADING_SIGMA), sd_min(sd_sqrt(tilt), SD_PI / 2), mixture->gyro.bias};
+    aiding->heading_sigma = sd_min(sd_sqrt(heading), NO_HEADING_SIGMA);
+    aiding->tilt_sigma = sd_min(sd_sqrt(tilt), SD_PI / 2);
 }
 
 SD_APART static void record_tick(const sd_aiding *aiding, sd_quat turn, unsigned breaks)
@@ -103,7 +100,7 @@ SD_APART static void record_tick(const sd_aiding *aiding, sd_quat turn, unsigned
     sd_tape_tick tick = {
         .row = filter->tape->row,
         .turn = turn,
-        .quality = aiding->quality,
+        .quality = sd_aiding_quality(aiding),
         .status = aiding->status,
         .breaks = breaks,
         .filtering = aiding->phase == SD_FILTERING,

@@ -18,7 +18,7 @@ void sd_pose_turn_dcm(sd_pose *pose, sd_propagator which, sd_vec rotation);
 /* Turn the body by a rotation vector in its own axes. */
 static inline void sd_pose_turn_body(sd_pose *pose, sd_propagator which, sd_vec rotation)
 {
-    if (which != SD_DCM) pose->quaternion = sd_product(pose->quaternion, sd_quat_exp(rotation));
+    if (which != SD_DCM) pose->quaternion = sd_turned_in_body(&pose->quaternion, rotation);
     if (which != SD_QUATERNION) sd_pose_turn_dcm(pose, which, rotation);
 }
 

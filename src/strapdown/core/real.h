@@ -20,7 +20,6 @@ typedef double sd_real;
 #define SD(constant) ((sd_real)(constant))
 
 #define sd_abs SD_MATH(fabs)
-#define sd_atan2 SD_MATH(atan2)
 #define sd_sqrt SD_MATH(sqrt)
 
 #define SD_PI SD(3.14159265358979323846)
@@ -40,15 +39,23 @@ typedef double sd_real;
 #if defined(__x86_64__) && defined(__GLIBC__) && defined(__GNUC__) && !defined(__clang__) && !defined(SD_SINGLE)
 #define SD_WIDE __attribute__((target_clones("avx2", "default"), flatten))
 #define SD_UNROLLED _Pragma("GCC unroll 32")
-#define SD_LANEWISE
-#elif defined(__arm__) && defined(__GNUC__) && !defined(__clang__)
-#define SD_WIDE __attribute__((flatten))
-#define SD_UNROLLED
-#define SD_LANEWISE _Pragma("GCC unroll 4")
 #else
 #define SD_WIDE
 #define SD_UNROLLED
+#endif
+#if defined(__arm__) && defined(__GNUC__) && !defined(__clang__)
+#define SD_FLAT __attribute__((flatten))
+#define SD_LANEWISE _Pragma("GCC unroll 4")
+#else
+#define SD_FLAT
 #define SD_LANEWISE
+#endif
+
+/* Where the build is for size, a helper that is called from many places costs less than it does inlined. */
+#if defined(__GNUC__) && defined(__OPTIMIZE_SIZE__)
+#define SD_SHARED static __attribute__((noinline, unused))
+#else
+#define SD_SHARED static inline
 #endif
 
 #ifdef SD_SINGLE
@@ -69,6 +76,18 @@ static inline float sd_shifted_sin(float angle, uint32_t quarters)
 #define sd_sin(angle) sd_shifted_sin(angle, 0)
 #define sd_cos(angle) sd_shifted_sin(angle, 1)
 
+/* To a few bits of a float, by the series after two halvings of the angle; atan2f would bring four times the code. */
+SD_SHARED float sd_atan2(float y, float x)
+{
+    float size = fabsf(x) + fabsf(y);
+    if (size == 0) return 0;
+    float along = fabsf(x) / size, across = y / size, t = across / (along + sqrtf(along * along + across * across));
+    t /= 1 + sqrtf(1 + t * t);
+    float sum = 0;
+    for (float n = 17; n > 0; n -= 2) sum = 1 / n - t * t * sum;
+    return x < 0 ? (y < 0 ? -SD_PI : SD_PI) - 4 * t * sum : 4 * t * sum;
+}
+
 /* These two serve likelihoods, which need four digits; the C library's would bring 1 kB and errno. */
 static inline float sd_exp(float x) /* from −40 to 0 */
 {
@@ -88,20 +107,27 @@ static inline float sd_log(float x) /* above 0 */
     return 0.69314718f * twos + 2 * r * (1 + r2 * (1.f / 3 + r2 * (1.f / 5 + r2 * (1.f / 7 + r2 / 9))));
 }
 #else
+#define sd_atan2 atan2
 #define sd_exp exp
 #define sd_log log
 #define sd_sin sin
 #define sd_cos cos
 #endif
 
+/* For the few large structures that are copied. The C library's memcpy is fast, and 300 bytes. */
+SD_SHARED void sd_copy(void *to, const void *from, size_t size)
+{
+    for (size_t i = 0; i < size; i++) ((unsigned char *)to)[i] = ((const unsigned char *)from)[i];
+}
+
 static inline sd_real sd_square(sd_real x) { return x * x; }
-static inline sd_real sd_min(sd_real a, sd_real b) { return a < b ? a : b; }
-static inline sd_real sd_max(sd_real a, sd_real b) { return a > b ? a : b; }
+SD_SHARED sd_real sd_min(sd_real a, sd_real b) { return a < b ? a : b; }
+SD_SHARED sd_real sd_max(sd_real a, sd_real b) { return a > b ? a : b; }
 static inline sd_real sd_clamp(sd_real x, sd_real low, sd_real high) { return sd_min(sd_max(x, low), high); }
 
 /* Whether steps that add up to `elapsed` have reached a round span. The margin is one that no usual
  * rate lands on, so that rounding never decides, and single and double precision agree. */
-static inline bool sd_has_lasted(sd_real elapsed, sd_real span) { return elapsed >= SD(0.99863) * span; }
+SD_SHARED bool sd_has_lasted(sd_real elapsed, sd_real span) { return elapsed >= SD(0.99863) * span; }
 
 /* What is left of a wait after dt. */
 static inline sd_real sd_count_down(sd_real left, sd_real dt) { return sd_has_lasted(dt, left) ? 0 : left - dt; }

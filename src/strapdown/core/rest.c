@@ -13,7 +13,7 @@
 #define UNREST_WEIGHT SD(40)         /* a rate is as steady at the height of a turn as on the straight */
 #define WOBBLE_WEIGHT SD(400)        /* a slow sway is far larger than its change from epoch to epoch, and it lasts */
 
-static sd_real total_wobble(const sd_steady_run *run) { return run->wobble.x + run->wobble.y + run->wobble.z; }
+SD_SHARED sd_real total_wobble(const sd_steady_run *run) { return run->wobble.x + run->wobble.y + run->wobble.z; }
 
 bool sd_at_rest(const sd_rest *rest) { return rest->run.resting > 0 && rest->run.still && !rest->rolling; }
 
@@ -33,11 +33,10 @@ static bool keeps_steady(sd_steady_run *run, sd_vec rate, sd_vec force, sd_real 
     run->steady = sd_min(run->steady + dt, 100);
     sd_real share = sd_lag(dt, sd_min(run->steady, 1));
     sd_vec step = sd_sub(rate, run->latest);
-    run->rate = sd_towards(run->rate, share, rate);
-    run->force = sd_towards(run->force, share, force);
-    run->lasting_rate = sd_towards(run->lasting_rate, sd_lag(dt, sd_min(run->steady, SD_TREND_TIME)), rate);
-    run->wobble =
-        sd_towards(run->wobble, sd_lag(dt, sd_min(run->steady - dt, 2)), sd_scale(SD(0.5), sd_times(step, step)));
+    sd_follow(&run->rate, share, rate);
+    sd_follow(&run->force, share, force);
+    sd_follow(&run->lasting_rate, sd_lag(dt, sd_min(run->steady, SD_TREND_TIME)), rate);
+    sd_follow(&run->wobble, sd_lag(dt, sd_min(run->steady - dt, 2)), sd_scale(SD(0.5), sd_times(step, step)));
     run->held = run->latest;
     run->latest = rate;
     return true;
@@ -126,9 +125,9 @@ void sd_rest_screen(sd_rest *rest, sd_bank *bank, const sd_epoch *epoch, const s
     sd_vec rate = sd_add(context->applied.bias, sd_sub(epoch->rate, sd_apply_inverse(d, context->frame->rate)));
     sd_vec force = sd_apply_inverse(d, epoch->force);
     bool first = sd_norm2(rest->usual_rate) == 0;
-    rest->usual_rate = sd_towards(rest->usual_rate, first ? 1 : sd_lag(dt, SD_TREND_TIME), rate);
+    sd_follow(&rest->usual_rate, first ? 1 : sd_lag(dt, SD_TREND_TIME), rate);
     sd_vec off = sd_sub(rate, rest->usual_rate);
-    rest->unrest = sd_towards(rest->unrest, sd_lag(dt, SD_TREND_TIME), sd_times(off, off));
+    sd_follow(&rest->unrest, sd_lag(dt, SD_TREND_TIME), sd_times(off, off));
     if (moving || epoch->blind || epoch->broken || !keeps_steady(run, rate, force, dt)) {
         if (run->lost > 0) reopen(bank, 0, run->lost);
         if (run->steady > 0) *run = (sd_steady_run){0};
@@ -174,8 +173,7 @@ void sd_rest_correct(const sd_rest *rest, sd_bank *bank, const sd_epoch *epoch, 
             seen.innovation.at[h] = sd_part(sd_sub(run->held, bank->lanes[h].gyro.bias), i);
             seen.variance.at[h] = variance;
         }
-        /* Only a plain miss is charged. A doubter must not lose for its doubt just when it would be right. */
         sd_lanes spread = sd_kalman_update(&bank->filter, &seen, NULL);
-        SD_EACH(h) bank->lanes[h].cost += sd_clamp(sd_square(seen.innovation.at[h]) / spread.at[h] - 4, 0, 16) / 2;
+        SD_EACH(h) sd_charge_plain_miss(&bank->lanes[h], sd_square(seen.innovation.at[h]) / spread.at[h]);
     }
 }

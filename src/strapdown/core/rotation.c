@@ -66,7 +66,7 @@ sd_vec sd_quat_log(sd_quat q)
 sd_quat sd_quat_from_angles(sd_real heading, sd_real elevation, sd_real bank)
 {
     sd_quat pointing = sd_product(sd_about_down(heading), sd_quat_exp(sd_vector(0, elevation, 0)));
-    return sd_product(pointing, sd_quat_exp(sd_vector(bank, 0, 0)));
+    return sd_turned_in_body(&pointing, sd_vector(bank, 0, 0));
 }
 
 /* (w + y, z − x) points along half of heading − bank and vanishes nose down; (w − y, z + x) points

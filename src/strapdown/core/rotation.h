@@ -44,6 +44,8 @@ static inline sd_vec sd_apply(const sd_dcm *d, sd_vec v)
     return sd_vector(sd_dot(d->x, v), sd_dot(d->y, v), sd_dot(d->z, v));
 }
 
+SD_SHARED void sd_turn(sd_vec *v, const sd_dcm *d) { *v = sd_apply(d, *v); }
+
 /* Dᵀ v: from reference to body. */
 static inline sd_vec sd_apply_inverse(const sd_dcm *d, sd_vec v)
 {
@@ -55,15 +57,19 @@ static inline sd_dcm sd_dcm_transposed(const sd_dcm *d)
     return (sd_dcm){{d->x.x, d->y.x, d->z.x}, {d->x.y, d->y.y, d->z.y}, {d->x.z, d->y.z, d->z.z}};
 }
 
-static inline sd_dcm sd_dcm_scale(sd_real k, sd_dcm a)
+/* A ← k A, and A ← A + k B */
+SD_SHARED void sd_dcm_rescale(sd_dcm *a, sd_real k)
 {
-    return (sd_dcm){sd_scale(k, a.x), sd_scale(k, a.y), sd_scale(k, a.z)};
+    sd_rescale(&a->x, k);
+    sd_rescale(&a->y, k);
+    sd_rescale(&a->z, k);
 }
 
-/* A + k B */
-static inline sd_dcm sd_dcm_add_scaled(sd_dcm a, sd_real k, sd_dcm b)
+SD_SHARED void sd_dcm_gain(sd_dcm *a, sd_real k, const sd_dcm *b)
 {
-    return (sd_dcm){sd_add_scaled(a.x, k, b.x), sd_add_scaled(a.y, k, b.y), sd_add_scaled(a.z, k, b.z)};
+    sd_gain(&a->x, k, b->x);
+    sd_gain(&a->y, k, b->y);
+    sd_gain(&a->z, k, b->z);
 }
 
 static inline sd_dcm sd_dcm_product(const sd_dcm *a, const sd_dcm *b)
@@ -97,6 +103,20 @@ static inline sd_quat sd_quat_exp(sd_vec rotation)
 }
 
 static inline sd_quat sd_about_down(sd_real angle) { return sd_quat_exp(sd_vector(0, 0, angle)); }
+
+/* q after a further turn: in its own axes, in those of the reference frame, or about the latter's z. */
+SD_SHARED sd_quat sd_turned_in_body(const sd_quat *q, sd_vec rotation) { return sd_product(*q, sd_quat_exp(rotation)); }
+SD_SHARED sd_quat sd_turned_in_frame(const sd_quat *q, sd_vec rotation)
+{
+    return sd_product(sd_quat_exp(rotation), *q);
+}
+SD_SHARED sd_quat sd_turned_about_down(const sd_quat *q, sd_real angle)
+{
+    return sd_turned_in_frame(q, sd_vector(0, 0, angle));
+}
+
+/* a b⁻¹: the turn from b to a, in reference axes. */
+SD_SHARED sd_quat sd_quotient(const sd_quat *a, const sd_quat *b) { return sd_product(*a, sd_conjugate(*b)); }
 
 /* The same angle within ±π. */
 static inline sd_real sd_wrapped(sd_real angle) { return sd_heading_part(sd_about_down(angle)); }

@@ -125,7 +125,7 @@ static hindsight smoothed(const sd_smoother *smoother, const sd_tape_tick *tick)
         const sd_adjoint *later = &smoother->lanes[h];
         const sd_tape_lane *lane = &tick->lanes[h];
         if (later->weight == 0) continue;
-        turns[h] = sd_product(sd_quat_exp(rows_times(lane->attitude_rows, later->pull)), lane->offset);
+        turns[h] = sd_turned_in_frame(&lane->offset, rows_times(lane->attitude_rows, later->pull));
         sd_quat q = sd_quat_scale(sd_quat_dot(turns[h], mix.turn) < 0 ? -later->weight : later->weight, turns[h]);
         mix.turn = (sd_quat){mix.turn.w + q.w, mix.turn.x + q.x, mix.turn.y + q.y, mix.turn.z + q.z};
         mix.bias = sd_add_scaled(mix.bias, later->weight, sd_add(lane->bias, rows_times(lane->bias_rows, later->pull)));
@@ -139,7 +139,7 @@ static hindsight smoothed(const sd_smoother *smoother, const sd_tape_tick *tick)
     mix.turn = sd_quat_scale(1 / sd_sqrt(sd_quat_dot(mix.turn, mix.turn)), mix.turn);
     SD_EACH(h) {
         if (smoother->lanes[h].weight == 0) continue;
-        sd_vec off = sd_quat_log(sd_product(turns[h], sd_conjugate(mix.turn)));
+        sd_vec off = sd_quat_log(sd_quotient(&turns[h], &mix.turn));
         mix.tilt_variance += smoother->lanes[h].weight * sd_norm2(sd_level(off));
         mix.heading_variance += smoother->lanes[h].weight * sd_square(off.z);
     }
@@ -164,7 +164,7 @@ static void smooth_stretch(sd_smoother *smoother, const sd_tape_tick *tick, sd_s
     if (lost && referenced) {
         smoother->north = smoother->north_variance = 0;
     } else if (lost || smoother->breaks & SD_NEW_HEADING) {
-        smoother->north = sd_heading_part(sd_product(smoother->turn, sd_conjugate(mix.turn)));
+        smoother->north = sd_heading_part(sd_quotient(&smoother->turn, &mix.turn));
         if (stretch->status & SD_HEADING_REFERENCED)
             smoother->north_variance = sd_square(lost ? UNKNOWN_HEADING : stretch->quality.heading_sigma) + heading;
     }
@@ -173,7 +173,7 @@ static void smooth_stretch(sd_smoother *smoother, const sd_tape_tick *tick, sd_s
 
     sd_real tilt = HINDSIGHT_MARGIN * tick->tilt.margin * mix.tilt_variance + HINDSIGHT_SHARE * tick->tilt.excess;
     sd_real forward = tick->quality.tilt_sigma;
-    stretch->start = sd_product(sd_about_down(smoother->north), mix.turn);
+    stretch->start = sd_turned_about_down(&mix.turn, smoother->north);
     if (sd_quat_dot(stretch->start, smoother->turn) < 0) stretch->start = sd_quat_scale(-1, stretch->start);
     if (smoother->breaks & (SD_JUMP | SD_RESTART)) stretch->finish = stretch->start;
     sd_real moved = 2 * sd_sqrt(sd_square(mix.turn.x) + sd_square(mix.turn.y));
@@ -252,7 +252,7 @@ void sd_correct_rows(const sd_smoother *smoother, const sd_stretch *stretch, con
     for (; row < stretch->end && row - first_row < out->rows; row++) {
         size_t i = row - first_row;
         sd_real share = (sd_real)(row - stretch->first) / (sd_real)(stretch->end - stretch->first);
-        sd_quat turn = sd_product(sd_quat_exp(sd_scale(share, change)), start);
+        sd_quat turn = sd_turned_in_frame(&start, sd_scale(share, change));
         sd_quat q = sd_product(turn, out->quaternion[i]);
         if (out->rate && out->gyro_bias) {
             sd_vec sag = sd_sub(sd_dcm_from_quat(q).z, sd_dcm_from_quat(out->quaternion[i]).z);

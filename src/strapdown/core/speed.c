@@ -11,7 +11,7 @@
 #define SPEED_COST SD(2)           /* nats a second, for a model that has no account of the speed */
 
 /* m/s² along body x. */
-static sd_real throttle(const sd_epoch *epoch)
+SD_SHARED sd_real throttle(const sd_epoch *epoch)
 {
     return sd_apply_inverse(&epoch->attitude, sd_add(epoch->force, sd_vector(0, 0, SD_GRAVITY))).x;
 }

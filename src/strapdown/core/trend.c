@@ -10,7 +10,7 @@ void sd_trend_add(sd_trend *trend, sd_vec vector, sd_real dt)
     trend->time2 = keep * (trend->time2 - 2 * dt * trend->time + dt * dt * trend->count);
     trend->time = keep * (trend->time - dt * trend->count);
     trend->time_sum = sd_scale(keep, sd_add_scaled(trend->time_sum, -dt, trend->sum));
-    trend->sum = sd_scale(keep, trend->sum);
+    sd_rescale(&trend->sum, keep);
     trend->power *= keep;
     trend->count *= keep;
     if (trend->count < SD(0.01)) *trend = (sd_trend){0};
@@ -19,7 +19,7 @@ void sd_trend_add(sd_trend *trend, sd_vec vector, sd_real dt)
     sd_vec unit = sd_scale(1 / length, vector);
     if (trend->count == 0) trend->origin = unit;
     sd_vec moved = sd_sub(unit, trend->origin);
-    trend->sum = sd_add(trend->sum, moved);
+    sd_gain(&trend->sum, 1, moved);
     trend->power += sd_norm2(moved);
     trend->count += 1;
 }

@@ -17,7 +17,7 @@ static inline sd_real sd_dot(sd_vec a, sd_vec b) { return a.x * b.x + a.y * b.y 
 static inline sd_real sd_norm2(sd_vec a) { return sd_dot(a, a); }
 static inline sd_real sd_norm(sd_vec a) { return sd_sqrt(sd_norm2(a)); }
 static inline sd_vec sd_level(sd_vec a) { return sd_vector(a.x, a.y, 0); }
-static inline sd_real sd_part(sd_vec a, int axis) { return axis == 0 ? a.x : axis == 1 ? a.y : a.z; }
+SD_SHARED sd_real sd_part(sd_vec a, int axis) { return axis == 0 ? a.x : axis == 1 ? a.y : a.z; }
 static inline sd_vec sd_unit(int axis) { return sd_vector(axis == 0, axis == 1, axis == 2); }
 
 /* a times b, axis by axis */
@@ -28,6 +28,11 @@ static inline sd_vec sd_add_scaled(sd_vec a, sd_real k, sd_vec b) { return sd_ad
 
 /* a, moved a share of the way to b */
 static inline sd_vec sd_towards(sd_vec a, sd_real share, sd_vec b) { return sd_add_scaled(a, share, sd_sub(b, a)); }
+
+/* Scaling, adding and moving towards in place, for what lives in memory. */
+SD_SHARED void sd_rescale(sd_vec *a, sd_real k) { *a = sd_scale(k, *a); }
+SD_SHARED void sd_gain(sd_vec *a, sd_real k, sd_vec b) { *a = sd_add_scaled(*a, k, b); }
+SD_SHARED void sd_follow(sd_vec *a, sd_real share, sd_vec b) { *a = sd_towards(*a, share, b); }
 
 static inline sd_vec sd_cross(sd_vec a, sd_vec b)
 {

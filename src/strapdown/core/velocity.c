@@ -24,7 +24,7 @@ void sd_velocity_screen(sd_velocity *velocity, const sd_epoch *epoch)
     sd_real since = SD_LONGEST_SILENCE - velocity->fresh - epoch->velocity_age;
     sd_real turn = sd_atan2(sd_cross(velocity->mean, epoch->velocity).z, sd_dot(velocity->mean, epoch->velocity));
     velocity->course_rate = first || since < SD(0.01) ? (sd_real)NAN : turn / since;
-    velocity->mean = sd_add_scaled(velocity->mean, slow ? SD(0.3) : 1, off);
+    sd_gain(&velocity->mean, slow ? SD(0.3) : 1, off);
     if (slow) velocity->jitter += (sd_norm2(off) - velocity->jitter) / 20;
     velocity->fresh = sd_max(SD_LONGEST_SILENCE - epoch->velocity_age, SD(0.01));
 }
@@ -139,6 +139,6 @@ void sd_velocity_follow_output(sd_velocity *velocity, sd_quat turn)
 {
     if (velocity->fresh == 0) return;
     sd_dcm dcm = sd_dcm_from_quat(turn);
-    for (int i = 0; i < SD_PAST_EPOCHS; i++) velocity->forces[i] = sd_apply(&dcm, velocity->forces[i]);
+    for (int i = 0; i < SD_PAST_EPOCHS; i++) sd_turn(&velocity->forces[i], &dcm);
     if (sd_abs(turn.w) < SD(0.996)) velocity->course = (sd_course){0}; /* over 10° */
 }

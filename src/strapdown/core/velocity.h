@@ -7,7 +7,7 @@
 #include "course.h"
 #include "model.h"
 
-enum { SD_PAST_EPOCHS = 7 };
+enum { SD_PAST_EPOCHS = 6 };
 
 typedef struct {
     sd_vec forces[SD_PAST_EPOCHS]; /* m/s²: the epochs' means, the latest first, in the output's frame */

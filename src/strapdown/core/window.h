@@ -40,13 +40,13 @@ typedef struct {
 
 static inline void sd_mean_add(sd_mean *mean, sd_vec reading, sd_real weight)
 {
-    mean->sum = sd_add_scaled(mean->sum, weight, reading);
+    sd_gain(&mean->sum, weight, reading);
     mean->weight += weight;
 }
 
 static inline void sd_mean_merge(sd_mean *total, const sd_mean *part)
 {
-    total->sum = sd_add(total->sum, part->sum);
+    sd_gain(&total->sum, 1, part->sum);
     total->weight += part->weight;
 }
 
