@@ -57,7 +57,8 @@ def test_attitude_follows_the_devices_own(data, name, options, tilt_deg):
     assert samples.reference.known.mean() > 0.99
     assert np.degrees(np.sqrt(np.nanmean(attitudes.tilt_to(samples.reference) ** 2))) < tilt_deg
     if name != "x-imu":  # whose heading, in this log, is not measured from north
-        assert abs(np.degrees(np.nanmedian(attitudes.heading_from(samples.reference)))) < 15
+        first = strapdown.estimate(samples, gyro_only=True)  # later on, these fields swing by 100°
+        assert abs(np.degrees(np.nanmedian(first.heading_from(samples.reference)))) < 5
 
 
 @pytest.mark.parametrize(

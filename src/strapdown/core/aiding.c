@@ -102,8 +102,8 @@ static unsigned apply_aids(sd_aiding *aiding, sd_context *context)
     if (aiding->paced) aiding->paced = sd_speed_correct(&aiding->speed, bank, views, epoch);
     sd_rest_correct(&aiding->rest, bank, epoch, context);
     bool sighted = sd_heading_correct(&aiding->heading, bank, epoch, context);
-    aiding->left_out = (epoch->heading.variance > 0 && aiding->heading.refused > 0) ||
-                       (epoch->speeds.count > 0 && (aiding->paced ? aiding->speed.refused : aiding->speed.banned) > 0);
+    sd_real speed_refused = epoch->speeds.count * (aiding->paced ? aiding->speed.refused : aiding->speed.banned);
+    if (speed_refused + epoch->heading.variance * aiding->heading.refused > 0) aiding->status |= SD_BAD_AIDING;
     if (!new_north) sd_compass_correct(&aiding->compass, bank, views, epoch, context);
     sd_bank_take_errors(bank, views, epoch->dt);
     bank->filter.error = NULL;

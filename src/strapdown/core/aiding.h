@@ -32,7 +32,6 @@ typedef struct {
     bool following;    /* the velocity states are the velocity over the ground */
     bool paced;        /* the vehicles' speed is the measured one */
     bool renewed;      /* the last correction came from closed form */
-    bool left_out;     /* in the last epoch, a speed or a heading; the estimator clears it */
     bool creeping;     /* the output is on its way to the mixture */
     bool settled;      /* in this rest, the hypotheses have been given one heading */
     bool speed_known;  /* two velocities have come since the attitude was found */

@@ -14,7 +14,7 @@ static bool usual_range(sd_real rate)
 }
 
 /* The angle under a crest, which cannot have risen to more than twice the rail. */
-static sd_real crest(sd_real slope, sd_real seconds, sd_real rail)
+SD_SHARED sd_real crest(sd_real slope, sd_real seconds, sd_real rail)
 {
     return FULLNESS * seconds * sd_min(slope * seconds / 6, SD(2. / 3) * rail);
 }

@@ -49,7 +49,7 @@ void sd_epoch_turn(sd_epoch *epoch, sd_quat turn);
 void sd_epoch_close(sd_epoch *epoch, sd_quat attitude);
 
 /* From 0 when the body does not turn to 1 in any lively motion. */
-static inline sd_real sd_liveliness(const sd_epoch *epoch)
+SD_SHARED sd_real sd_liveliness(const sd_epoch *epoch)
 {
     return epoch->spin2 / (epoch->spin2 + sd_square(SD_DEGREES(20)));
 }

@@ -326,8 +326,8 @@ bool sd_update(sd_estimator *e, const sd_sample *sample, sd_attitude *attitude)
     sd_pose_turn_body(&e->pose, e->settings.propagator, turned);
     if (slow_loop_due(e)) {
         slow_loop(e);
-        if (e->aiding.left_out) status |= SD_BAD_AIDING;
-        e->aiding.left_out = false;
+        status |= e->aiding.status;
+        e->aiding.status &= (uint16_t)~SD_BAD_AIDING; /* said once */
     }
     sd_quat q = shown_quaternion(e);
     *attitude = (sd_attitude){q, (uint16_t)(status | e->aiding.status | sd_vertical_status(q))};

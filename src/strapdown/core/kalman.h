@@ -33,7 +33,7 @@ typedef struct {
     sd_real at[SD_LANES];
 } sd_lanes;
 
-static inline sd_real sd_least(sd_lanes x) { return sd_min(sd_min(x.at[0], x.at[1]), sd_min(x.at[2], x.at[3])); }
+SD_SHARED sd_real sd_least(sd_lanes x) { return sd_min(sd_min(x.at[0], x.at[1]), sd_min(x.at[2], x.at[3])); }
 
 /* A sparse row of a Jacobian. Fill it lane by lane, with the same states in the same order. */
 typedef struct {

@@ -24,7 +24,7 @@ static sd_real grade(const sd_settings *settings) { return sd_min(settings->gyro
 static sd_real scale_variance(const sd_settings *settings) { return sd_square(SD(1.5) * settings->gyro_scale); }
 
 /* Gravity through misaligned axes looks the same. */
-static sd_real accel_bias_variance(const sd_settings *settings)
+SD_SHARED sd_real accel_bias_variance(const sd_settings *settings)
 {
     return sd_square(settings->accel_bias) + 2 * sd_square(settings->gyro_scale * SD_GRAVITY);
 }

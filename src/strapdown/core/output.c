@@ -80,7 +80,7 @@ static sd_real heading_margin(const sd_aiding *aiding)
 void sd_output_publish(sd_aiding *aiding)
 {
     const sd_mixture *mixture = &aiding->bank.mixture;
-    unsigned status = aiding->status & SD_FREE_FALL;
+    unsigned status = aiding->status & (SD_FREE_FALL | SD_BAD_AIDING);
     if (aiding->phase == SD_LEVELLING) status |= SD_ALIGNING;
     if (aiding->source != SD_FROM_START) status |= SD_HEADING_REFERENCED;
     if (sd_at_rest(&aiding->rest)) status |= SD_REST;

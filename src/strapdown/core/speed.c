@@ -59,7 +59,7 @@ bool sd_speed_correct(sd_speed *speed, sd_bank *bank, const sd_view views[SD_LAN
     sd_observation seen;
     SD_EACH(h) {
         const sd_hypothesis *own = &bank->lanes[h];
-        sd_real takes = h & SD_VEHICLE ? 1 : 0;
+        sd_real takes = h & SD_VEHICLE ? SD(1) : 0;
         sd_vec ahead = sd_apply(&views[h].attitude, sd_vector(takes * (1 + own->spare), 0, 0));
         sd_dcm change = sd_dcm_product(&views[h].turn, &epoch->change);
         sd_vec arm = sd_scale(-1, sd_apply_inverse(&change, ahead));

@@ -44,7 +44,7 @@ static inline void sd_mean_add(sd_mean *mean, sd_vec reading, sd_real weight)
     mean->weight += weight;
 }
 
-static inline void sd_mean_merge(sd_mean *total, const sd_mean *part)
+SD_SHARED void sd_mean_merge(sd_mean *total, const sd_mean *part)
 {
     sd_gain(&total->sum, 1, part->sum);
     total->weight += part->weight;
