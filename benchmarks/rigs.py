@@ -22,6 +22,7 @@ FILTERED = ("drone", "plane")  # their reference is another filter
 STATED = {"car": ("wheeled", 1.0), "plane": ("fixed-wing", 1.5)}  # the motion, and the tilt wanted with it
 PACED = {"car": 0.6, "plane": 1.3, "car-phone": 2.0}  # the tilt wanted with speed alone
 AIDS = {"6": (), "9": ("mag",), "6+v": ("velocity",), "9+v": ("mag", "velocity"), "6+s": ("speed",)}
+AIDS |= {"6+h": ("heading",), "6+s+h": ("speed", "heading")}  # which only simulated trials have
 
 
 class Score(NamedTuple):
@@ -69,7 +70,7 @@ class Trial:
 
     def ours(self, mode: str, **settings: object) -> Score:
         samples = self.samples.replace(
-            **{aid: None for aid in ("mag", "velocity", "speed") if aid not in AIDS[mode]}
+            **{aid: None for aid in ("mag", "velocity", "speed", "heading") if aid not in AIDS[mode]}
         )
         if samples.mag is not None:
             settings["declination_deg"] = self.declination_deg

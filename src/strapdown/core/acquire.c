@@ -50,7 +50,7 @@ SD_RARE void sd_acquire_again(sd_aiding *aiding)
 {
     SD_EACH(h) aiding->bank.lanes[h].offset = sd_identity();
     aiding->sums.alignment = (sd_alignment){0};
-    aiding->velocity.fresh = aiding->upset_for = aiding->withheld = 0;
+    aiding->velocity.fresh = aiding->upset_for = aiding->pushed_for = aiding->withheld = 0;
     aiding->rest = (sd_rest){0};
     aiding->following = aiding->paced = aiding->speed_known = aiding->creeping = false;
     aiding->phase = SD_LEVELLING;

@@ -9,6 +9,9 @@
 #define SHOCK_TIME SD(0.3)        /* s after a fall for which the force is not believed */
 #define FALL_NOISE SD(20)         /* rad/√s for each unit of scale error: a fall ends in a shock */
 #define UPSET_TIME SD(2)          /* s for which gravity may lie far off the vertical */
+#define LASTING_PUSH SD(0.5)      /* m/s², */
+#define FASTEST_BEND SD(150)      /* m/s: beyond what a bend at this speed explains, */
+#define LONGEST_PUSH SD(60)       /* s for which that may last */
 #define LOST_SIGMA SD_DEGREES(40) /* of a tilt that closed form will find sooner than the filters */
 
 SD_RARE static void forget_all(sd_aiding *aiding, const sd_settings *settings)
@@ -50,14 +53,17 @@ void sd_aiding_restart(sd_aiding *aiding, const sd_settings *settings, sd_quat a
 
 /* ---- One epoch ---- */
 
-/* A level acceleration lengthens the force; a tilt error only turns it. Far off, that is plain to see. */
+/* Whether the force has leant for too long to be an acceleration. A level one lengthens the force, and a tilt error
+ * only turns it; far off, that is plain to see. Nearer, it shows in that nothing speeds up for ever. */
 static bool upset(sd_aiding *aiding, const sd_epoch *epoch)
 {
     sd_vec lean = aiding->bank.lanes[aiding->bank.leader].lean;
-    sd_real length = sd_norm(lean);
+    sd_real length = sd_norm(lean), bend = FASTEST_BEND * sd_abs(sd_dot(epoch->rate, epoch->attitude.z));
     bool plain = !epoch->blind && -lean.z < SD(0.8) * length && sd_abs(length / SD_GRAVITY - 1) < SD(0.1);
+    bool pushed = !aiding->following && !aiding->paced && sd_norm(sd_level(lean)) > LASTING_PUSH + bend;
     aiding->upset_for = plain ? aiding->upset_for + epoch->dt : 0;
-    return sd_has_lasted(aiding->upset_for, UPSET_TIME);
+    aiding->pushed_for = sd_max(aiding->pushed_for + (pushed ? epoch->dt : -2 * epoch->dt), 0);
+    return sd_has_lasted(aiding->upset_for, UPSET_TIME) || sd_has_lasted(aiding->pushed_for, LONGEST_PUSH);
 }
 
 enum { BY_FIELD = 1, BY_SIGHTING = 2 };

@@ -29,19 +29,20 @@ typedef struct {
 
     sd_phase phase;
     sd_heading_source source;
-    bool following;    /* the velocity states are the velocity over the ground */
-    bool paced;        /* the vehicles' speed is the measured one */
-    bool renewed;      /* the last correction came from closed form */
-    bool creeping;     /* the output is on its way to the mixture */
-    bool settled;      /* in this rest, the hypotheses have been given one heading */
-    bool speed_known;  /* two velocities have come since the attitude was found */
-    sd_real withheld;  /* rad of the mixture's heading that the output does not take */
-    sd_vec force;      /* m/s²: the last mean, in reference axes */
-    sd_real force_age; /* s */
-    sd_real light_for; /* s without gravity */
-    sd_real blind_for; /* s until the force is believed again */
-    sd_real upset_for; /* s for which the force has had gravity's length and not its direction */
-    sd_real distrust;  /* the share of late for which the gyro has been contradicted */
+    bool following;     /* the velocity states are the velocity over the ground */
+    bool paced;         /* the vehicles' speed is the measured one */
+    bool renewed;       /* the last correction came from closed form */
+    bool creeping;      /* the output is on its way to the mixture */
+    bool settled;       /* in this rest, the hypotheses have been given one heading */
+    bool speed_known;   /* two velocities have come since the attitude was found */
+    sd_real withheld;   /* rad of the mixture's heading that the output does not take */
+    sd_vec force;       /* m/s²: the last mean, in reference axes */
+    sd_real force_age;  /* s */
+    sd_real light_for;  /* s without gravity */
+    sd_real blind_for;  /* s until the force is believed again */
+    sd_real upset_for;  /* s for which the force has had gravity's length and not its direction */
+    sd_real pushed_for; /* s for which it has leant, with no bend to explain that */
+    sd_real distrust;   /* the share of late for which the gyro has been contradicted */
     sd_upright upright;
     union {
         sd_alignment alignment; /* while levelling */

@@ -47,7 +47,6 @@ typedef struct {
     sd_vec levelling;        /* rad/s at which the tilt has lately been corrected */
     sd_real levelling_power; /* its mean square */
     sd_vec steering;         /* rad/s: the same over long, in body axes, which is how a wrong bias shows */
-    sd_real surge;           /* m/s²: the gain of speed, over a minute */
     sd_real cost;            /* nats: minus the log of its likelihood over the leader's */
 } sd_hypothesis;
 

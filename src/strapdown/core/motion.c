@@ -10,17 +10,15 @@
 #define AXLE_SIGMA SD(2)             /* m from the rear axle or the centre of mass */
 #define MOUNTING_SIGMA SD_DEGREES(2) /* between body x and the course */
 #define THROTTLE_TIME SD(0.7)        /* s in which a vehicle's speed follows the integrated force */
-#define SURGE_TIME SD(60)            /* s */
-#define USUAL_SURGE SD(0.8)          /* m/s² over that time; more is likelier a tilt, which looks the same */
 #define QUIET_COST SD(4.5)           /* nats a second, for a vehicle that does not shake */
 #define FOLLOWED_SWAY SD(0.5)        /* m²/s: where the velocity is measured, the free model has little to add */
 
 /* Nats a second. Where a vehicle is stated, the free doubter goes unpunished, as its watchdog. */
-static sd_real running_cost(int lane, sd_motion_kind kind, bool quiet)
+static sd_real running_cost(int lane, const sd_epoch *epoch, const sd_context *context)
 {
-    bool stated = sd_stated_vehicle(kind);
-    if (lane & SD_VEHICLE) return quiet ? QUIET_COST : stated ? 0 : VEHICLE_COST;
-    return stated && !quiet && !(lane & SD_DOUBTER) ? STATED_COST : 0;
+    bool stated = sd_stated_vehicle(context->settings->motion);
+    if (!(lane & SD_VEHICLE)) return stated && !context->quiet && !(lane & SD_DOUBTER) ? STATED_COST : 0;
+    return context->quiet ? QUIET_COST : stated ? 0 : VEHICLE_COST + sd_min(TUMBLING_COST * epoch->spin2, STATED_COST);
 }
 
 static sd_real lever_sigma(int lane) { return lane & SD_VEHICLE ? AXLE_SIGMA : ARM_SIGMA; }
@@ -133,15 +131,6 @@ static sd_vec noise_densities(sd_bank *bank, int lane, const sd_epoch *epoch, co
     return sd_vector(sway, sway, heave);
 }
 
-/* Nats a second, for a vehicle that keeps on speeding up. */
-static sd_real surge_cost(sd_hypothesis *own, int lane, const sd_view *view, const sd_epoch *epoch)
-{
-    sd_vec push = sd_add(sd_apply(&view->turn, epoch->force), sd_vector(0, 0, SD_GRAVITY));
-    sd_real along = sd_dot(push, view->velocity) / (sd_norm(view->velocity) + 1);
-    own->surge += sd_lag(epoch->dt, SURGE_TIME) * (along - own->surge);
-    return lane & SD_VEHICLE ? sd_square(sd_square(own->surge / USUAL_SURGE)) : 0;
-}
-
 void sd_motion_correct(sd_bank *bank, const sd_view views[SD_LANES], const sd_epoch *epoch, const sd_context *context)
 {
     sd_observation seen[3];
@@ -176,7 +165,6 @@ void sd_motion_correct(sd_bank *bank, const sd_view views[SD_LANES], const sd_ep
             noise *= sd_min(seen[known ? 1 : i].variance.at[h] * dt, SD(1e10));
         }
         sd_real cost = sd_log(unsure) + MISS_WEIGHT * missed + sd_min(dt / CORRELATION_TIME, 1) * sd_log(noise);
-        sd_real surge = context->speed_read ? 0 : surge_cost(&bank->lanes[h], h, &views[h], epoch);
-        bank->lanes[h].cost += cost / 2 + dt * (running_cost(h, context->settings->motion, context->quiet) + surge);
+        bank->lanes[h].cost += cost / 2 + dt * running_cost(h, epoch, context);
     }
 }

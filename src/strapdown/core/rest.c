@@ -73,7 +73,7 @@ static bool bias_has_moved(sd_steady_run *run, sd_bank *bank, const sd_epoch *ep
 {
     const sd_hypothesis *leader = &bank->lanes[bank->leader];
     sd_real size = sd_norm(excess);
-    bool banked = bank->leader & SD_VEHICLE && sd_abs(leader->cruise.x) * size > STEADY_FORCE && !quiet_run(run, epoch);
+    bool banked = sd_abs(leader->cruise.x) * size > STEADY_FORCE && !quiet_run(run, epoch);
     bool lasts = sd_norm2(sd_sub(run->rate, run->lasting_rate)) < sd_norm2(excess) / 4;
     bool smaller = sd_norm2(run->rate) < sd_norm2(bank->mixture.gyro.bias) / 2; /* so the old one was a turn */
     if (!run->still || (banked && !smaller) || sd_norm(run->rate) > LARGEST_BIAS) run->unexplained = 0;
