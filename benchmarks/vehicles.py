@@ -57,7 +57,9 @@ def robot(seed: int) -> Trial:
     scene.lasting(600)
     going = scene.rise(5, 2)
     speed = going * (0.7 + 0.3 * scene.wander(0.02, 0.2))
-    return trial_of(scene.drive(20 * going * scene.wander(0.01, 0.1), speed, going / 2, shake=0.4 * going), speed, 2)
+    return trial_of(
+        scene.drive(20 * going * scene.wander(0.01, 0.1), speed, going / 2, shake=0.4 * going), speed, 2
+    )
 
 
 def main() -> bool:
@@ -67,10 +69,16 @@ def main() -> bool:
     for name, (stated, modes) in ROWS.items():
         for mode in modes:
             trials = [trial for trial in sets[name] if trial.has(mode)]
-            auto, told = (mean([trial.ours(mode, motion=motion) for trial in trials]) for motion in ("auto", stated))
-            print(f"{name:10}{mode:8}", *(f"{one.tilt:7.2f}{one.heading:6.1f}" for one in (auto, told)), stated)
+            auto, told = (
+                mean([trial.ours(mode, motion=motion) for trial in trials]) for motion in ("auto", stated)
+            )
+            print(
+                f"{name:10}{mode:8}", *(f"{one.tilt:7.2f}{one.heading:6.1f}" for one in (auto, told)), stated
+            )
             if mode == "6+s" and name in PACED:
-                met.append(verdict(f"{name} with speed alone (target {PACED[name]}°)", auto.tilt <= PACED[name]))
+                met.append(
+                    verdict(f"{name} with speed alone (target {PACED[name]}°)", auto.tilt <= PACED[name])
+                )
             if mode == "6+v" and name == "car-phone":
                 met.append(verdict("north on a straight road (target 5°)", told.heading <= 5))
     return all(met)

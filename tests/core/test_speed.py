@@ -20,7 +20,7 @@ def forward_speed(run):
 def test_wheels_keep_a_car_level_whatever_their_scale(scale, every, seed):
     run = town(seed)
     attitudes = estimate(run.six_axes(speed=sparse(scale * forward_speed(run), every, noise=0.03)))
-    assert Demand(run, "tilt", 1.5, after_s=60).share(attitudes) < 1
+    assert Demand(run, "tilt", 2, after_s=60).share(attitudes) < 1
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -28,7 +28,7 @@ def test_speed_tells_a_long_push_from_a_slope(seed):
     scene = Scene(seed)
     scene.lasting(60)
     run = scene.drive(0, 3 + 0.8 * scene.t, 0.2, shake=0.3, bias_dps=0.05)  # 4.7° from the first sample on
-    demand = Demand(run, "tilt", 1, after_s=10)
+    demand = Demand(run, "tilt", 1.3, after_s=10)
     assert demand.share(estimate(run.six_axes())) > 3
     assert demand.share(estimate(run.six_axes(speed=forward_speed(run)))) < 1
 

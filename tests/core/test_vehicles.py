@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 from support.scenes import Scene, town
-from support.situations import Demand
+from support.situations import SITUATIONS, Demand
 
 from strapdown import InputError, Status, estimate
 
@@ -16,6 +16,19 @@ def test_a_car_that_is_under_way_keeps_its_tilt_even_if_it_starts_in_a_bend(moti
     run = town(seed, bias_dps=0.02)  # its bends lean the force by 9° RMS
     run.gyro += np.radians(bias_dps)
     assert Demand(run, "tilt", 2, after_s=90).share(estimate(run.six_axes(), motion=motion)) < 1
+
+
+@pytest.mark.parametrize("seed", [515, 524, 545])
+def test_a_lean_that_no_bend_explains_is_not_believed_for_ever(seed):
+    run, demand = SITUATIONS["started_in_a_turn"](Scene(seed))  # which a vehicle can take for speeding up
+    assert demand.share(estimate(run)) < 1
+
+
+@pytest.mark.parametrize("bank_deg", [-11, 19])
+@pytest.mark.parametrize("start_s", [45, 140])
+def test_a_gentle_turn_is_neither_a_glitch_nor_a_new_bias(start_s, bank_deg):
+    run = Scene(start_s).flight(start_s + 110, bank_deg, start_s, start_s + 120)
+    assert Demand(run, "tilt", 3, after_s=start_s + 50).share(estimate(run.six_axes())) < 1
 
 
 def test_a_free_body_is_not_held_to_its_x_axis():

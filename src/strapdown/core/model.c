@@ -6,7 +6,7 @@
 #define CONSUMER_SCALE SD(0.003)   /* the scale error of the grade that the doubters' constants are for */
 #define INSTABILITY_TIME SD(100)   /* s in which the bias wanders by its instability */
 #define AGEING_TIME SD(3e4)        /* s in which the scale and the accelerometer's bias wander by their first sigma */
-#define LEVELLING_AT_REST SD(30)   /* s of rest in which the level part of that bias is given up */
+#define LEVELLING_AT_REST SD(20)   /* s of rest in which the level part of that bias is given up */
 #define REOPENED_SHARE SD(0.1)     /* of those first variances */
 #define VELOCITY_LAG SD(0.1)       /* s: a usual receiver's */
 #define VELOCITY_LAG_SIGMA SD(0.3) /* s */

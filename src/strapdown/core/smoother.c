@@ -3,7 +3,7 @@
 #define LEAST_WEIGHT SD(1e-3)
 #define HINDSIGHT_SHARE SD(0.4) /* of the tilt's excess variance that is left */
 #define HINDSIGHT_MARGIN SD(2)  /* hindsight does less for errors that are not white than it believes */
-#define LEAST_SHARE SD(0.66)    /* of the forward sigma, which also holds the doubt about the model */
+#define LEAST_SHARE SD(0.72)    /* of the forward sigma, which also holds the doubt about the model */
 #define MOVED_SHARE SD(0.4)     /* of the tilt's correction: a large one shows that one of the two passes is wrong */
 #define UNKNOWN_HEADING SD(1.8138)
 
