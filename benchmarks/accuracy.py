@@ -47,7 +47,7 @@ def by_fusion(trial: Trial) -> Score:
         )
     )
     rows = zip(np.degrees(readings["gyro"]), readings["accel"] / 9.81, readings["mag"], strict=True)
-    nwu = np.array([fusion.update(bias.update(w), f, m).get_quaternion() for w, f, m in rows])
+    nwu = np.array([fusion.update(bias.update(w), f, m).get_quaternion() for w, f, m in rows], float)
     return trial.peer(time, product(NWU_TO_ENU, nwu), True)
 
 

@@ -1,6 +1,7 @@
 """What each aid gives a car, an aircraft, a boat and a robot: the table of docs/vehicles.md.
 
-The cars and the aircraft are real. The boat and the robot are simulated, five runs each, and the tuning has seen neither.
+The cars and the aircraft are real. The boat and the robot are simulated, five runs each, which the tuning
+has not seen.
 """
 
 import sys
@@ -39,7 +40,7 @@ def trial_of(run: Recording, speed: np.ndarray, heading_sigma_deg: float) -> Tri
 
 
 def boat(seed: int) -> Trial:
-    """Ten minutes under way at 4 m/s across a current, rolling by 5° RMS, the sensor 1.5 m above the water."""
+    """Ten minutes under way at 4 m/s across a current, rolling by 5° RMS, the sensor 1.5 m up."""
     scene = Scene(seed)
     time = scene.lasting(600)
     course = scene.summed(2 * scene.wander(0.003, 0.03))

@@ -223,7 +223,7 @@ static void give_up_level_bias(sd_bank *bank, int lane, const sd_view *view, sd_
     }
 }
 
-void sd_model_predict(sd_bank *bank, const sd_epoch *epoch, const sd_context *context, sd_view views[SD_LANES])
+SD_WIDE void sd_model_predict(sd_bank *bank, const sd_epoch *epoch, const sd_context *context, sd_view views[SD_LANES])
 {
     sd_row rows[SD_MOVING];
     SD_EACH(h) {

@@ -131,7 +131,8 @@ static sd_vec noise_densities(sd_bank *bank, int lane, const sd_epoch *epoch, co
     return sd_vector(sway, sway, heave);
 }
 
-void sd_motion_correct(sd_bank *bank, const sd_view views[SD_LANES], const sd_epoch *epoch, const sd_context *context)
+SD_WIDE void sd_motion_correct(sd_bank *bank, const sd_view views[SD_LANES], const sd_epoch *epoch,
+                               const sd_context *context)
 {
     sd_observation seen[3];
     sd_vec slow[SD_LANES], across_rotors = sd_level(sd_apply_inverse(&epoch->attitude, epoch->force));
