@@ -93,8 +93,8 @@ OTHER_MISTAKES = {
     "scalar second": Mistake("wrong quaternion order", "qz,qw,qx,qy", answer=np.eye(4)[[3, 0, 1, 2]]),
     "qy reversed": Mistake("wrong sign", "qy reversed", answer=np.diag([1, 1, -1, 1])),
     "step in ms": Mistake("wrong time step", "1,000 times too", step=1000),
-    "step a tenth": Mistake(SCALE, "10 times too little", step=0.1),
-    "made for 80 Hz": Mistake(SCALE, "times too far", fixed_step_s=0.0125),
+    "step a tenth": Mistake(SCALE, "about 10 times too little", step=0.1),
+    "made for 80 Hz": Mistake(SCALE, "about 1.2", fixed_step_s=0.0125),
     "2 samples late": Mistake("delay", "2.0 samples", late=2),
     "half a second late": Mistake("delay", "500 ms", late=50),
 }
@@ -113,8 +113,12 @@ def trial(kind: Callable[..., Any], mistake: Mistake | None) -> str:
         causes = {(name, words) for name, words in causes if name != "delay" or "late" in words}
     if not failures or not causes or not mistake:
         return "not named" if failures else "passed"
-    right = all(name.startswith(mistake.name) and mistake.words in words for name, words in causes)
-    return "named" if right else f"MISNAMED {sorted(causes)}"
+    if all(name.startswith(mistake.name) for name, _ in causes):
+        if all(mistake.words in words for _, words in causes):
+            return "named"
+        if mistake.name in (SCALE, "delay"):
+            return f"named, but the figure is off {sorted(causes)}"
+    return f"MISNAMED {sorted(causes)}"
 
 
 def matrix(filters: Mapping[str, Callable[..., Any]], mistakes: Mapping[str, Mistake]) -> bool:

@@ -60,6 +60,11 @@ def test_the_lag_of_a_filter_that_lacks_its_gyro_is_not_called_a_delay():
     assert [check.name for check in result.failures if "truth" not in check.name] == ["wrong unit"]
 
 
+def test_a_filter_that_overshoots_is_not_told_that_its_scale_is_wrong():
+    eager = wired(Madgwick, MISTAKES["5 samples late"], gain=0.5)
+    assert list(causes([Rig(eager).run("wobble", limits=UNHURRIED)])) == ["delay"]
+
+
 def test_two_mistakes_are_both_named():
     both = Mistake(gyro=np.pi / 180, answer=np.diag([1, -1, -1, -1]))
     assert list(causes([Rig(wired(Vqf, both)).run("tumble")])) == ["wrong unit", "wrong quaternion sense"]

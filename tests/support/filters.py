@@ -111,7 +111,7 @@ MISTAKES = {
     "mag y reversed": Mistake("flipped axis", "the magnetometer has y reversed", mag=np.diag([1, -1, 1])),
     "scalar last": Mistake("wrong quaternion order", "qx,qy,qz,qw", answer=np.eye(4)[[1, 2, 3, 0]]),
     "conjugate": Mistake("wrong quaternion sense", "conjugate", answer=np.diag([1, -1, -1, -1])),
-    "step doubled": Mistake("wrong time step or scale", "2 times too far", step=2),
+    "step doubled": Mistake("wrong time step or scale", "about 2 times too far", step=2),
     "made for 200 Hz": Mistake("wrong time step or scale", "made for 200 Hz", fixed_step_s=0.005),
     "5 samples late": Mistake("delay", "50 ms late", late=5),
 }

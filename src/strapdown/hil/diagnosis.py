@@ -87,8 +87,13 @@ class _Probes:
             return Diagnosis(remark="its answers do not follow its gyro, in any unit or axes")
         scaled = wobble.mistake
         # With a wrong step a filter has wrong gains too, and may take for ever to find a pose.
-        if scaled.gyro * scaled.clock != 1 and self._plain(wobble) and self._mends(scaled, (0, 0, 0)):
-            return self._found(scaled)
+        if scaled.gyro * scaled.clock != 1 and self._plain(wobble):
+            for each in _with_and_without_scale(scaled):
+                if self._mends(each, (0, 0, 0)):
+                    if each.gyro * each.clock != 1:
+                        return self._found(each)
+                    scaled = each
+                    break
         scaled, poses = self._hold_poses(scaled)
         if poses is None:
             return Diagnosis(remark="its tilt does not follow its accelerometer")
@@ -282,12 +287,12 @@ def _usual(scale: float) -> float:
         return 1.0
     usual = np.concatenate([_USUAL_SCALES, [DEGREE], 1 / _USUAL_SCALES[1:]])
     nearest = float(usual[np.abs(np.log(usual / scale)).argmin()])
-    within = _SAME_SCALE if 0.05 < nearest < 20 else 0.3  # so large a factor is of a unit
+    within = 0.1 if 0.05 < nearest < 20 else 0.3  # so large a factor is of a unit
     return nearest if abs(scale / nearest - 1) < within else float(f"{scale:.3g}")
 
 
 def _with_and_without_scale(mistake: Mistake) -> list[Mistake]:
-    """Large gains, pulling against a wrong sensor, can pass for a small error of scale."""
+    """Large gains can pass for a small error of scale, so that is named only if it is needed."""
     doubtful = 0.6 < mistake.gyro < 1.6 and mistake.gyro != 1
     return [replace(mistake, gyro=1.0)] * doubtful + [mistake]
 

@@ -80,7 +80,7 @@ class Mistake:
             yield (
                 "wrong time step or scale",
                 (
-                    f"it turns {_times(self.gyro)}, as if a step of {figure(1e3 / rate_hz)} ms lasted "
+                    f"it turns about {_times(self.gyro)}, as if a step of {figure(1e3 / rate_hz)} ms lasted "
                     f"{figure(1e3 * self.gyro / rate_hz)} ms, or its rates were scaled by as much"
                     + f"; if it is made for {float(f'{rate_hz / self.gyro:.3g}'):g} Hz, give that --rate"
                     * (0.05 < self.gyro < 20)
