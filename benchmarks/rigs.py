@@ -6,6 +6,7 @@ to north is matched to the truth at 5 s, so it is judged by its drift.
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from importlib.resources import files
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -106,7 +107,8 @@ class Trial:
         from riann.riann import RIANN
 
         time, readings = self.even
-        return self.peer(time, RIANN().predict(readings["accel"], readings["gyro"], 1 / time[1]), False)
+        network = RIANN(str(files("riann") / "riann.onnx"))  # which it does not find by itself on Python 3.11
+        return self.peer(time, network.predict(readings["accel"], readings["gyro"], 1 / time[1]), False)
 
     @cached_property
     def even(self) -> tuple[np.ndarray, dict[str, np.ndarray]]:
