@@ -19,6 +19,7 @@ FLAGS = [
     "-g0",
     "-ffp-contract=off",  # without fused multiply-adds, a result does not depend on what was inlined
     "-fno-math-errno",
+    "-fno-tree-slp-vectorize",  # which only shuffles three-vectors about; the lanes are vectors by hand
     "-fno-wrapv",
     "-fvisibility=hidden",  # or no function of the core is inlined into another
 ]

@@ -69,6 +69,15 @@ def test_a_log_is_injected_directly_or_from_a_scenario(cli, port, tmp_path):
     assert cli("hil", files[1], "--port", port, "--gyro-unit", "deg/s", "--junit", files[0]).status == 2
 
 
+def test_with_our_own_firmware_the_protocol_is_that_of_a_capture(cli, port, tmp_path):
+    lines = (f"{row / 100},0,0,0.1,0,0,-9.81\n" for row in range(300))
+    (capture := tmp_path / "capture.txt").write_text("t,gx,gy,gz,ax,ay,az\n" + "".join(lines))
+    units = "--time-unit", "s", "--gyro-unit", "rad/s"
+    outcome = cli("hil", capture, "--port", port, "--protocol", "text", "--timeout", PATIENCE_S, *units)
+    assert "against host" in outcome.err
+    assert outcome.status == 0
+
+
 def test_a_plain_imu_is_told_its_tests_and_the_rest_is_not_waited_for(cli, tmp_path):
     outputs = "--junit", tmp_path / "out.xml", "--plot", tmp_path / "out.png"
     with VirtualImu(simulate(Rest(), duration_s=100, rate_hz=50), protocol="text") as imu:

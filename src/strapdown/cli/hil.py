@@ -87,6 +87,7 @@ def hil(
     """
     from strapdown.hil import Rig, targets
     from strapdown.hil.devices.function import load_function
+    from strapdown.hil.devices.text import streams_our_frames
     from strapdown.hil.devices.wires import is_address
     from strapdown.hil.jobs import Job, name_of, prepare
     from strapdown.hil.junit import write_junit
@@ -109,6 +110,9 @@ def hil(
     logs = {name for name, test in tests.items() if isinstance(getattr(test, "source", None), Path)}
     protocol = str(inputs.get("protocol", "")).lower()
     kind = "target" if target else "filter" if function else protocol if protocol in _WAYS_IN else "strapdown"
+    serial = port if logs and kind in ("text", "mavlink") and port and not is_address(port) else None
+    if serial and streams_our_frames(serial, baud):
+        kind = "strapdown"  # so --protocol is that of a capture
     kind = "sensor" if tests and of_sensors == set(tests) else kind
     given: dict[str, Any] = {"baud": baud, "pace": pace, "deadline": deadline, "timeout": timeout}
     given |= {"own_filter": own_filter or None, "settle": settle, "reset": reset, "mag_unit": mag_unit}

@@ -1,5 +1,6 @@
 """A device that takes a line of numbers for each sample, and answers with one."""
 
+import contextlib
 import re
 import time
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from strapdown._support.arrays import Floats
 from strapdown._support.report import printable
+from strapdown.errors import InputError
 from strapdown.estimator.settings import Settings
 from strapdown.hil.conventions import Conventions
 from strapdown.hil.devices.base import BOOT_S, SILENT, Answers, Console, Device, Fault, Pace, Progress
@@ -26,6 +28,7 @@ _LONGEST_LINE = 4096
 _ANSWER_BYTES = 40
 _BETWEEN = re.compile(rb"\s*[,;]\s*|\s+")
 _LEVEL = Samples([0.0], [[1e-3, 1e-3, 1e-3]], [[0.01, 0.01, -STANDARD_GRAVITY]], [[21.0, 0.1, 43.0]])
+_OVERHEAR_S = 0.5
 
 
 class TextDevice(Device):
@@ -129,6 +132,19 @@ class TextDevice(Device):
             return Fault("wrong protocol", f"{self.port} speaks the strapdown protocol; leave --protocol out")
         silent = Fault(SILENT, f"nothing comes from {self.port}; check its power, its wiring and --baud")
         return self.garbled() or silent
+
+
+def streams_our_frames(port: str, baud: int | None) -> bool:
+    """Return whether the device is heard to speak the strapdown protocol. Nothing is sent to it."""
+    heard = b""
+    with contextlib.suppress(Fault, InputError):
+        for rate in NativeFraming.bauds if baud is None else (baud,):
+            with contextlib.closing(open_wire(port, (rate,), _OVERHEAR_S)) as wire:
+                until = time.perf_counter() + _OVERHEAR_S
+                while (wait_s := until - time.perf_counter()) > 0:
+                    if _Frames.recognises(heard := heard + wire.read(wait_s)):
+                        return True
+    return False
 
 
 class _Frames(NativeFraming):
