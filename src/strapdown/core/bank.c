@@ -139,8 +139,10 @@ bool sd_bank_sound(const sd_bank *bank)
         }
     SD_EACH(h) {
         const sd_hypothesis *own = &bank->lanes[h];
+        sd_real squares = 0;
         for (size_t at = 0; at < sizeof *own; at += sizeof(sd_real)) /* it holds nothing but reals */
-            size += sd_square(*(const sd_real *)((const char *)own + at));
+            squares += sd_square(*(const sd_real *)((const char *)own + at));
+        size += squares;
         if (!(sd_abs(sd_quat_dot(own->offset, own->offset) - 1) < SD(0.01))) return false;
     }
     const sd_gyro_errors *gyro = &bank->lanes[bank->leader].gyro;

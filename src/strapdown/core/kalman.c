@@ -157,6 +157,7 @@ SD_WIDE sd_lanes sd_kalman_update(sd_kalman *filter, const sd_observation *obser
 void sd_kalman_fade(sd_kalman *filter, int lane, int first, int count, sd_real keep, sd_real variance)
 {
     for (int i = first; i < first + count; i++) {
+        SD_UNROLLED
         for (int j = 0; j < SD_STATES; j++) {
             sd_real *p = &filter->covariance[sd_packed(i, j)].at[lane];
             *p = keep > 0 ? *p * (i == j ? keep * keep : keep) : 0;
@@ -187,6 +188,7 @@ void sd_kalman_widen_both(sd_kalman *filter, int lane, int first, sd_vec a, int 
 
 void sd_kalman_copy(sd_kalman *filter, int to, int from)
 {
+    SD_UNROLLED
     for (int i = 0; i < sd_packed(SD_STATES, 0); i++) filter->covariance[i].at[to] = filter->covariance[i].at[from];
     if (sd_taping(filter)) {
         sd_tape_copy entry = {to, from};

@@ -159,6 +159,7 @@ static void fill_transition(sd_row rows[SD_MOVING], int lane, const sd_view *vie
     for (int i = 0; i < SD_MOVING; i++) sd_row_begin(&rows[i], lane);
     sd_vec upright = context->following ? sd_zero() : context->upright.axis;        /* a measurement has no sway */
     const sd_dcm *weights[] = {&epoch->attitude, &epoch->turning, &epoch->skewing}; /* of bias, scale and skew */
+    SD_UNROLLED
     for (int i = 0; i < 3; i++) {
         sd_dcm axes = sd_dcm_product(&view->turn, weights[i]);
         couple_gyros(rows, SD_GYRO_BIAS + 3 * i, &axes, upright, view->velocity, dt, steers);

@@ -37,7 +37,11 @@ typedef double sd_real;
 #define SD_RARE
 #endif
 #if defined(__x86_64__) && defined(__GLIBC__) && defined(__GNUC__) && !defined(__clang__) && !defined(SD_SINGLE)
+#if __GNUC__ >= 12 /* which knows this level, with its 32 registers */
+#define SD_WIDE __attribute__((target_clones("arch=x86-64-v4", "avx2", "default"), flatten))
+#else
 #define SD_WIDE __attribute__((target_clones("avx2", "default"), flatten))
+#endif
 #define SD_UNROLLED _Pragma("GCC unroll 32")
 #else
 #define SD_WIDE
