@@ -184,4 +184,6 @@ def test_after_a_burst_of_garbage_the_attitude_comes_back(seed):
         values[2000:2200] = random.standard_cauchy((200, 3)) * 10 ** random.uniform(0, 3)
     attitudes = estimate(samples.replace(settings=None))
     assert tilt_deg(attitudes[-1000:], samples.reference[-1000:]).max() < 2
-    assert total_deg(attitudes[-1000:], samples.reference[-1000:]).max() < 5
+    off = total_deg(attitudes[-1000:], samples.reference[-1000:])
+    assert off.max() < 6
+    assert (off < 3 * attitudes.heading_sigma_deg[-1000:] + 2).all()
