@@ -157,7 +157,6 @@ SD_WIDE sd_lanes sd_kalman_update(sd_kalman *filter, const sd_observation *obser
 void sd_kalman_fade(sd_kalman *filter, int lane, int first, int count, sd_real keep, sd_real variance)
 {
     for (int i = first; i < first + count; i++) {
-        SD_UNROLLED
         for (int j = 0; j < SD_STATES; j++) {
             sd_real *p = &filter->covariance[sd_packed(i, j)].at[lane];
             *p = keep > 0 ? *p * (i == j ? keep * keep : keep) : 0;
