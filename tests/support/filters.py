@@ -7,13 +7,12 @@ quaternion from FRD to NED. `wired` makes of it what the rig calls.
 import contextlib
 import os
 import select
-import threading
-import tty
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from scipy.spatial.transform import Rotation
+from support.served import served_terminal
 
 G = 9.80665
 FLU = np.diag([1.0, -1, -1])
@@ -154,14 +153,10 @@ def as_text(make, decimals=6):
     return answer
 
 
-@contextlib.contextmanager
 def behind_a_terminal(answer, banner=""):
-    """Yield a port on which each line gets what `answer` returns for it."""
-    near, far = os.openpty()
-    tty.setraw(far)
-    stop = threading.Event()
+    """Return a context that gives a port on which each line gets what `answer` returns for it."""
 
-    def serve():
+    def serve(near, stop):
         partial = b""
         os.write(near, banner.encode())
         while not stop.is_set():
@@ -172,13 +167,4 @@ def behind_a_terminal(answer, banner=""):
                     with contextlib.suppress(BlockingIOError):
                         os.write(near, reply if isinstance(reply, bytes) else reply.encode())
 
-    os.set_blocking(near, False)
-    thread = threading.Thread(target=serve)
-    thread.start()
-    try:
-        yield os.ttyname(far)
-    finally:
-        stop.set()
-        thread.join()
-        os.close(near)
-        os.close(far)
+    return served_terminal(serve)

@@ -8,13 +8,12 @@ import re
 import select
 import shutil
 import tempfile
-import threading
-import tty
 from pathlib import Path
 
 import numpy as np
 import pytest
 import serial
+from support.served import served_terminal
 
 from strapdown.protocols.native import NativeFraming
 from strapdown.protocols.native_frames import Frame, Type
@@ -50,11 +49,8 @@ class Splitter(NativeFraming):
 @contextlib.contextmanager
 def tampered(port, to_device=None, to_rig=None):
     """Yield another port for the device, through which each frame is replaced by what a function returns."""
-    near, far = os.openpty()
-    tty.setraw(far)
-    stop = threading.Event()
 
-    def relay(device):
+    def relay(device, near, stop):
         ways = {near: (Splitter(), to_device, device), device: (Splitter(), to_rig, near)}
         while not stop.is_set():
             for source in select.select(list(ways), [], [], 0.02)[0]:
@@ -63,17 +59,8 @@ def tampered(port, to_device=None, to_rig=None):
                     with contextlib.suppress(BlockingIOError):
                         os.write(sink, bytes((change(frame) if change else frame) or b""))
 
-    os.set_blocking(near, False)
-    with serial.Serial(port) as device:
-        thread = threading.Thread(target=relay, args=(device.fileno(),))
-        thread.start()
-        try:
-            yield os.ttyname(far)
-        finally:
-            stop.set()
-            thread.join()
-            os.close(near)
-            os.close(far)
+    with serial.Serial(port) as device, served_terminal(functools.partial(relay, device.fileno())) as name:
+        yield name
 
 
 def changing_readings(**matrices):
