@@ -1,7 +1,12 @@
 # cython: language_level=3, boundscheck=False, wraparound=False, initializedcheck=False
-"""The one binding to the C core. It moves arrays in and out; `Estimator` checks and explains."""
+"""The one binding to the C core. It moves arrays in and out; `Estimator` checks and explains.
+
+It is built on the stable ABI of Python 3.11, where Cython makes its calls, objects and unpacking the general way.
+So what `update` does for each sample is spelt out in the C API.
+"""
 
 cimport numpy as cnp
+from cpython.object cimport PyObject, PyTypeObject
 from libc.math cimport NAN, isnan
 from libc.stdint cimport uint16_t, uint32_t
 from libc.string cimport memcpy
@@ -13,6 +18,25 @@ import numpy as np
 from strapdown._support.arrays import as_floats
 
 cnp.import_array()
+
+cdef extern from "Python.h":
+    ctypedef PyObject *(*PyCFunction)(PyObject *, PyObject *)
+    ctypedef struct PyMethodDef:
+        const char *ml_name
+        PyCFunction ml_meth
+        int ml_flags
+        const char *ml_doc
+    enum:
+        METH_FASTCALL, METH_KEYWORDS
+    object PyDescr_NewMethod(PyTypeObject *owner, PyMethodDef *method)
+    object PyType_GenericAlloc(PyTypeObject *kind, Py_ssize_t items)
+    PyObject *PyDict_GetItem(object mapping, PyObject *key)
+    PyObject *PyTuple_GetItem(PyObject *items, Py_ssize_t index)
+    PyObject *PyList_GetItem(PyObject *items, Py_ssize_t index)
+    Py_ssize_t Py_SIZE(PyObject *items)
+    Py_ssize_t PyLong_AsSsize_t(PyObject *number)
+    double PyFloat_AsDouble(PyObject *number)
+    bint PyFloat_CheckExact(PyObject *number)
 
 cdef extern from "host.c" nogil:
     ctypedef struct sd_vec:
@@ -143,7 +167,7 @@ def product(left, right):
     return result
 
 
-cdef void *address(array):
+cdef inline void *address(array) noexcept:
     return NULL if array is None else cnp.PyArray_DATA(<cnp.ndarray> array)
 
 
@@ -162,16 +186,20 @@ cdef sd_outputs outputs_in(dict fields, size_t rows):
     )
 
 
-cdef const sd_vec *vector(str name, value, sd_vec *copy) except? NULL:
-    """Copy one reading. The usual kinds of argument take no detour through numpy."""
-    if value is None:
-        return NULL
-    if type(value) is tuple or type(value) is list:
-        try:
-            copy.x, copy.y, copy.z = value
-            return copy
-        except (TypeError, ValueError):
-            pass
+cdef inline bint copy_floats(PyObject *x, PyObject *y, PyObject *z, sd_vec *copy) noexcept:
+    if not (PyFloat_CheckExact(x) and PyFloat_CheckExact(y) and PyFloat_CheckExact(z)):
+        return False
+    copy[0] = sd_vec(PyFloat_AsDouble(x), PyFloat_AsDouble(y), PyFloat_AsDouble(z))
+    return True
+
+
+cdef inline bint copy_plain(value, sd_vec *copy) noexcept:
+    """Copy a reading that needs no conversion: three floats in an array, a tuple or a list."""
+    cdef PyObject *items = <PyObject *> value
+    if type(value) is tuple and Py_SIZE(items) == 3:
+        return copy_floats(PyTuple_GetItem(items, 0), PyTuple_GetItem(items, 1), PyTuple_GetItem(items, 2), copy)
+    if type(value) is list and Py_SIZE(items) == 3:
+        return copy_floats(PyList_GetItem(items, 0), PyList_GetItem(items, 1), PyList_GetItem(items, 2), copy)
     if not (
         cnp.PyArray_CheckExact(value)
         and cnp.PyArray_TYPE(<cnp.ndarray> value) == cnp.NPY_DOUBLE
@@ -179,22 +207,49 @@ cdef const sd_vec *vector(str name, value, sd_vec *copy) except? NULL:
         and cnp.PyArray_NDIM(<cnp.ndarray> value) == 1
         and cnp.PyArray_DIM(<cnp.ndarray> value, 0) == 3
     ):
-        value = as_floats(name, value, (3,))
+        return False
     copy[0] = (<sd_vec *> address(value))[0]
-    return copy
+    return True
 
 
-cdef const double *number(str name, value, double *copy) except? NULL:
-    if value is None:
-        return NULL
-    copy[0] = value if isinstance(value, float) else as_floats(name, value, ())
-    return copy
+cdef int copy_converted(str name, value, sd_vec *copy) except -1:
+    if type(value) is tuple or type(value) is list:
+        try:
+            copy.x, copy.y, copy.z = value
+            return 0
+        except (TypeError, ValueError):
+            pass
+    value = as_floats(name, value, (3,))
+    copy[0] = (<sd_vec *> address(value))[0]
+    return 0
 
 
-cdef doubles(const void *source, shape):
-    array = np.empty(shape)
-    for i in range(cnp.PyArray_SIZE(<cnp.ndarray> array)):
-        (<double *> address(array))[i] = (<const double *> source)[i]
+cdef inline int read_vector(str name, value, sd_vec *copy, const sd_vec **reading) except -1:
+    """Point `reading` at a copy of the value, unless that is None."""
+    if value is not None:
+        if not copy_plain(value, copy):
+            copy_converted(name, value, copy)
+        reading[0] = copy
+    return 0
+
+
+cdef inline int read_number(str name, value, double *copy, const double **reading) except -1:
+    if value is not None:
+        copy[0] = value if isinstance(value, float) else as_floats(name, value, ())
+        reading[0] = copy
+    return 0
+
+
+cdef doubles(const void *source, cnp.npy_intp count):
+    array = cnp.PyArray_SimpleNew(1, &count, cnp.NPY_DOUBLE)
+    memcpy(address(array), source, count * sizeof(double))
+    return array
+
+
+cdef square(const sd_dcm *source):
+    cdef cnp.npy_intp[2] shape = [3, 3]
+    array = cnp.PyArray_SimpleNew(2, shape, cnp.NPY_DOUBLE)
+    (<sd_dcm *> address(array))[0] = source[0]
     return array
 
 
@@ -248,7 +303,7 @@ cdef class Row:
 
     @property
     def _propagated_dcm(self):
-        return None if self.propagator == SD_QUATERNION else doubles(&self.d, (3, 3))
+        return None if self.propagator == SD_QUATERNION else square(&self.d)
 
     @property
     def _angles_deg(self):
@@ -272,6 +327,53 @@ cdef class Recent:
         self.seen += 1
         if self.seen >= self.due:
             self.when_due()
+
+
+cdef enum:
+    REQUIRED = 2
+    POSITIONAL = 4
+    PARAMETERS = 9
+
+cdef tuple NAMES = ("time", "gyro", "accel", "mag", "velocity", "frame_rate", "speed", "heading", "heading_sigma")
+cdef dict PLACES = {name: NAMES.index(name) for name in NAMES}
+
+
+cdef call_update(Core core, PyObject **arguments, Py_ssize_t count, PyObject *keywords):
+    """Put the arguments of a vector call in order. A `def` would first have a tuple and a dict made of them."""
+    cdef PyObject *given[PARAMETERS]
+    cdef PyObject *place
+    cdef Py_ssize_t i, at
+    if count > POSITIONAL:
+        raise TypeError(f"update() takes at most {<int> POSITIONAL} positional arguments ({count} given)")
+    for i in range(PARAMETERS):
+        given[i] = NULL if i < REQUIRED else <PyObject *> None
+    for i in range(count):
+        given[i] = arguments[i]
+    for i in range(Py_SIZE(keywords) if keywords else 0):
+        place = PyDict_GetItem(PLACES, PyTuple_GetItem(keywords, i))
+        if not place:
+            raise TypeError(f"update() got an unexpected keyword argument {(<tuple> keywords)[i]!r}")
+        at = PyLong_AsSsize_t(place)
+        if at < count:
+            raise TypeError(f"update() got multiple values for argument {NAMES[at]!r}")
+        given[at] = arguments[count + i]
+    for i in range(REQUIRED):
+        if not given[i]:
+            raise TypeError(f"update() missing required argument {NAMES[i]!r}")
+    return core.step(
+        <object> given[0], <object> given[1], <object> given[2], <object> given[3], <object> given[4],
+        <object> given[5], <object> given[6], <object> given[7], <object> given[8],
+    )
+
+
+cdef PyMethodDef UPDATE = PyMethodDef(
+    b"update",
+    <PyCFunction> <void *> call_update,
+    METH_FASTCALL | METH_KEYWORDS,
+    b"update($self, /, time, gyro, accel=None, mag=None, *, "
+    b"velocity=None, frame_rate=None, speed=None, heading=None, heading_sigma=None)\n--\n\n"
+    b"Take in one sample, with the units and axes of `Samples`, and return the current attitude.",
+)
 
 
 cdef class Core:
@@ -309,28 +411,23 @@ cdef class Core:
         q.w, q.x, q.y, q.z = quaternion
         sd_set_attitude(&self.state, q, heading_sigma)
 
-    def update(
-        self, double time, gyro, accel=None, mag=None, *,
-        velocity=None, frame_rate=None, speed=None, heading=None, heading_sigma=None,
-    ):
-        """Take in one sample, with the units and axes of `Samples`, and return the current attitude."""
+    update = PyDescr_NewMethod(<PyTypeObject *> Core, &UPDATE)
+
+    cdef step(self, double time, gyro, accel, mag, velocity, frame_rate, speed, heading, heading_sigma):
         if not self._direct:
             return self._update_as_block(time, (gyro, accel, mag, velocity, frame_rate), (speed, heading, heading_sigma))
         cdef sd_vec copies[5]
         cdef double numbers[3]
-        cdef sd_inputs inputs = sd_inputs(
-            &time,
-            vector("gyro", () if gyro is None else gyro, &copies[0]),
-            vector("accel", accel, &copies[1]),
-            vector("mag", mag, &copies[2]),
-            vector("velocity", velocity, &copies[3]),
-            vector("frame_rate", frame_rate, &copies[4]),
-            NULL,
-            number("speed", speed, &numbers[0]),
-            number("heading", heading, &numbers[1]),
-            number("heading_sigma", heading_sigma, &numbers[2]),
-        )
-        cdef Row row = Row.__new__(self.row_type)
+        cdef sd_inputs inputs = sd_inputs(&time, NULL, NULL, NULL, NULL, NULL, NULL, NULL, NULL, NULL)
+        read_vector("gyro", () if gyro is None else gyro, &copies[0], &inputs.gyro)
+        read_vector("accel", accel, &copies[1], &inputs.accel)
+        read_vector("mag", mag, &copies[2], &inputs.mag)
+        read_vector("velocity", velocity, &copies[3], &inputs.velocity)
+        read_vector("frame_rate", frame_rate, &copies[4], &inputs.frame_rate)
+        read_number("speed", speed, &numbers[0], &inputs.speed)
+        read_number("heading", heading, &numbers[1], &inputs.heading)
+        read_number("heading_sigma", heading_sigma, &numbers[2], &inputs.heading_sigma)
+        cdef Row row = <Row> PyType_GenericAlloc(<PyTypeObject *> self.row_type, 0)
         row.time = time
         row.propagator = self.state.settings.propagator
         cdef sd_outputs outputs = sd_outputs(
@@ -370,7 +467,7 @@ cdef class Core:
         """Return those fields and the number of samples taken, which is all unless the tape runs out."""
         cdef sd_settings *settings = &self.state.settings
         time = samples.time[self.state.countdown - 1 :: settings.attitude_every]
-        n = len(time)
+        cdef size_t n = len(time)
         fields = {"time": time, "quaternion": np.empty((n, 4)), "status": np.empty(n, np.uint16)}
         if settings.propagator != SD_QUATERNION:
             fields["dcm"] = np.empty((n, 3, 3))
