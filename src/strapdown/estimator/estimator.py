@@ -14,6 +14,7 @@ from strapdown.attitudes import Attitudes
 from strapdown.core import binding
 from strapdown.errors import InputError, InputWarning
 from strapdown.estimator.checks.watch import Watch
+from strapdown.estimator.commands import Command, heading_command, take_commands
 from strapdown.estimator.learnt import Learnt, from_core, to_core
 from strapdown.estimator.settings import Settings, core_settings
 from strapdown.samples import SCALARS, VECTORS, Samples
@@ -45,7 +46,7 @@ class Estimator(binding.Core):
     def __init__(self, **settings: Any) -> None:
         self._settings = Settings.from_keywords(settings)
         self._given = {key: getattr(self._settings, key) for key in settings}
-        self._commands: list[float | None] = []
+        self._commands: list[Command] = []
         self._started = False
         self._rest: Rest | None = None
         if self._settings.smooth:
@@ -63,13 +64,13 @@ class Estimator(binding.Core):
 
     def set_heading(self, deg: float = 0.0) -> None:
         """Let the next attitude have this heading, and count on from there, whatever the aids call north."""
-        self._obey(math.radians(checked("the heading", deg, float) % 360))
+        self._obey(heading_command(checked("the heading", deg, float)))
 
     def tare(self) -> None:
         """Let the next attitude read 0, 0, 0, as if the sensor were mounted level and headed north."""
         self._obey(None)
 
-    def _obey(self, command: float | None) -> None:
+    def _obey(self, command: Command) -> None:
         if self._started:
             self._command(command)
         else:
@@ -204,19 +205,6 @@ def check_finished(estimator: Estimator) -> None:
     """At the end of the input, refuse a run whose gyrocompass never had its time."""
     if estimator._rest:
         estimator._rest.north()
-
-
-def take_commands(samples: Samples) -> tuple[Samples, list[tuple[int, float | None]]]:
-    """Return the samples without their commands, and those: each a row and a heading, or None to tare."""
-    commands: list[tuple[int, float | None]] = []
-    if samples.flags is not None and (tares := samples.flags & Status.TARE.value).any():
-        commands += [(int(row), None) for row in np.flatnonzero(tares)]
-        samples = samples.replace(flags=samples.flags ^ tares)
-    if samples.heading is not None and samples.heading_sigma is not None:
-        setting = (samples.heading_sigma == 0) & (np.abs(samples.heading) <= binding.MAX_ANGLE)
-        commands += [(int(row), samples.heading[row]) for row in np.flatnonzero(setting)]
-        samples = samples.replace(heading=np.where(setting, np.nan, samples.heading))
-    return samples, sorted(commands, key=lambda command: command[0])
 
 
 def checked_samples(samples: Samples) -> Samples:

@@ -15,7 +15,8 @@ from typing import IO, Any
 from strapdown.attitudes import Attitudes
 from strapdown.core import binding
 from strapdown.errors import InputError
-from strapdown.estimator.estimator import Rest, checked_samples, settings_for, start, take_commands, warm
+from strapdown.estimator.commands import take_commands
+from strapdown.estimator.estimator import Rest, checked_samples, settings_for, start, warm
 from strapdown.estimator.settings import Settings
 from strapdown.samples import Samples
 from strapdown.status import Status

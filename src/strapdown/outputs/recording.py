@@ -16,8 +16,8 @@ from strapdown._support.files import AnyPath, Unbuffered, cannot_write, open_out
 from strapdown._support.memory import free_memory
 from strapdown._support.report import printable
 from strapdown.errors import InputError
+from strapdown.estimator.commands import has_tare
 from strapdown.samples import SCALARS, Samples
-from strapdown.status import Status
 
 VERSION = 2
 """The newest. A recording that uses nothing new is written as version 1, which every release reads."""
@@ -25,7 +25,6 @@ _NEW_SETTINGS = {"heading_sigma_deg", "correction_rate_dps", "kinematics", "lear
 TITLE = "strapdown recording, version"
 SIMULATED = "simulated, not measured"
 """How the comment of a simulation starts."""
-_TARE = Status.TARE.value  # the highest bit
 _POLARS_BYTES = 1.5e9
 _MOST_ROWS = 1 << 15  # turned into text at a time
 _POLARS_ROWS = 5000  # a shorter block is written without polars, which a live stream then never loads
@@ -84,7 +83,7 @@ class RecordingWriter:
             return
         fields = field_columns(samples.gyro_kind)
         used = {name for name in fields if getattr(samples, name) is not None}
-        if "heading" not in self._present and samples.flags is not None and samples.flags.max() >= _TARE:
+        if "heading" not in self._present and has_tare(samples):
             used.add("heading")  # a column of version 2, so that no older release passes the command over
         new = [name for name in fields if name in used and name not in self._present]
         if not self._present:

@@ -9,6 +9,7 @@ import numpy as np
 from strapdown._support.arrays import Floats
 from strapdown.attitudes import Attitudes
 from strapdown.estimator.checks.distrust import distrusted
+from strapdown.estimator.commands import take_commands
 from strapdown.outputs.scoring import Errors, Score
 from strapdown.samples import Samples
 from strapdown.status import Status
@@ -34,7 +35,6 @@ _CONDITIONS = {
 _OCTAVES = 40  # of a step's length, on each side of a second
 _SENSORS = {"gyro": "gyro", "accel": "accelerometer", "mag": "magnetometer", "velocity": "velocity"}
 _AIDS, _COMMANDS = ("velocity", "speed", "outside heading"), ("heading set", "tared")
-_TARE = Status.TARE.value
 
 
 @cache
@@ -81,20 +81,17 @@ class Summary:
     def _add_aids(self, samples: Samples) -> Samples:
         """Count the aids and the commands, and return the samples with no row scored after a tare."""
         aids, tared = self._aids, self.tared
-        if samples.velocity is not None:
-            aids["velocity"] += int(np.isfinite(samples.velocity[:, 0]).sum())
-        if samples.speed is not None:
-            aids["speed"] += int(np.isfinite(samples.speed).sum())
-        if samples.heading is not None:
-            known = np.isfinite(samples.heading)
-            orders = np.count_nonzero(known & (samples._filled("heading_sigma") == 0))
-            aids.update({"outside heading": np.count_nonzero(known) - orders, "heading set": orders})
-        tares = np.zeros(0, bool)
-        if samples.flags is not None and (len(samples) != 1 or samples.flags.item() & _TARE):
-            aids["tared"] += int((tares := samples.flags & _TARE != 0).sum())
+        readings, commands = take_commands(samples)
+        if readings.velocity is not None:
+            aids["velocity"] += int(np.isfinite(readings.velocity[:, 0]).sum())
+        for name, values in (("speed", readings.speed), ("outside heading", readings.heading)):
+            if values is not None:
+                aids[name] += int(np.isfinite(values).sum())
+        for _, command in commands:
+            aids["tared" if command is None else "heading set"] += 1
         if samples.reference is None or not self.tared:
             return samples
-        scored = np.zeros(len(samples), bool) if tared else ~np.logical_or.accumulate(tares)
+        scored = np.arange(len(samples)) < (0 if tared else min(row for row, to in commands if to is None))
         return samples.replace(scored=samples._filled("scored") & scored)
 
     @property

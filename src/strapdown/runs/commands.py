@@ -1,4 +1,4 @@
-"""Commands to the estimator. They travel in the samples, so that a recording replays to the same bits."""
+"""When the commands of a run are given: at set times, or at once."""
 
 import math
 from collections import deque
@@ -10,8 +10,8 @@ import numpy as np
 
 from strapdown._support.checked import Range, checked
 from strapdown._support.report import Report
+from strapdown.estimator.commands import Command, heading_command, with_command, with_room
 from strapdown.samples import Samples
-from strapdown.status import Status
 
 _Seconds = Annotated[float, Range(0)]
 
@@ -32,21 +32,25 @@ class Schedule:
 
 
 class Commands:
-    """Writes each command into the first row that is due, one to a row."""
+    """Writes each command into the first row that is due, one to a row.
 
-    def __init__(self, schedule: Schedule) -> None:
-        timed: list[tuple[float, float | None]] = [
+    With `expected`, or a schedule, the first block has the fields for them: a recording in a pipe cannot
+    gain columns later.
+    """
+
+    def __init__(self, schedule: Schedule, *, expected: bool = False) -> None:
+        timed: list[tuple[float, Command]] = [
             *((time, None) for time in schedule.tare_at),
-            *schedule.heading_at,
+            *((time, heading_command(degrees)) for time, degrees in schedule.heading_at),
         ]
         self._timed = deque(sorted(timed, key=lambda one: one[0]))
-        self._now: deque[float | None] = deque()  # which other threads may add to
-        self._scheduled = bool(timed)
+        self._now: deque[Command] = deque()  # which other threads may add to
+        self._opening = expected or bool(timed)
         self._start = math.nan
 
     def set_heading(self, degrees: float) -> None:
         """Set the heading at the next sample."""
-        self._now.append(checked("heading", degrees, float))
+        self._now.append(heading_command(checked("heading", degrees, float)))
 
     def tare(self) -> None:
         """Tare at the next sample."""
@@ -54,37 +58,25 @@ class Commands:
 
     def give(self, samples: Samples) -> Samples:
         """Return the samples with the commands that fall due among them."""
-        if not (self._timed or self._now):
+        if not (self._timed or self._now or self._opening):
             return samples
         rows = np.flatnonzero(np.isfinite(samples.time))
-        if math.isnan(self._start) and len(rows) and self._scheduled:
-            self._start = float(samples.time[rows[0]])
-            room = {name: samples._filled(name) for name in ("heading", "heading_sigma", "flags")}
-            samples = samples.replace(**room)  # since a recording in a pipe cannot gain columns later
+        if self._opening and len(rows):
+            samples, self._start, self._opening = with_room(samples), float(samples.time[rows[0]]), False
         while len(rows) and (self._now or self._timed):
             if self._now:
-                heading = self._now.popleft()
+                command = self._now.popleft()
             elif (due := samples.time[rows] >= self._start + self._timed[0][0] - 1e-9).any():
-                rows, heading = rows[due.argmax() :], self._timed.popleft()[1]
+                rows, command = rows[due.argmax() :], self._timed.popleft()[1]
             else:
                 break
-            samples, rows = _commanded(samples, rows[0], heading), rows[1:]
+            samples, rows = with_command(samples, rows[0], command), rows[1:]
         return samples
 
     def tell(self, report: Report) -> None:
         """At the end of the samples, warn of the commands whose time never came."""
-        for time, heading in self._timed:
-            flag = "--tare-at" if heading is None else "--heading-at"
+        for time, command in self._timed:
+            flag = "--tare-at" if command is None else "--heading-at"
             report.warn(
                 f"{flag} {time:g} did nothing: it counts from the first sample, and the last came sooner"
             )
-
-
-def _commanded(samples: Samples, row: int, heading_deg: float | None) -> Samples:
-    if heading_deg is None:
-        flags = samples._filled("flags").astype(np.uint16)
-        flags[row] |= Status.TARE.value
-        return samples.replace(flags=flags)
-    heading, sigma = samples._filled("heading").copy(), samples._filled("heading_sigma").copy()
-    heading[row], sigma[row] = math.radians(heading_deg % 360), 0.0
-    return samples.replace(heading=heading, heading_sigma=sigma)
