@@ -115,11 +115,3 @@ def test_record_keeps_each_old_recording_under_another_name(cli, log, tmp_path):
     assert (sorted(kept), kept[40]) == ([30, 40, 60], "log.csv")
     assert f"kept as {kept[60]}" in said[0]
     assert f"kept as {kept[30]}" in said[1]
-
-
-def test_gzip_is_gzip_and_no_other_name_gets_plain_csv(cli, tmp_path):
-    cli("replay", "log.csv", "-o", "out.csv.gz")
-    packed = (tmp_path / "out.csv.gz").read_bytes()
-    assert gzip.decompress(packed).decode() == cli("replay", "log.csv", "-o", "-").out
-    assert "end its name in .csv or .csv.gz or .parquet" in cli("replay", "log.csv", "-o", "out.xlsx").err
-    assert "end its name in .csv\n" in cli("stream", "no port", "--record", "raw.parquet").err

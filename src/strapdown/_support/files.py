@@ -6,6 +6,7 @@ import os
 import secrets
 import select
 import sys
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -14,6 +15,7 @@ from typing import Any
 from strapdown.errors import InputError, StrapdownError
 
 AnyPath = str | os.PathLike[str]
+_GZIP = 16 + zlib.MAX_WBITS
 
 
 def real_path(path: AnyPath) -> Path:
@@ -45,11 +47,38 @@ class Unbuffered(io.FileIO):
         return len(whole)
 
 
-def open_output(path: AnyPath) -> Unbuffered:
-    """Return a file to write to; "-" is standard output, which stays open."""
+class _Packed(Unbuffered):
+    """A gzip file in which all that has been written can be unpacked, even if it is never closed."""
+
+    def __init__(self, path: AnyPath, mode: str) -> None:
+        self._packer = zlib.compressobj(1, wbits=_GZIP)
+        self._whole = False
+        super().__init__(path, mode)
+
+    def write(self, data: Any) -> int:
+        self._whole = False
+        super().write(self._packer.compress(data) + self._packer.flush(zlib.Z_SYNC_FLUSH))
+        self._whole = True
+        return len(data)
+
+    def close(self) -> None:
+        try:
+            if self._whole and not self.closed:  # after a write that failed or stalled, so would this
+                super().write(self._packer.flush())
+        finally:
+            super().close()
+
+
+def is_packed_name(path: AnyPath) -> bool:
+    """Return whether a name asks for gzip."""
+    return Path(path).suffix.lower() == ".gz"
+
+
+def open_output(path: AnyPath, mode: str = "w") -> Unbuffered:
+    """Return a file to write to, gzipped if its name says so; "-" is standard output, which stays open."""
     if str(path) == "-":
         return Unbuffered(sys.stdout.fileno(), "w", closefd=False)
-    return Unbuffered(path, "w")
+    return (_Packed if is_packed_name(path) else Unbuffered)(path, mode)
 
 
 def cannot_write(path: AnyPath, error: Exception) -> Exception:

@@ -117,8 +117,8 @@ def run_live(
 def _check(output: str | None, record: str | None, frame: str, view: bool) -> None:
     """Refuse what cannot work before the port is opened, which resets many boards."""
     check_frame(frame)
-    check_suffix(output, parquet=True)
-    check_suffix(record)
+    check_suffix(output, print_warning, parquet=True)
+    check_suffix(record, print_warning)
     if output == record == "-":
         raise InputError("-o and --record cannot both go to standard output")
     if view:

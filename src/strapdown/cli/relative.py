@@ -33,7 +33,7 @@ def relative(
     from strapdown.runs import relative as run
 
     sequence = None if sequence is None else euler_letters(sequence, "body")
-    check_suffix(output, parquet=True, packed=True)
+    check_suffix(output, print_warning, parquet=True)
     check_outputs([output], [log, other, inputs.get("calibration"), settings.get("learnt")])
     keywords = inputs | settings | commands | {"smooth": smooth}
     own = {name: value for name, value in (("imu", other_imu), ("axes", other_axes)) if value is not None}

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from strapdown._support.files import replacing
-from strapdown.cli.terminal import print_rows
+from strapdown.cli.terminal import print_rows, print_warning
 from strapdown.errors import InputError
 
 if TYPE_CHECKING:
@@ -99,7 +99,7 @@ def simulate(
         raise InputError("the flags of the virtual IMU need --serve")
     if not (serve or output) and sys.stdout.isatty():
         raise InputError("say where the samples go: -o FILE, or --serve")
-    check_suffix(output)
+    check_suffix(output, print_warning)
     check_outputs([output], [scenario_path(scenario)], simulated=True)
 
     plan = load_scenario(scenario)

@@ -1,8 +1,8 @@
 """Attitudes as a table: CSV or Parquet, written block by block."""
 
-import gzip
 import io
 import tempfile
+import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import AbstractContextManager, contextmanager, nullcontext
@@ -13,35 +13,60 @@ import numpy as np
 from numpy.typing import NDArray
 
 from strapdown._support.arrays import Floats
-from strapdown._support.files import AnyPath, Unbuffered, is_closed_pipe, is_stream, open_output, replacing
+from strapdown._support.files import (
+    AnyPath,
+    Unbuffered,
+    is_closed_pipe,
+    is_packed_name,
+    is_stream,
+    open_output,
+    replacing,
+)
 from strapdown._support.report import printable
 from strapdown.attitudes import Attitudes
-from strapdown.errors import InputError, suggest
+from strapdown.errors import InputError, InputWarning, suggest
 
 if TYPE_CHECKING:
     import polars as pl
 
 FRAMES = ("ned", "enu")
-_PARQUET_SUFFIXES = (".parquet", ".pq")
-_OTHER_FORMATS = (
-    ".bz2 .xz .zst .zip .xlsx .xls .ods .mat .h5 .hdf5 .npy .npz .json .jsonl .feather .mcap .bag"
-)
+_PARQUET = (".parquet", ".pq")
+_NEVER_WRITTEN = """.bz2 .xz .zst .lz4 .zip .7z .tar .tgz .xlsx .xls .ods .mat .h5 .hdf5 .nc .npy .npz .pkl
+    .json .jsonl .yaml .xml .feather .arrow .sqlite .db3 .bag .rrd .ulg .tlog .tsv"""
 _CSV_ROWS = 1 << 15
 
 
 def is_parquet(path: AnyPath) -> bool:
     """Return whether a name asks for Parquet."""
-    return Path(path).suffix.lower() in _PARQUET_SUFFIXES
+    return Path(path).suffix.lower() in _PARQUET
 
 
-def check_suffix(path: AnyPath | None, *, parquet: bool = False, packed: bool = False) -> None:
-    """Refuse a name that promises another format than CSV, or than those that are allowed here."""
-    suffix = Path(path or "").suffix.lower()
-    allowed = {".csv": True, ".csv.gz": packed, ".parquet": parquet}
-    wrong = [*_OTHER_FORMATS.split(), *[".gz"] * (not packed), *_PARQUET_SUFFIXES * (not parquet)]
-    if suffix in wrong:
-        endings = " or ".join(ending for ending, offered in allowed.items() if offered)
-        raise InputError(f"cannot write {path} as {suffix}: end its name in {endings}")
+def is_bag(path: AnyPath) -> bool:
+    """Return whether a name asks for a ROS 2 bag."""
+    return Path(path).suffix.lower() == ".mcap"
+
+
+def _warn_the_caller(text: str) -> None:
+    warnings.warn(text, InputWarning, stacklevel=4)
+
+
+def check_suffix(
+    path: AnyPath | None,
+    warn: Callable[[str], None] = _warn_the_caller,
+    *,
+    parquet: bool = False,
+    bag: bool = False,
+) -> None:
+    """Warn of a name that will hold CSV, though it promises a format that is not written here."""
+    if path is None or (parquet and is_parquet(path)) or (bag and is_bag(path)):
+        return
+    name = Path(Path(path).stem if is_packed_name(path) else path)
+    if is_parquet(name) or is_bag(name) or name.suffix.lower() in _NEVER_WRITTEN.split():
+        endings = [".csv", ".csv.gz", *[".parquet"] * parquet, *[".mcap"] * bag]
+        warn(
+            f"{path} is written as CSV, not as {name.suffix}; "
+            f"the formats here are {', '.join(endings[:-1])} and {endings[-1]}"
+        )
 
 
 def check_frame(frame: str) -> None:
@@ -154,20 +179,20 @@ def attitude_writer(
         if is_parquet(path):
             opened = _parquet_sink(file, None if is_stream(path) else scratch.parent)
         else:
-            csv = _csv_sink(file, Path(path).suffix.lower() == ".gz", outlast_reader)
+            csv = _csv_sink(file, outlast_reader)
             # Only in this thread does a signal end the wait for a stalled pipe.
             opened = _behind(csv) if file.seekable() else nullcontext(csv)
         with opened as sink:
             yield AttitudeWriter(sink, frame)
 
 
-def _csv_sink(file: Unbuffered, packed: bool, outlast_reader: bool) -> _Sink:
+def _csv_sink(file: Unbuffered, outlast_reader: bool) -> _Sink:
     def write(table: "pl.DataFrame", first: bool) -> None:
         # Through Python's own write, so that a full disk or a closed pipe is the usual OSError.
         for start in range(0, len(table), _CSV_ROWS):
             table.slice(start, _CSV_ROWS).write_csv(text := io.BytesIO(), include_header=first and not start)
             try:
-                file.write(gzip.compress(text.getbuffer(), 1, mtime=0) if packed else text.getbuffer())
+                file.write(text.getbuffer())
             except OSError as error:
                 if not (outlast_reader and is_closed_pipe(error)):
                     raise

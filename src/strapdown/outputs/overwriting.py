@@ -1,20 +1,19 @@
 """What an output may replace: an earlier result, but never an input, a recording or a log."""
 
-import gzip
 import os
 import re
 import stat
 import sys
 import time
 import tomllib
-import zlib
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from itertools import count
 from pathlib import Path
 from typing import Literal, TextIO
 
-from strapdown._support.files import AnyPath, real_path
+from strapdown._support.files import AnyPath, is_packed_name, real_path
+from strapdown._support.source import Source
 from strapdown.errors import InputError
 from strapdown.outputs.recording import SIMULATED, TITLE
 
@@ -72,8 +71,10 @@ def set_aside(path: AnyPath) -> Path | None:
     if content_of(path) not in _PRECIOUS:
         return None
     old = real_path(path)
-    stem = f"{old.stem}.{time.strftime('%Y-%m-%d_%H%M%S', time.localtime(old.stat().st_mtime))}"
-    names = (old.with_name(f"{stem}{f'_{number}' * (number > 1)}{old.suffix}") for number in count(1))
+    suffix = "".join(old.suffixes[-1 - is_packed_name(old) :])
+    changed = time.strftime("%Y-%m-%d_%H%M%S", time.localtime(old.stat().st_mtime))
+    stem = f"{old.name.removesuffix(suffix)}.{changed}"
+    names = (old.with_name(f"{stem}{f'_{number}' * (number > 1)}{suffix}") for number in count(1))
     return old.rename(next(name for name in names if not os.path.lexists(name)))
 
 
@@ -87,7 +88,7 @@ def content_of(path: AnyPath) -> Content | None:
         return None
     try:
         head = _head(Path(path))
-    except (OSError, EOFError, zlib.error):
+    except (OSError, InputError):
         return "log"
     if _PICTURE_OR_XML.match(head):
         return "result"
@@ -105,9 +106,7 @@ def content_of(path: AnyPath) -> Content | None:
 
 
 def _head(path: Path) -> bytes:
-    with path.open("rb") as file:
-        packed = file.peek().startswith(b"\x1f\x8b")
-        return (gzip.GzipFile(fileobj=file) if packed else file).read(_HEAD_BYTES)
+    return Source.of_file(path).head(_HEAD_BYTES)
 
 
 def _parquet_names(path: Path) -> str:

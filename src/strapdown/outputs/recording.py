@@ -1,5 +1,6 @@
 """The project's own recording: a CSV whose comment header holds all that is needed to replay it."""
 
+import gzip
 import io
 import json
 import sys
@@ -12,7 +13,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from strapdown._support.files import AnyPath, Unbuffered, cannot_write, open_output, replacing
+from strapdown._support.files import AnyPath, cannot_write, is_packed_name, open_output, replacing
 from strapdown._support.memory import free_memory
 from strapdown._support.report import printable
 from strapdown.errors import InputError
@@ -144,7 +145,12 @@ class RecordingWriter:
         ending = "".join(f",{column}" for columns in fields.values() for column in columns)
         filler = "".join(f",{ABSENT.get(name, 'nan')}" * len(columns) for name, columns in fields.items())
         self._file.close()
-        with replacing(self._path) as scratch, scratch.open("wb") as wider, self._path.open("rb") as old:
+        opener = gzip.open if is_packed_name(self._path) else open
+        with (
+            replacing(self._path) as scratch,
+            io.BufferedWriter(open_output(scratch), 1 << 20) as wider,
+            opener(self._path, "rb") as old,
+        ):
             title = old.readline()
             wider.write(f"# {TITLE} {VERSION}\n".encode() if fields.keys() & {*SCALARS} else title)
             for line in old:
@@ -153,7 +159,7 @@ class RecordingWriter:
                 else:
                     wider.write(line[:-1] + f"{ending}\n".encode())
                     ending = filler
-        self._file = Unbuffered(self._path, "a")
+        self._file = open_output(self._path, "a")
 
 
 def _plain(value: Any) -> Any:

@@ -65,7 +65,7 @@ def replay_log(
     """Replay one log block by block. The table and the plot appear only if all of it goes well."""
     options, schedule, settings = _checked_keywords(with_learnt(keywords, save_learnt))
     check_frame(frame)
-    check_suffix(output, parquet=True, packed=True)
+    check_suffix(output, report.warn, parquet=True)
     if plot is not None:
         check_plot_path(plot)
     check_outputs([output, plot, save_learnt], [log, options.calibration])
