@@ -182,9 +182,12 @@ def _three_mountings(given: Any) -> tuple[str, str, str]:
     return given, given, given
 
 
-def gyro_rates(samples: Samples) -> Floats:
-    """Return (n, 3) in rad/s whatever the kind of sample; NaN for an increment with no interval."""
+def gyro_rates(samples: Samples, before: float = np.nan) -> Floats:
+    """Return (n, 3) in rad/s whatever the kind of sample; NaN for an increment with no interval.
+
+    `before` is the time of the sample before the first.
+    """
     if samples.gyro_kind != "increment":
         return samples.gyro
-    step = np.diff(samples.time, prepend=np.nan)
+    step = np.diff(samples.time, prepend=before)
     return samples.gyro / np.where(step > 0, step, np.nan)[:, np.newaxis]

@@ -18,7 +18,7 @@ from strapdown import Attitudes, InputError, Samples, Status, estimate
 from strapdown._support.report import Report
 from strapdown.outputs.summary import Summary
 from strapdown.views.instruments import Instruments
-from strapdown.views.panel import draw_panel
+from strapdown.views.panel import LatestReadings, draw_panel
 from strapdown.views.window import Window
 
 SKY, GROUND = (0x2F, 0x7F, 0xC9), (0x80, 0x55, 0x2E)
@@ -48,10 +48,17 @@ def test_the_panel_shows_the_run_and_takes_no_text_for_markup():
     summary.add(samples, estimate(samples, initial_deg=(123.45, 0, 0)))
     report.counts["lost frames"] = 1200
     screen = Console(file=io.StringIO(), width=80)
-    screen.print(draw_panel("[red]port", "the device is silent", 99.5, Status.GYRO_CLIPPED, summary, report))
+    readings = LatestReadings()
+    readings.add(Samples([0], [(0, 0, 0)], mag=[(3e-5, 0, 4e-5)], gyro_kind="increment"))
+    readings.add(Samples([0.5], [(0, np.pi / 4, 0)], [(0, 0, -9.8)], [[np.nan] * 3], gyro_kind="increment"))
+    state = "the device is silent"
+    screen.print(draw_panel("[red]port", state, 99.5, Status.GYRO_CLIPPED, summary, report, readings))
     wanted = [
         "123.45°",
         "±",
+        "90.000  deg/s",
+        "-9.800",
+        "5.00e-05",
         "99.5 Hz",
         "lost frames: 1,200",
         "gyro clipped",

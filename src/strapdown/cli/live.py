@@ -1,18 +1,14 @@
 """The run behind `strapdown stream`: its files, its displays and how it ends."""
 
 import sys
-import time
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack
 from typing import Any
 
-import numpy as np
-
-from strapdown._support.files import is_closed_pipe
+from strapdown._support.files import is_closed_pipe, is_stream
 from strapdown._support.report import Report
 from strapdown._support.scheduling import ask_for_short_slices
-from strapdown.attitudes import Attitudes
 from strapdown.cli import signals
+from strapdown.cli.monitor import Monitor, open_panel
 from strapdown.cli.terminal import console, print_report, print_rows, print_warning
 from strapdown.errors import DeviceError, InputError
 from strapdown.estimator.estimator import QuietEstimator
@@ -25,14 +21,9 @@ from strapdown.outputs.overwriting import check_outputs
 from strapdown.outputs.summary import Summary
 from strapdown.runs.commands import Commands, Schedule
 from strapdown.runs.learning import learnt_file, with_learnt
-from strapdown.status import Status
 from strapdown.views.window import Window, check_display
 
 _GATHER_S = 0.01  # where no pipe waits for each row
-_REFRESH_S = 0.1
-_WORTH_SAYING_S = 2.5
-_FAULT_SHOWN_S = 1.0
-_MOMENTARY = Status.NEAR_VERTICAL - 1  # the bits below this one tell of a single sample
 
 
 def run_live(
@@ -55,9 +46,11 @@ def run_live(
     check_outputs([output, save_learnt], [port, options.calibration], recording=record)
     check_outputs([output], [learnt_file(settings)], recording=record)
     estimator = QuietEstimator(**(settings := with_learnt(settings, save_learnt)))
-    report, summary, commands = Report(overruled=overruled_by(settings)), Summary(), Commands(schedule)
+    report, summary = Report(overruled=overruled_by(settings)), Summary()
     if piped := "-" in (output, record):
         ask_for_short_slices()
+    has_panel = console().is_terminal and not piped
+    commands = Commands(schedule, expected=has_panel and record is not None and is_stream(record))
     table = LiveTable(output, report, signals.received, frame) if output else None
     recording = LiveRecording(record, report, signals.received, settings) if record else None
     files: list[LiveFile[Any]] = [file for file in (table, recording) if file]
@@ -66,7 +59,9 @@ def run_live(
         device = stack.enter_context(Device(port, line, options, report, gather_s=0 if piped else _GATHER_S))
         stack.enter_context(signals.ending_on_signals(device.stop))
         window = stack.enter_context(Window(port)) if view else None
-        monitor = stack.enter_context(_monitor(device, summary, panel=console().is_terminal and not piped))
+        monitor = Monitor(
+            device, stack.enter_context(open_panel(device, summary, commands)) if has_panel else None
+        )
         for file in files:  # last in, so they are closed before a paused terminal can hold anything up
             stack.enter_context(file)
         try:
@@ -88,7 +83,7 @@ def run_live(
                         summary.add(samples, attitudes)
                 if failure or any(file.failure for file in files) or (window and window.closed):
                     device.stop()  # what has been received still goes to the other outputs
-                monitor.update(attitudes)
+                monitor.update(samples, attitudes)
         except DeviceError as error:
             failure = failure or error
 
@@ -123,64 +118,3 @@ def _check(output: str | None, record: str | None, frame: str, view: bool) -> No
         raise InputError("-o and --record cannot both go to standard output")
     if view:
         check_display()
-
-
-class _Monitor:
-    """Keeps the user told: on the panel if there is one, or else by a line whenever something is amiss."""
-
-    def __init__(self, device: Device, draw: Callable[[str, int], None] | None) -> None:
-        self.said: set[str] = set()
-        self._device, self._draw = device, draw
-        self._began = time.monotonic()
-        self._due = self._state_since = self._fault_at = 0.0
-        self._state, self._state_said = "", False
-        self._faults = self._flags = 0
-
-    def update(self, attitudes: Attitudes | None) -> None:
-        """Take the latest block, or None if time has merely passed."""
-        now = time.monotonic()
-        if attitudes and self._draw:
-            self._flags = int(attitudes.status[-1])
-            if faults := int(np.bitwise_or.reduce(attitudes.status)) & _MOMENTARY:
-                self._faults, self._fault_at = self._faults | faults, now
-        if now < self._due:
-            return
-        self._due = now + _REFRESH_S
-        if self._draw:
-            self._faults *= now - self._fault_at < _FAULT_SHOWN_S
-            self._draw(self._device.state, self._flags | self._faults)
-        else:
-            self._say(self._device.state, now)
-
-    def _say(self, state: str, now: float) -> None:
-        if state != self._state:
-            self._state, self._state_since, self._state_said = state, now, False
-        if state and not self._state_said and now - self._state_since > _WORTH_SAYING_S:
-            self._state_said = True
-            print_rows([("waiting", state)])
-        report = self._device.report  # the summary will tell what was assumed, but a long run cannot wait
-        for warning in report.doubts() if now - self._began > _WORTH_SAYING_S else report.warnings:
-            if warning not in self.said:
-                self.said.add(warning)
-                print_warning(warning)
-
-
-@contextmanager
-def _monitor(device: Device, summary: Summary, *, panel: bool) -> Iterator[_Monitor]:
-    if not panel:
-        yield _Monitor(device, None)
-        return
-
-    from rich.live import Live
-
-    from strapdown.views.panel import draw_panel
-
-    latest: list[Any] = [""]
-
-    def draw(state: str, flags: int) -> None:
-        latest[0] = draw_panel(device.port, state, device.rate_hz, flags, summary, device.report)
-
-    # Live's own thread writes to the terminal, so one that is slow or paused holds nothing up.
-    rate = 1 / _REFRESH_S
-    with Live(console=console(), transient=True, refresh_per_second=rate, get_renderable=lambda: latest[0]):
-        yield _Monitor(device, draw)

@@ -51,6 +51,8 @@ class Summary:
         self.counts: Counter[Status] = Counter()
         self.score = Score()
         self.disagreement: float | None = None
+        self.datum = ""
+        """The latest command, in the user's words; empty if there has been none."""
         self._rows = 0
         self._steps, self._spans = np.zeros((2, 2 * _OCTAVES))  # how many of each size, and how long in all
         self._sensors: set[str] = set()
@@ -88,7 +90,8 @@ class Summary:
             if values is not None:
                 aids[name] += int(np.isfinite(values).sum())
         for _, command in commands:
-            aids["tared" if command is None else "heading set"] += 1
+            self.datum = "tared" if command is None else "heading set"
+            aids[self.datum] += 1
         if samples.reference is None or not self.tared:
             return samples
         scored = np.arange(len(samples)) < (0 if tared else min(row for row, to in commands if to is None))
