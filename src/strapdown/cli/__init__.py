@@ -8,6 +8,7 @@ from importlib import import_module
 from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand, TyperGroup
 
 from strapdown._support.files import is_closed_pipe
 from strapdown.cli import signals
@@ -52,12 +53,33 @@ def _quiet_when_the_pipe_closes(command: Callable[..., None]) -> Callable[..., N
     return guarded
 
 
+def _without_types(parameters: list[Any]) -> list[Any]:
+    """Keep Python's names for types out of the help. Typer prints one wherever it has no metavar to print."""
+    for parameter in parameters:
+        takes_value = parameter.param_type_name == "option" and not parameter.is_flag
+        shown = ("FILE" if parameter.type_descriptor.is_path else "VALUE") if takes_value else ""
+        parameter.display_type = lambda ctx, shown=shown: shown
+    return parameters
+
+
+class _Command(TyperCommand):
+    def get_params(self, ctx: Any) -> list[Any]:
+        return _without_types(super().get_params(ctx))
+
+
+class _Group(TyperGroup):
+    def get_params(self, ctx: Any) -> list[Any]:
+        return _without_types(super().get_params(ctx))
+
+
 def _application() -> typer.Typer:
-    app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode="markdown")
+    app = typer.Typer(
+        cls=_Group, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode="markdown"
+    )
     app.callback()(_root)
     for name in COMMANDS:
         command = getattr(import_module(f"strapdown.cli.{name}"), name)
-        app.command(name)(with_flag_groups(_quiet_when_the_pipe_closes(command)))
+        app.command(name, cls=_Command)(with_flag_groups(_quiet_when_the_pipe_closes(command)))
     return app
 
 
