@@ -73,3 +73,10 @@ def test_zero_is_a_named_error(function):
 def test_a_wrong_shape_is_named(q):
     with pytest.raises(InputError, match=r"q must have shape \(\.\.\., 4\)"):
         quat.product(ONE, q)
+
+
+def test_three_angles_turn_about_z_then_y_then_x():
+    angles = np.random.default_rng(0).uniform(-360, 360, (2, 5, 3))
+    expected = Rotation.from_euler("ZYX", angles.reshape(-1, 3), degrees=True).as_quat(scalar_first=True)
+    assert_allclose(np.abs((quat.from_angles(angles).reshape(-1, 4) * expected).sum(axis=1)), 1, atol=1e-14)
+    assert_allclose(quat.from_angles((90, 0, 0)), (0.5**0.5, 0, 0, 0.5**0.5), atol=1e-15)

@@ -22,7 +22,7 @@ from strapdown.hil.playing import Player, mean_attitude, moved
 from strapdown.hil.response import COHERENT, Response, respond
 from strapdown.hil.result import Check
 from strapdown.hil.scenario import Faults, Limits
-from strapdown.maths.quaternion import product
+from strapdown.maths.quaternion import from_angles, product
 from strapdown.samples import Samples
 from strapdown.sim import Rest, Sensor, simulate
 
@@ -174,7 +174,7 @@ class _Probes:
         return self._play(self._at(pose), mistake, _LEAD_IN_S)
 
     def _at(self, pose: tuple[int, int, int]) -> Samples:
-        return moved(self._still, np.tile(_quaternion(np.array(pose)), (round(self._rate_hz) + 2, 1)))
+        return moved(self._still, np.tile(from_angles(pose), (round(self._rate_hz) + 2, 1)))
 
     def _hold_poses(self, mistake: Mistake) -> tuple[Mistake, list[Answers] | None]:
         """Return the answers in each pose, and the unit in which the device heeds each sensor."""
@@ -263,7 +263,7 @@ class _Probes:
         )
         starts = rest_s + (move_s + hold_s) * np.arange(len(poses) - 1)
         shares = (1 - np.cos(np.pi * np.clip((time[:, np.newaxis] - starts) / move_s, 0, 1))) / 2
-        return time, _quaternion(poses[0] + shares @ np.diff(poses, axis=0))
+        return time, from_angles(poses[0] + shares @ np.diff(poses, axis=0))
 
 
 def _respond(samples: Samples, answers: Answers, reading: Reading, lag_s: float | None = None) -> Response:
@@ -271,10 +271,6 @@ def _respond(samples: Samples, answers: Answers, reading: Reading, lag_s: float 
     moving = samples.time >= 3.5
     quaternion = answers.quaternion(reading.conventions)[moving]
     return respond(samples.time[moving], samples.reference.quaternion[moving], quaternion, lag_s)
-
-
-def _quaternion(angles_deg: Floats) -> Floats:
-    return Rotation.from_euler("ZYX", angles_deg, degrees=True).as_quat(scalar_first=True)
 
 
 def _nearest(matrix: Floats) -> int:

@@ -4,13 +4,13 @@ Three angles may follow, as in "FLU@30,-10,0": the heading, elevation and bank i
 is then turned on the body.
 """
 
-import math
 from itertools import permutations
 
 import numpy as np
 
 from strapdown._support.arrays import Floats
 from strapdown.errors import InputError
+from strapdown.maths.quaternion import from_angles, rotate
 
 _DIRECTIONS = {
     "F": (1, 0, 0),
@@ -49,7 +49,7 @@ def mounting_matrix(axes: str, *, flag: str = "--axes", mirrored: bool = False) 
     if sign < 0 and not mirrored:
         mended = next(name for name in MOUNTINGS if name[:2] == letters[:2])
         raise InputError(f"{flag} {letters} is left-handed; with that x and y, the sensor is {mended}")
-    return _turn(*angles) @ _columns(letters) if any(angles) else _columns(letters)
+    return rotate(from_angles(angles), _columns(letters).T).T if any(angles) else _columns(letters)
 
 
 def _parts(axes: str, flag: str = "--axes") -> tuple[str, tuple[float, ...]]:
@@ -63,19 +63,6 @@ def _parts(axes: str, flag: str = "--axes") -> tuple[str, tuple[float, ...]]:
             f"{flag} {axes!r} needs heading,elevation,bank in degrees after the @, as in FLU@30,-10,0"
         )
     return letters.strip().upper(), angles
-
-
-def _turn(*angles_deg: float) -> Floats:
-    (ch, ce, cb), (sh, se, sb) = (
-        [ratio(math.radians(one)) for one in angles_deg] for ratio in (math.cos, math.sin)
-    )
-    return np.array(
-        [
-            [ch * ce, ch * se * sb - sh * cb, ch * se * cb + sh * sb],
-            [sh * ce, sh * se * sb + ch * cb, sh * se * cb - ch * sb],
-            [-se, ce * sb, ce * cb],
-        ]
-    )
 
 
 def spelled(axes: str, board: str = "") -> str:

@@ -74,6 +74,13 @@ def exp(q: ArrayLike) -> Floats:
     return vector(length * np.cos(angle), scale * x, scale * y, scale * z)
 
 
+def from_angles(angles_deg: ArrayLike) -> Floats:
+    """Return the rotation by (..., 3) heading, elevation and bank: about z, the new y, and the new x."""
+    halves = np.radians(shaped("angles_deg", angles_deg, 3))[..., np.newaxis] / 2 * np.eye(3)[::-1]
+    heading, elevation, bank = np.moveaxis(exp(pure(halves)), -2, 0)
+    return product(heading, product(elevation, bank))
+
+
 def log(q: ArrayLike) -> Floats:
     """Return the logarithm whose vector part is no longer than π.
 

@@ -10,7 +10,7 @@ from strapdown._support.checked import Range, checked
 from strapdown._support.memory import check_memory
 from strapdown.attitudes import Attitudes
 from strapdown.errors import InputError
-from strapdown.maths.quaternion import conjugate, exp, product, pure, rotate
+from strapdown.maths.quaternion import conjugate, from_angles, product, rotate
 from strapdown.maths.vectors import cross
 from strapdown.samples import GyroKind, Samples
 from strapdown.sim.corruption import Unit
@@ -73,7 +73,7 @@ def simulate(
     attitude, velocity = _follow(truth, time) if sensor.latency_s else (felt.attitude, felt.velocity)
     aids = _aids(unit, attitude, velocity - getattr(motion, "wind_m_s", 0.0))
     if any(sensor.mounting_deg):
-        turn = _to_body(sensor.mounting_deg)
+        turn = from_angles(sensor.mounting_deg)
         rate, force, field = (rotate(conjugate(turn), vectors) for vectors in felt[:3])
         felt, attitude = (
             _Felt(rate, force, field, product(felt.attitude, turn), velocity),
@@ -107,12 +107,6 @@ def _aids(unit: Unit, attitude: Floats, velocity: Floats) -> dict[str, Any]:
             np.isnan(aids["heading"]), np.nan, math.radians(sensor.heading_noise_deg)
         )
     return aids
-
-
-def _to_body(mounting_deg: tuple[float, float, float]) -> Floats:
-    """Return the quaternion from the sensor's axes to the body's."""
-    heading, elevation, bank = exp(pure(np.radians(mounting_deg)[:, np.newaxis] / 2 * np.eye(3)[::-1]))
-    return product(heading, product(elevation, bank))
 
 
 def _steps(motion: Motion, duration_s: float, rate_hz: float) -> int:
