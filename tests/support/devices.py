@@ -3,6 +3,7 @@
 import fcntl
 import os
 import select
+import socket
 import struct
 import termios
 import threading
@@ -18,6 +19,12 @@ def wait_until(condition):
     while not condition():
         assert time.monotonic() < deadline, "the condition never came about"
         time.sleep(0.005)
+
+
+def free_udp_port():
+    with socket.socket(type=socket.SOCK_DGRAM) as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
 
 
 class Board:

@@ -21,10 +21,14 @@ from strapdown.samples import Samples
 
 
 def inspect(
-    source: Annotated[str, typer.Argument(metavar="LOG|PORT", help="A log, a device or a pyserial URL.")],
+    source: Annotated[
+        str, typer.Argument(metavar="LOG|PORT", help="A log, a device, a pyserial URL or udp://:PORT.")
+    ],
     inputs: InputFlags,
     duration: Annotated[float, typer.Option(metavar="S", help="How long to listen to a port.")] = 10.0,
-    baud: Annotated[int | None, typer.Option(metavar="N", help="A port's; found if not given.")] = None,
+    baud: Annotated[
+        int | None, typer.Option(metavar="N", help="A serial port's baud; found if not given.")
+    ] = None,
 ) -> None:
     """Say what a log or a device holds, what looks wrong, and which flag mends it."""
     from strapdown.link.ports import is_port

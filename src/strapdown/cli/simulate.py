@@ -65,6 +65,7 @@ def simulate(
     socket: Annotated[
         bool | None, _serving("--socket", None, "A loopback socket, not a pseudo-terminal.")
     ] = None,
+    udp: Annotated[str | None, _serving("--udp", "URL", "Send to a listener, such as udp://:5555.")] = None,
     corrupt: Annotated[
         float | None, _serving("--corrupt", "PERCENT", "Damage this share of messages.")
     ] = None,
@@ -90,7 +91,7 @@ def simulate(
         if output or serve:
             raise InputError("name a scenario: one of those above, or a TOML file")
         return
-    device = _given(protocol=protocol, speed=speed, socket=socket)
+    device = _given(protocol=protocol, speed=speed, socket=socket, udp=udp)
     faults = _given(corrupt_percent=corrupt, drop_percent=drop, unplugged_s=unplugged)
     faults |= _given(reset_at_s=reset_at, unplug_at_s=unplug_at)
     if serve and output:

@@ -1,1 +1,1 @@
-"""The serial port: opening it, reading it without ever waiting, and finding what speaks on it."""
+"""A serial or UDP port: opening it, reading it without ever waiting, and finding what speaks on it."""

@@ -3,7 +3,7 @@
 import math
 import time
 from collections import deque
-from collections.abc import Generator, Iterable, Iterator
+from collections.abc import Collection, Generator, Iterator
 from dataclasses import dataclass
 from numbers import Integral, Real
 from typing import Self
@@ -14,12 +14,13 @@ from strapdown.intake.options import InputOptions
 from strapdown.intake.place import check_position
 from strapdown.intake.steps import Intake
 from strapdown.intake.units import Quantity, parse_unit
-from strapdown.link.ports import can_return, product_of
+from strapdown.link.ports import can_return, is_url, product_of
 from strapdown.link.reader import Chunk, Link
 from strapdown.link.search import BAUDS, Search
 from strapdown.protocols.base import Decoder, Reading
 from strapdown.protocols.detection import named
 from strapdown.protocols.mavlink import MavlinkDecoder, host_heartbeat
+from strapdown.protocols.packets import Packets
 from strapdown.protocols.text import TextDecoder
 from strapdown.samples import Samples
 
@@ -103,9 +104,10 @@ class Device:
             self._link = Link(port, BAUDS[0], line.reconnect_s)
         self._link.call = call
         self._intake: Intake | None = None
+        self._packets: Packets | None = None
         self._stopping = False
         self._end = self._lost_at = math.inf
-        self._heard = time.monotonic()
+        self._heard = self._arrival = time.monotonic()
         self._readings = 0
         self._counts = deque([(self._heard, 0)], maxlen=9)
 
@@ -128,24 +130,30 @@ class Device:
         if not self._link.connected:
             return "the device is gone, and may yet come back"
         if self._intake is None:
-            return self._search.state
+            return "; ".join(filter(None, (self._search.state, self._advice)))
         if not self._intake.started:
             return "no sample has come yet"
         return self._intake.awaited or (
             "the device is silent" if time.monotonic() - self._heard > _SILENCE_S else ""
         )
 
+    @property
+    def _advice(self) -> str:
+        listener = self._link.listener
+        return listener.silence if listener and not listener.sender else ""
+
     def ticks(self) -> Iterator[Samples | None]:
         """Yield each block as it is ready, and None many times a second while there is none."""
         kind = yield from self._find_protocol()
         link, report = self._link, self.report
-        report.format = kind.title if "://" in self.port else f"{kind.title} at {link.baud} baud"
+        report.format = kind.title if is_url(self.port) else f"{kind.title} at {link.baud} baud"
         decoder = kind(self._options, report)
+        self._packets = Packets(decoder) if link.listener else None
         intake = self._intake = Intake(self._options, report)
         try:
             yield from self._run(decoder, intake)
         except InputError as error:
-            if kind is TextDecoder and self._search.retuned and not intake.started:
+            if kind is TextDecoder and self._search.retuned and not link.listener and not intake.started:
                 raise InputError(f"{error}, or give --baud {link.baud} to hear a header at boot") from None
             raise
         if self._lost_at < self._end - _GRACE_S and not link.connected:
@@ -165,7 +173,9 @@ class Device:
                 link.close()  # which reads once more, in case its thread was kept waiting
                 if found := search.look(link.take(0), math.inf) or search.last_resort():
                     return found
-                raise search.failure(waited) if link.connected or search.hopeful else self._lost()
+                raise (
+                    search.failure(waited, self._advice) if link.connected or search.hopeful else self._lost()
+                )
             yield None
         return found
 
@@ -180,30 +190,46 @@ class Device:
             if time.monotonic() - self._counts[-1][0] >= _PACE_EVERY_S:
                 self._keep_pace()
         self._keep_pace()
-        yield intake.add(decoder.gather(decoder.finish(), self._heard))
+        yield intake.add(decoder.gather((self._packets or decoder).finish(), self._heard))
         if not intake.started:
             raise InputError(decoder.why_no_readings())
         yield intake.finish()
 
-    def _decode(self, decoder: Decoder, intake: Intake, chunks: Iterable[Chunk]) -> Iterator[Samples | None]:
+    def _decode(
+        self, decoder: Decoder, intake: Intake, chunks: Collection[Chunk]
+    ) -> Iterator[Samples | None]:
         readings: list[Reading] = []
-        for data, arrival in chunks:
-            if arrival > self._end:
-                continue
-            if completed := decoder.feed(data) if data else decoder.finish():
+        for completed, arrival, broken in self._completed(decoder, chunks):
+            if completed:
                 if not (readings or intake.started):
                     self._end = arrival + (self._line.duration_s or math.inf)
                 readings += completed
                 self._readings += len(completed)
                 self._heard = arrival
-            if not data:
+            if broken:
                 yield intake.add(decoder.gather(readings, self._heard))
                 intake.mark_break()
                 readings = []
-            self._lost_at = math.inf if data else arrival
+            self._lost_at = arrival if broken else math.inf
         if request := decoder.request():
             self._link.send(request)
         yield intake.add(decoder.gather(readings, self._heard))
+
+    def _completed(
+        self, decoder: Decoder, chunks: Collection[Chunk]
+    ) -> Iterator[tuple[list[Reading], float, bool]]:
+        """Yield each chunk's readings, its arrival, and whether a break follows them."""
+        packets = self._packets
+        for data, arrival in chunks:
+            if arrival > self._end:
+                continue
+            self._arrival = arrival
+            if not data:
+                yield (packets or decoder).finish(), arrival, True
+            else:
+                yield packets.feed(data, arrival) if packets else decoder.feed(data), arrival, False
+        if packets and not chunks and (due := packets.due(time.monotonic() - _TICK_S)):
+            yield due, self._arrival, False
 
     def _keep_pace(self) -> None:
         """Bring the rate and the link's counts up to date."""
@@ -214,6 +240,13 @@ class Device:
         link.pause_s = max(self._gather_s, _FAST_GATHER_S if self.rate_hz > _FAST_HZ else 0.0)
         self.report.counts["reconnections"] = link.reconnections
         self.report.counts["bytes dropped by a full queue"] = link.dropped_bytes
+        if listener := link.listener:
+            self.report.counts["changes of sender"] = listener.hand_overs
+            self.report.counts["packets from other senders"] = listener.left_out
+            if listener.rival:
+                self.report.warn(
+                    f"{listener.rival} sends here too, and is left out; give each device a port of its own"
+                )
         if link.dropped_bytes:
             self.report.warn("samples came faster than they were taken for too long, and some were dropped")
 

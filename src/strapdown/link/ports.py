@@ -13,6 +13,7 @@ import serial
 from strapdown._support.files import real_path
 from strapdown._support.report import printable
 from strapdown.errors import InputError
+from strapdown.link.udp import is_udp
 
 if sys.platform == "win32":
     PORT_ERRORS: tuple[type[Exception], ...] = (OSError,)
@@ -35,10 +36,15 @@ def list_ports() -> list[tuple[str, str]]:
     return [(port.device, "" if port.description == "n/a" else printable(port.description)) for port in found]
 
 
+def is_url(name: str) -> bool:
+    """Return whether a port is no serial port of this machine."""
+    return "://" in name or is_udp(name)
+
+
 def is_port(name: str) -> bool:
     """Return whether a name is that of a port or a URL, and not of a file."""
     windows = re.fullmatch(r"(\\\\\.\\)?COM\d+", name, re.IGNORECASE)
-    return "://" in name or bool(windows) or Path(name).is_char_device() or name.startswith("/dev/tty")
+    return is_url(name) or bool(windows) or Path(name).is_char_device() or name.startswith("/dev/tty")
 
 
 def can_return(name: str) -> bool:
@@ -50,7 +56,7 @@ def product_of(name: str) -> str:
     """Return what a USB device calls itself; nothing for any other port."""
     from serial.tools.list_ports import comports
 
-    if "://" in name or not can_return(name):
+    if is_url(name) or not can_return(name):
         return ""
     found = (port for port in comports() if real_path(port.device) == real_path(name))
     return next((port.product or port.description or "" for port in found), "")

@@ -11,6 +11,7 @@ import serial
 
 from strapdown.errors import InputError
 from strapdown.link.ports import PORT_ERRORS, can_return, open_port, read_within, set_baud
+from strapdown.link.udp import Listener, is_udp
 
 _POLL_S = 0.05
 _FIRST_CALL_S, _CALL_EVERY_S, _SILENCE_S = 0.3, 1.0, 2.5
@@ -20,9 +21,11 @@ _NEARLY_FULL = 2048  # half of the smallest buffer that a driver keeps
 _TAKE_SIZE = 1 << 15  # so that catching up after a stall takes no more memory than keeping up
 _CHUNK_COST = 128  # what a chunk takes in memory beside its bytes
 
+_Port = serial.Serial | Listener
+
 
 class Chunk(NamedTuple):
-    """Bytes as one read returned them. No bytes at all mark a break, where some may be missing."""
+    """A packet, or what one read returned. No bytes at all mark a break, where some may be missing."""
 
     data: bytes
     arrival: float
@@ -38,7 +41,7 @@ class Link:
     Parameters
     ----------
     name, baud
-        A device path or pyserial URL, and its rate.
+        A device path, a pyserial URL or a udp:// address, and its rate.
     reconnect_s
         How long to try to open a lost port again.
     capacity
@@ -57,7 +60,7 @@ class Link:
         self.connected = True
         self.reconnections = 0
         self.dropped_bytes = 0
-        self._reconnect_s = reconnect_s if can_return(name) else 0.0
+        self._reconnect_s = reconnect_s if can_return(name) and not is_udp(name) else 0.0
         self._capacity = capacity
         self._working_baud = baud
         self._call_at = time.monotonic() + _FIRST_CALL_S
@@ -65,12 +68,14 @@ class Link:
         self._cost_put = self._cost_taken = 0  # each is written by one thread at a time
         self._outgoing: deque[bytes] = deque()
         self._overflowing = self._reading_ended = False
-        self._port: serial.Serial | None = None
+        self._port: _Port | None = None
         self._turn = threading.Lock()  # held by whoever uses the port
         self._lent_until = 0.0
         self._arrived = threading.Event()
         self._closing = threading.Event()
-        port = open_port(name, baud)
+        self.listener = Listener(name) if is_udp(name) else None
+        """The port, if its chunks are packets."""
+        port = self.listener or open_port(name, baud)
         self._thread = threading.Thread(target=self._run, args=(port,), name=f"read {name}", daemon=True)
         self._thread.start()
 
@@ -124,8 +129,8 @@ class Link:
             self._lent_until = time.monotonic() + _STAND_BY_S
         return True
 
-    def _run(self, first: serial.Serial) -> None:
-        port: serial.Serial | None = first
+    def _run(self, first: _Port) -> None:
+        port: _Port | None = first
         try:
             while port is not None:
                 try:
@@ -152,7 +157,7 @@ class Link:
                 return port
         return None
 
-    def _read_until_closed(self, port: serial.Serial) -> None:
+    def _read_until_closed(self, port: _Port) -> None:
         self._port = port
         try:
             while not self._closing.is_set():
@@ -167,15 +172,27 @@ class Link:
             with self._turn:
                 self._port = None
         with contextlib.suppress(*PORT_ERRORS):
-            self._receive(read_within(port, 0))
+            self._fetch(port, 0, last=True)
 
-    def _read(self, port: serial.Serial, timeout_s: float) -> int:
+    def _read(self, port: _Port, timeout_s: float) -> int:
         self._do_errands(port)
-        self._receive(data := read_within(port, timeout_s))
-        return len(data)
+        return self._fetch(port, timeout_s)
 
-    def _do_errands(self, port: serial.Serial) -> None:
-        if (baud := self.baud) != port.baudrate and baud not in self.refused:
+    def _fetch(self, port: _Port, timeout_s: float, *, last: bool = False) -> int:
+        if isinstance(port, Listener):
+            chunks = port.read(timeout_s, last=last)
+        else:
+            chunks = [(data, time.monotonic())] if (data := read_within(port, timeout_s)) else []
+        for chunk in chunks:
+            self._receive(*chunk)
+        return sum(len(data) for data, _ in chunks)
+
+    def _do_errands(self, port: _Port) -> None:
+        if (
+            not isinstance(port, Listener)
+            and (baud := self.baud) != port.baudrate
+            and baud not in self.refused
+        ):
             if set_baud(port, baud):
                 self._working_baud = baud
             else:
@@ -184,20 +201,18 @@ class Link:
             self._call_at = time.monotonic() + _CALL_EVERY_S
             self.send(self.call)
         while self._outgoing:
-            if port.write_timeout is None and "://" not in self.name:
+            if not isinstance(port, Listener) and port.write_timeout is None and "://" not in self.name:
                 port.write_timeout = _WRITE_S  # a device that takes nothing must not stop the reading
             with contextlib.suppress(serial.SerialTimeoutException):
                 port.write(self._outgoing.popleft())
 
-    def _receive(self, data: bytes) -> None:
-        if not data:
-            return
-        self._call_at = time.monotonic() + _SILENCE_S
+    def _receive(self, data: bytes, arrival: float) -> None:
+        self._call_at = arrival + _SILENCE_S
         overflowing = self._cost_put - self._cost_taken + len(data) > self._capacity
         if overflowing:
             self.dropped_bytes += len(data)
         if not (overflowing and self._overflowing):
-            self._put(Chunk(b"" if overflowing else data, time.monotonic()))
+            self._put(Chunk(b"" if overflowing else data, arrival))
         self._overflowing = overflowing
 
     def _put(self, chunk: Chunk) -> None:

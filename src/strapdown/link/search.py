@@ -7,8 +7,10 @@ from strapdown._support.report import printable
 from strapdown.errors import DeviceError, InputError, StrapdownError
 from strapdown.intake.options import InputOptions
 from strapdown.link.reader import Chunk
+from strapdown.link.udp import is_udp
 from strapdown.protocols.base import Decoder
 from strapdown.protocols.detection import PROTOCOLS, detect, named
+from strapdown.protocols.packet_lines import as_lines
 from strapdown.protocols.text import TextDecoder
 
 BAUDS = (115200, 9600, 921600, 57600, 230400, 460800, 38400, 19200, 250000, 500000, 1000000, 2000000)
@@ -33,10 +35,12 @@ class Search:
         self._port, self._options = port, options
         self._named = None if options.protocol is None else named(options.protocol)
         usual = self._named.bauds if self._named else ()
+        self._packets = is_udp(port)
+        baud = BAUDS[0] if self._packets else baud  # there is none to find
         self._bauds = (baud,) if baud else tuple(dict.fromkeys(usual + BAUDS))
         self._tries = 0
         self._noisy_since: float | None = None
-        self._window = self._late = b""
+        self._window = self._lines = self._late = b""
         self._kept = self._unseen = 0
         self._looked = 0.0
 
@@ -58,11 +62,9 @@ class Search:
     @property
     def state(self) -> str:
         """What is going on, in the user's words."""
-        return (
-            f"looking for a protocol at {self.baud} baud"
-            if self._window
-            else "the device has sent nothing yet"
-        )
+        if not self._window:
+            return "the device has sent nothing yet"
+        return "looking for a protocol" + ("" if self._packets else f" at {self.baud} baud")
 
     def leave_out(self, refused: set[int]) -> None:
         """Pass over bauds that the adapter lacks."""
@@ -97,8 +99,13 @@ class Search:
         )
         return self._named if readable and self._window else None
 
-    def failure(self, waited_s: float) -> StrapdownError:
-        """Return why no protocol was found."""
+    def failure(self, waited_s: float, advice: str = "") -> StrapdownError:
+        """Return why no protocol was found. `advice` is for a silent port that has no wires to check."""
+        if not self._window and advice:
+            return DeviceError(
+                f"{self._port} is silent: nothing came in {waited_s:.1f} s, and --wait sets how long;\n"
+                + advice
+            )
         if not self._window:
             return DeviceError(
                 f"{self._port} is silent: nothing came in {waited_s:.1f} s; "
@@ -112,6 +119,8 @@ class Search:
         if self._is_text():
             last = printable(self._window.decode(errors="replace").strip().splitlines()[-1:][0], 70)
             return InputError(f"{self._port} sends {wanted}, but text: '{last}'; check --protocol")
+        if self._packets:
+            return InputError(f"{self._port} gets {wanted}; it reads packets of {', '.join(PROTOCOLS)}")
         if len(self._bauds) == 1:
             return InputError(
                 f"{self._port} sends {wanted} at {self.baud} baud, only noise: the baud is probably wrong; "
@@ -126,6 +135,8 @@ class Search:
     def _keep(self, chunks: list[Chunk]) -> None:
         data = b"".join(chunk.data for chunk in chunks)
         self._window = (self._window + data)[-_WINDOW:]
+        if self._packets:  # as they read if each ends a line
+            self._lines = (self._lines + b"".join(as_lines(chunk.data) for chunk in chunks))[-_WINDOW:]
         self.chunks += chunks
         self._kept += len(data)
         while self._kept > _MOST_KEPT:
@@ -133,8 +144,12 @@ class Search:
 
     def _recognised(self) -> type[Decoder] | None:
         if self._named is None:
-            return detect(self._window, self._options)
-        return self._named if self._named.recognises(self._window, self._options) else None
+            found = detect(self._window, self._options)
+        else:
+            found = self._named if self._named.recognises(self._window, self._options) else None
+        if not found and self._lines and self._named in (None, TextDecoder) and self._is_text():
+            return TextDecoder if TextDecoder.recognises(self._lines, self._options) else None
+        return found
 
     def _is_text(self) -> bool:
         latest = self._window[-_ENOUGH_TEXT:]

@@ -2,7 +2,8 @@
 
 import re
 from abc import abstractmethod
-from typing import ClassVar, Final
+from collections.abc import Callable, Hashable, Iterable
+from typing import ClassVar, Final, NamedTuple
 
 from strapdown._support.report import Report
 from strapdown.intake.options import InputOptions
@@ -10,6 +11,14 @@ from strapdown.protocols.base import Decoder, Reading
 
 NO_FRAME: Final = 0
 """From `FrameDecoder.measure`: the sync bytes were chance."""
+
+
+class Numbered(NamedTuple):
+    """A frame's sequence number, the count at which that wraps, and whose it is if several share the link."""
+
+    number: float
+    modulus: int
+    sender: Hashable = None
 
 
 class FrameDecoder(Decoder):
@@ -36,6 +45,8 @@ class FrameDecoder(Decoder):
         """Frames among those bytes that began well and then failed."""
         self.ready: list[Reading] = []
         """The readings that `feed` will return. A frame that completes several adds them here."""
+        self.hold: Callable[[bytes, Numbered], None] | None = None
+        """May be set, to take the good frames that have a number. It gives them to `take_back`."""
         self._buffer = b""
         self._run = 0
         self._longest_run = 0
@@ -55,6 +66,16 @@ class FrameDecoder(Decoder):
     @abstractmethod
     def decode(self, frame: bytes) -> Reading | None:
         """Return the reading that a good frame completes, if any."""
+
+    def number_of(self, frame: bytes) -> Numbered | None:
+        """Return the sequence number of a good frame, if it has one."""
+        return None
+
+    def take_back(self, frames: Iterable[bytes]) -> list[Reading]:
+        """Return the readings that these frames complete, which went to `hold`."""
+        self.ready += filter(None, map(self.decode, frames))
+        readings, self.ready = self.ready, []
+        return readings
 
     def feed(self, data: bytes) -> list[Reading]:
         self._scan(self._buffer + data, ended=False)
@@ -157,7 +178,10 @@ class FrameDecoder(Decoder):
                 position = start + 1
                 continue
             self._count_frame(start - used)
-            if (reading := self.decode(data[start:end])) is not None:
+            frame = data[start:end]
+            if self.hold and (numbered := self.number_of(frame)):
+                self.hold(frame, numbered)
+            elif (reading := self.decode(frame)) is not None:
                 self.ready.append(reading)
             self.skipped = self.rejected = 0
             # A frame cut just before its sum passes if the next one's first byte happens to be that sum.

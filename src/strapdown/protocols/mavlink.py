@@ -12,6 +12,7 @@ from strapdown.intake.options import InputOptions
 from strapdown.intake.readings import Claims
 from strapdown.protocols.base import Reading
 from strapdown.protocols.choice import ChoosingDecoder, Source
+from strapdown.protocols.framing import Numbered
 from strapdown.status import Status
 
 _SI = Claims(time_unit="us")
@@ -69,7 +70,7 @@ class MavlinkDecoder(ChoosingDecoder):
         super().__init__(options, report)
         self._parser = _dialect().MAVLink(None, srcSystem=255, srcComponent=191)
         self._name, self._instance = _wanted(self.options.imu)
-        self._message: Any = None
+        self._parsed: tuple[bytes, Any] = b"", None
         self._seen: set[str] = set()
         self._attitudes: dict[tuple[int, int], Any] = {}
         self._autopilot: int | None = None
@@ -100,11 +101,17 @@ class MavlinkDecoder(ChoosingDecoder):
         return _frame_size(data, start)
 
     def verify(self, frame: bytes) -> bool:
-        try:
-            self._message = self._parser.decode(bytearray(frame))
-        except _dialect().MAVError:
-            return False
-        return not isinstance(self._message, _dialect().MAVLink_unknown)
+        return self._message_in(frame) is not None
+
+    def _message_in(self, frame: bytes) -> Any:
+        """Return what pymavlink makes of a frame, or None. The last is kept, since `decode` asks again."""
+        if frame != self._parsed[0]:
+            try:
+                message = self._parser.decode(bytearray(frame))
+            except _dialect().MAVError:
+                message = None
+            self._parsed = frame, None if isinstance(message, _dialect().MAVLink_unknown) else message
+        return self._parsed[1]
 
     def judge(self, data: bytes, start: int, end: int, ended: bool) -> bool | None:
         if data[start] != _VERSION_2 or int.from_bytes(data[start + 7 : start + 10], "little") in _known():
@@ -113,14 +120,17 @@ class MavlinkDecoder(ChoosingDecoder):
         if not (followed := self.followed_by_sync(data, end, ended)):
             return followed
         rival_end = self.overlap(data, start, end, ended)
-        self._message = None
         return None if rival_end is None else not rival_end
 
-    def decode(self, frame: bytes) -> None:
+    def number_of(self, frame: bytes) -> Numbered:
         sequence, *sender = frame[4:7] if frame[0] == _VERSION_2 else frame[2:5]
-        self._lost |= self.count_lost(sequence, 256, tuple(sender)) > 0
-        if self._message is not None:
-            self.take(self._message)
+        return Numbered(sequence, 256, tuple(sender))
+
+    def decode(self, frame: bytes) -> None:
+        sequence, modulus, sender = self.number_of(frame)
+        self._lost |= self.count_lost(int(sequence), modulus, sender) > 0
+        if (message := self._message_in(frame)) is not None:
+            self.take(message)
 
     def flush(self) -> None:
         super().flush()

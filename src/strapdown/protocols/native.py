@@ -8,7 +8,7 @@ from dataclasses import replace
 from strapdown._support.report import Report, printable
 from strapdown.intake.options import InputOptions
 from strapdown.protocols.base import Reading
-from strapdown.protocols.framing import NO_FRAME, FrameDecoder
+from strapdown.protocols.framing import NO_FRAME, FrameDecoder, Numbered
 from strapdown.protocols.native_frames import (
     AIDING,
     AIDING_FLAGS,
@@ -72,6 +72,12 @@ class NativeDecoder(NativeFraming):
         self._restarted = False
         self._refusal = ""
         self._aiding: Frame | None = None
+
+    def number_of(self, frame: bytes) -> Numbered | None:
+        _, version, kind, _, _, sequence, _ = HEADER.unpack_from(frame)
+        if version != VERSION or kind not in (Type.SAMPLE, Type.AIDING):
+            return None
+        return Numbered(sequence - (kind == Type.AIDING) / 2, SEQUENCES)  # it goes just before its sample
 
     def decode(self, frame: bytes) -> Reading | None:
         if frame[2:4] != _SAMPLE:

@@ -11,7 +11,7 @@ from strapdown.intake.options import InputOptions
 from strapdown.intake.readings import Claims, Sense
 from strapdown.protocols.base import Reading
 from strapdown.protocols.choice import ChoosingDecoder, Source
-from strapdown.protocols.framing import NO_FRAME
+from strapdown.protocols.framing import NO_FRAME, Numbered
 from strapdown.status import Status
 
 _EXTENDED, _LONGEST = 0xFF, 2048
@@ -27,6 +27,7 @@ _REALS = dict.fromkeys((_EULER, _MAG, _DELTA_V, _ACCEL, _FAST_ACCEL, _RATE, _FAS
 _REAL_SIZES = (4, 4, 6, 8)
 _ACCEL_CLIPPED, _GYRO_CLIPPED = 0b111 << 8, 0b111 << 11
 _TICK_S = 1e-4
+_SEQUENCES = 1 << 16
 
 
 class XsensDecoder(ChoosingDecoder):
@@ -60,6 +61,10 @@ class XsensDecoder(ChoosingDecoder):
 
     def could_start(self, tail: bytes) -> bool:
         return b"\xfa\xff".startswith(tail)
+
+    def number_of(self, frame: bytes) -> Numbered | None:
+        count = self._unpack(frame)[0].get(_COUNTER)
+        return None if count is None else Numbered(count, _SEQUENCES)
 
     def decode(self, frame: bytes) -> None:
         whole, reals = self._unpack(frame)
@@ -96,7 +101,7 @@ class XsensDecoder(ChoosingDecoder):
                 self.restart_count()
             self._sample_ticks = whole[_TIME]
         if _COUNTER in whole:
-            self._lost += self.count_lost(whole[_COUNTER], 1 << 16)
+            self._lost += self.count_lost(whole[_COUNTER], _SEQUENCES)
         else:
             self._lost += self.missed_in_damage(size)
 

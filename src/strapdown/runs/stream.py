@@ -60,7 +60,7 @@ class Stream(Generator[Attitudes, None, None]):
 
 
 def stream(port: AnyPath, *, record: AnyPath | None = None, **keywords: Any) -> Stream:
-    """Open a device path or pyserial URL, and return an iterator of `Attitudes` as the samples come.
+    """Open a device path, a pyserial URL or udp://, and return an iterator of `Attitudes` as samples come.
 
     Each block holds one row or more: all that has arrived since the last was taken. The port is read all
     the while, so a slow consumer loses nothing. Close the iterator, or drop it, to close the port.

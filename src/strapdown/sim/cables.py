@@ -1,4 +1,4 @@
-"""The device's end of a pseudo-terminal or of a loopback socket. No call here waits for long."""
+"""The device's end of a pseudo-terminal, of a loopback socket or of UDP. No call here waits for long."""
 
 import contextlib
 import os
@@ -10,6 +10,7 @@ from abc import ABC, abstractmethod
 from pathlib import Path
 
 from strapdown.errors import InputError
+from strapdown.link.udp import Udp, address_in
 
 _POLL_S = 0.02
 
@@ -19,6 +20,8 @@ class Cable(ABC):
 
     name: str
     """What a reader opens. It stays the same from one plugging to the next."""
+    packets = False
+    """Whether each write arrives apart from the others."""
 
     @abstractmethod
     def has_reader(self) -> bool: ...
@@ -88,6 +91,40 @@ class Loopback(Cable):
     def close(self) -> None:
         self.unplug()
         self._listener.close()
+
+
+class Datagrams(Cable):
+    """Sends to a listener. Empty packets find out whether there is one, where the system tells."""
+
+    packets = True
+
+    def __init__(self, name: str) -> None:
+        self._address = address_in(name)
+        self.name = name
+        self.plug()
+
+    def plug(self) -> None:
+        self._udp, self._heard = Udp(self.name, self._address, listens=False), False
+
+    def has_reader(self) -> bool:
+        if not self._heard:
+            self._udp.refused = False
+            self._udp.send(b"")
+        self._udp.receive(0 if self._heard else _POLL_S)
+        self._heard = not self._udp.refused
+        return self._heard
+
+    def write(self, data: memoryview) -> int:
+        self._udp.send(bytes(data))
+        return len(data)
+
+    def drained(self) -> bool:
+        return True
+
+    def unplug(self) -> None:
+        self._udp.close()
+
+    close = unplug
 
 
 class PseudoTerminal(Cable):

@@ -15,8 +15,9 @@ import numpy as np
 from strapdown._support.arrays import Bools
 from strapdown._support.checked import Parameters, Range, checked
 from strapdown.errors import InputError
+from strapdown.link.udp import is_udp
 from strapdown.samples import Samples
-from strapdown.sim.cables import Cable, Loopback, PseudoTerminal
+from strapdown.sim.cables import Cable, Datagrams, Loopback, PseudoTerminal
 from strapdown.sim.motion import Seconds
 from strapdown.sim.noise import stream
 from strapdown.sim.wire import Protocol, encoder
@@ -63,6 +64,9 @@ class VirtualImu:
         As a multiple of real time; 0 is as fast as the reader takes them.
     socket
         Use a loopback socket even where there are pseudo-terminals.
+    udp
+        Send each sample as a packet to this listener, such as "udp://:5555", and open no port. Nothing
+        holds on for a slow reader then, so the speed cannot be 0.
 
     Attributes
     ----------
@@ -83,6 +87,7 @@ class VirtualImu:
         protocol: Protocol = "strapdown",
         speed: float = 1.0,
         socket: bool = False,
+        udp: str | None = None,
         faults: LinkFaults | None = None,
     ) -> None:
         if not (len(samples) and np.isfinite(samples.time).all() and (np.diff(samples.time) >= 0).all()):
@@ -91,6 +96,13 @@ class VirtualImu:
         self._encoder = encoder(checked("protocol", protocol, Protocol), samples)
         self._pace = 1 / speed if checked("speed", speed, Annotated[float, Range(0)]) else 0.0
         self._socket = socket or sys.platform == "win32"
+        self._udp = udp if udp is None or is_udp(checked("udp", udp, str)) else f"udp://{udp}"
+        if self._udp and (socket or not self._pace):
+            raise InputError(
+                "udp and socket are two ways to send; give one"
+                if socket
+                else "speed must be above 0 over UDP, which cannot wait for its reader"
+            )
         self._faults = faults = faults or LinkFaults()
         self._random = stream(faults.seed, "link")
         self._resets = self._rows_at("reset_at_s", faults.reset_at_s)
@@ -114,7 +126,10 @@ class VirtualImu:
         return set(np.searchsorted(self._elapsed, times).tolist())
 
     def __enter__(self) -> Self:
-        self._cable: Cable = Loopback() if self._socket else PseudoTerminal(linked=bool(self._unplugs))
+        if self._udp:
+            self._cable: Cable = Datagrams(self._udp)
+        else:
+            self._cable = Loopback() if self._socket else PseudoTerminal(linked=bool(self._unplugs))
         self.port = self._cable.name
         self._thread = threading.Thread(target=self._run, name="virtual IMU", daemon=True)
         self._thread.start()
@@ -186,7 +201,8 @@ class VirtualImu:
             if (early := self._start + offsets[done] - time.monotonic()) > 0:
                 self._pause(max(early, _TICK_S))
             due = bisect_right(offsets, time.monotonic() - self._start, lo=done + 1)
-            self._write(b"".join(messages[done:due]))
+            for data in messages[done:due] if self._cable.packets else [b"".join(messages[done:due])]:
+                self._write(data)
             if self._pace:
                 self.worst_lag_s = max(self.worst_lag_s, time.monotonic() - self._start - offsets[done])
             done, self.sent = due, first + due

@@ -2,7 +2,6 @@
 
 import contextlib
 import itertools
-import re
 import select
 import socket
 import time
@@ -12,9 +11,10 @@ from collections.abc import Iterator, Sequence
 from strapdown.errors import InputError
 from strapdown.hil.devices.base import SILENT, Fault
 from strapdown.link.ports import PORT_ERRORS, can_return, open_port, read_within, set_baud
+from strapdown.link.udp import Address, Udp, address_in
 
-_SOCKET = re.compile(r"(udp|udpin|udpout|tcp|tcpin):(?://)?(?:([^:]*):)?(\d{1,5})")
-_LOOPBACK = "127.0.0.1"
+_LISTENS = {"udp": True, "udpin": True, "udpout": False, "tcp": False, "tcpin": True}
+_FORMS = "udpin:PORT or tcpin:PORT to listen, and udpout:HOST:PORT or tcp:HOST:PORT to call"
 _READ_SIZE = 1 << 16
 _COMES_BACK_S = 10.0  # a USB port, after its board was flashed or lost its power
 
@@ -91,15 +91,13 @@ def is_address(name: str) -> bool:
 def _open(name: str, bauds: Sequence[int], timeout_s: float) -> Wire:
     if not is_address(name):
         return _Serial(name, bauds, timeout_s)
-    if not (match := _SOCKET.fullmatch(name)) or not 0 < int(match[3]) < 1 << 16:
-        raise InputError(
-            f"{name} is no address; write udpin:PORT or tcpin:PORT to listen, "
-            "and udpout:HOST:PORT or tcp:HOST:PORT to call"
-        )
-    address, listens = (match[2] or _LOOPBACK, int(match[3])), match[1] not in ("udpout", "tcp")
+    scheme = name.partition(":")[0]
+    if scheme not in _LISTENS:
+        raise InputError(f"{name} is no address; write {_FORMS}")
+    address, listens = address_in(name, _FORMS), _LISTENS[scheme]
+    if scheme.startswith("udp"):
+        return _Udp(name, address, listens)
     try:
-        if name.startswith("udp"):
-            return _Udp(name, address, listens)
         return _Tcp(name, address, listens, timeout_s)
     except OSError as error:
         verb = "listen on" if listens else "connect to"
@@ -138,43 +136,32 @@ class _Serial(Wire):
 
 
 class _Udp(Wire):
-    """A listener answers whoever spoke first, and hears no one else."""
+    """A listener answers whoever spoke first, and hears no one else. An absent peer is only silent."""
 
-    def __init__(self, name: str, address: tuple[str, int], listens: bool) -> None:
+    def __init__(self, name: str, address: Address, listens: bool) -> None:
         super().__init__(name)
-        self._socket = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
-        self._has_peer = not listens
-        try:
-            (self._socket.bind if listens else self._socket.connect)(address)
-        except OSError:
-            self.close()
-            raise
+        self._udp, self._listens = Udp(name, address, listens=listens), listens
+        self._peer: Address | None = None
 
     def close(self) -> None:
-        self._socket.close()
+        self._udp.close()
 
     def _read(self, timeout_s: float) -> bytes:
-        data = b""
-        # A peer that is not there yet is only silent.
-        with contextlib.suppress(ConnectionError):
-            while len(data) < _READ_SIZE and select.select([self._socket], [], [], timeout_s)[0]:
-                packet, sender = self._socket.recvfrom(_READ_SIZE)
-                data, timeout_s = data + packet, 0
-                if not self._has_peer:
-                    self._socket.connect(sender)
-                    self._has_peer = True
-        return data
+        if packets := self._udp.receive(timeout_s):
+            self._peer = self._peer or packets[0].sender
+        return b"".join(packet.data for packet in packets if packet.sender == self._peer)
 
     def _write(self, data: bytes) -> None:
-        if self._has_peer:
-            with contextlib.suppress(ConnectionError):
-                self._socket.send(data)
+        if not self._listens:
+            self._udp.send(data)
+        elif self._peer:
+            self._udp.send(data, self._peer)
 
 
 class _Tcp(Wire):
     """A listener takes the first caller."""
 
-    def __init__(self, name: str, address: tuple[str, int], listens: bool, timeout_s: float) -> None:
+    def __init__(self, name: str, address: Address, listens: bool, timeout_s: float) -> None:
         super().__init__(name)
         self._timeout_s, self._has_peer = timeout_s, False
         if listens:
