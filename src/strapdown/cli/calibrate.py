@@ -1,57 +1,159 @@
 """strapdown calibrate"""
 
 import math
+import os
+import shlex
 from collections.abc import Iterator
+from itertools import chain, count
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from strapdown._support.files import open_output
+from strapdown._support.files import is_stream, open_output
 from strapdown._support.memory import fitting_in_memory
 from strapdown._support.report import Report
 from strapdown.cli.flags import InputFlags
 from strapdown.cli.terminal import print_report, print_rows, print_warning
-from strapdown.errors import InputError
+from strapdown.errors import DeviceError, InputError
 from strapdown.intake.options import InputOptions
 from strapdown.samples import Samples
 
 if TYPE_CHECKING:
+    from strapdown.link.device import PortOptions
     from strapdown.sensor.calibrate.procedure import CalibrationResult
 
 _ROW_BYTES = 300  # at the peak
+_LONGEST_S = 900.0
 _RESIDUALS = {"gravity": "at {} rests", "turns": "over {} turns", "field": "in the strength of {} readings"}
 
 
+def _live(flag: str, metavar: str, text: str) -> Any:
+    return typer.Option(flag, metavar=metavar, help=text, rich_help_panel="For a port", show_default=False)
+
+
 def calibrate(
-    logs: Annotated[list[str], typer.Argument(metavar="LOG", help="Rests in many poses, turns between.")],
+    logs: Annotated[
+        list[str],
+        typer.Argument(
+            metavar="PORT|LOG",
+            help="A port, to be guided through the poses; or logs of rests and the turns between them.",
+        ),
+    ],
     inputs: InputFlags,
     output: Annotated[
         str, typer.Option("-o", "--output", metavar="FILE", help="The TOML for --calibration.")
     ],
     plot: Annotated[Path | None, typer.Option(metavar="FILE", help="Draw before and after.")] = None,
     latitude: Annotated[float | None, typer.Option(metavar="DEG", help="For the local gravity.")] = None,
+    record: Annotated[
+        str | None,
+        _live("--record", "FILE", "A new file for the samples; by default, one beside the output."),
+    ] = None,
+    baud: Annotated[int | None, _live("--baud", "N", "Found if not given.")] = None,
+    duration: Annotated[
+        float | None, _live("--duration", "S", "Longest time to record (default 900).")
+    ] = None,
+    wait: Annotated[float | None, _live("--wait", "S", "Longest silence at the start (default 6).")] = None,
 ) -> None:
-    """Fit bias, scale, misalignment and iron, with no equipment."""
-    from strapdown.logs import open_log
+    """Fit bias, scale, misalignment and iron, with no equipment: guided live, or from logs."""
+    from strapdown.link.ports import is_port
     from strapdown.outputs.overwriting import check_outputs
-    from strapdown.sensor.calibrate import procedure
-    from strapdown.views.calibration import plot_calibration
     from strapdown.views.style import check_plot_path
 
     if "calibration" in inputs:
         raise InputError("calibrate fits the readings as the sensor gives them; leave out --calibration")
-    check_outputs([output, plot], logs)
+    check_outputs([output, plot], logs, recording=record)
     if plot:
         check_plot_path(plot)
-    options, report = InputOptions(**inputs), Report()
+    options = InputOptions(**inputs)
+    if any(map(is_port, logs)):
+        from strapdown.link.device import PortOptions
+
+        if len(logs) > 1:
+            raise InputError("give a port alone; its recording can be fitted with other logs afterwards")
+        line = PortOptions(
+            baud=baud,
+            duration_s=_LONGEST_S if duration is None else duration,
+            wait_s=PortOptions.wait_s if wait is None else wait,
+        )
+        _from_port(logs[0], line, options, _new_recording(record, output), output, plot, latitude)
+    elif any(flag is not None for flag in (record, baud, duration, wait)):
+        raise InputError(f"--record, --baud, --duration and --wait are for a port, and {logs[0]} is none")
+    else:
+        report = Report()
+        _deliver(_fit(logs, options, report, latitude), report, logs, output, plot)
+
+
+def _new_recording(record: str | None, output: str) -> str:
+    """Return the name of a file that is not there yet."""
+    from strapdown.outputs.attitude_table import check_suffix
+
+    if record is None:
+        beside = Path("calibration" if is_stream(output) else output)
+        return str(_unused(beside.with_name(f"{beside.stem}-recording.csv")))
+    check_suffix(record)
+    if record == "-" or os.path.lexists(record):
+        raise InputError(f"will not write over {record}: --record needs a file that is not there yet")
+    return record
+
+
+def _unused(path: Path) -> Path:
+    names = chain([path], (path.with_stem(f"{path.stem}-{number}") for number in count(2)))
+    return next(name for name in names if not os.path.lexists(name))
+
+
+def _from_port(
+    port: str,
+    line: "PortOptions",
+    options: InputOptions,
+    path: str,
+    output: str,
+    plot: Path | None,
+    latitude: float | None,
+) -> None:
+    """Record, and then fit the file as any other is fitted, so that it gives the same result again."""
+    from strapdown.cli.guided import record_guided
+    from strapdown.sensor.calibrate.procedure import is_determined
+
+    enough, complete, lost = record_guided(port, line, options, path, latitude)
+    try:
+        result = _fit([path], InputOptions(), Report(), None)
+        enough = enough or (complete and is_determined(result))
+        if not enough and output != "-" and Path(output).is_file():
+            again = shlex.join(["strapdown", "calibrate", path, "-o", output])
+            raise InputError(
+                f"the run was not finished, so {output} is left as it was; to replace it: {again}"
+            )
+    except InputError as refusal:
+        if lost:
+            raise DeviceError(f"{lost};\n{refusal}") from None
+        raise
+    _deliver(result, Report(), [path], output, plot)
+    if lost and not enough:
+        raise lost
+
+
+def _fit(
+    logs: list[str], options: InputOptions, report: Report, latitude: float | None
+) -> "CalibrationResult":
+    from strapdown.logs import open_log
+    from strapdown.sensor.calibrate import procedure
+
     recordings = [
         Samples.concatenate(
             fitting_in_memory(open_log(log, options, report), report, _ROW_BYTES, f"{log}: a calibration")
         )
         for log in logs
     ]
-    result = procedure.calibrate(*recordings, latitude_deg=latitude)
+    return procedure.calibrate(*recordings, latitude_deg=latitude)
+
+
+def _deliver(
+    result: "CalibrationResult", report: Report, logs: list[str], output: str, plot: Path | None
+) -> None:
+    from strapdown.views.calibration import plot_calibration
+
     if output == "-":
         with open_output(output) as pipe:  # TOML is UTF-8, whatever the terminal is
             pipe.write(result.calibration.to_toml().encode())

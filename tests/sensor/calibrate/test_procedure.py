@@ -3,13 +3,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from scipy.linalg import polar
+from support.poses import FIELD_UT, SCENARIO, posed
 from support.vehicle_logs import read
 
 from strapdown import InputError, Samples, Status, sim
 from strapdown.sensor import calibrate
 
-SCENARIO = sim.load_scenario("calibration")
-FIELD_UT = 48
 ROUGH = replace(
     SCENARIO.sensor,
     gyro_scale_percent=3,
@@ -19,15 +18,6 @@ ROUGH = replace(
     hard_iron_ut=80,
     mag_rate_hz=20,
 )
-
-
-def posed(*attitudes_deg, seed=0):
-    waypoints = [
-        sim.Waypoint(time_s=7 * index + hold, attitude_deg=angles)
-        for index, angles in enumerate(attitudes_deg)
-        for hold in (0, 4)
-    ]
-    return sim.simulate(sim.Waypoints(waypoints=waypoints), SCENARIO.sensor, rate_hz=100, seed=seed)
 
 
 def left_over(result, truth, name):

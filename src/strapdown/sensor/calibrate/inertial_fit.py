@@ -52,6 +52,8 @@ class Poses:
     ----------
     forces : (r, 3)
         The mean specific force of each rest.
+    spans : list of slice
+        The rows of those rests in their recordings; with no accelerometer, of all rests.
     gyro_bias : (3,) or None
         The mean rate over all rests.
     turns : list of Turn
@@ -61,6 +63,7 @@ class Poses:
 
     def __init__(self, recordings: Sequence[Samples]) -> None:
         self.turns: list[Turn] = []
+        self.spans: list[slice] = []
         self.spoilt = self.rests = 0
         self._instant = recordings[0].gyro_kind == "instant"
         forces, still = [], [np.empty((0, 3))]
@@ -72,6 +75,7 @@ class Poses:
                 rests = [rows for rows in rests if whole(samples.accel[rows]).any()]
                 forces += [_mean(samples.accel[rows]) for rows in rests]
                 self._add_turns(samples, rates, samples.accel, rests)
+            self.spans += rests
         self.forces = np.array(forces).reshape(-1, 3)
         self.gyro_bias = _mean(np.concatenate(still)) if self.rests else None
         self.turns = self.turns[:: len(self.turns) // _MOST_TURNS + 1]

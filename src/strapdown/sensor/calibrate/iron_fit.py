@@ -32,8 +32,8 @@ class Field:
         self._dcm = np.concatenate([dcm for *_, dcm in points])
         part, mag, *_ = max(points, key=lambda point: len(point[0]))
         rough = FieldFit(part, mag)
-        self._start = rough.offset(np.eye(3))
-        self.unit = rough.strength(np.eye(3), self._start)
+        self.rough_offset = rough.offset(np.eye(3))
+        self.unit = rough.strength(np.eye(3), self.rough_offset)
 
     def corrected(self, values: Floats) -> Floats:
         """Return the readings with these parameters' errors taken out."""
@@ -51,7 +51,7 @@ class Field:
             return np.asarray(np.append(strength, wander) / _NOISE)
 
         start = np.zeros(len(_TYPICAL))
-        start[HARD] = self._start / self.unit
+        start[HARD] = self.rough_offset / self.unit
         return fit_determined(residuals, _TYPICAL, _TOLERANCE, start)
 
 

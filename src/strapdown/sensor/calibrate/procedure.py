@@ -19,6 +19,8 @@ from strapdown.sensor.calibrate import iron_fit as iron
 from strapdown.sensor.calibrate.least_squares import Solution
 from strapdown.sensor.inspect.findings import gross_faults
 
+FACES = tuple(f"{axis} {way}" for axis in "xyz" for way in ("up", "down"))
+
 _FACE = np.cos(np.radians(40))  # how near to upright an axis must come
 _CELLS = 60
 _POOR = {"gravity": 10.0, "turns": 2.0, "field": 5.0}
@@ -97,6 +99,11 @@ def calibrate(*recordings: Samples, latitude_deg: float | None = None) -> Calibr
     return replace(result, advice=_advice(result, poses.spoilt))
 
 
+def is_determined(result: CalibrationResult) -> bool:
+    """Return whether no figure was left out for want of data."""
+    return not any(np.isnan(figure.values).any() for figure in result.figures)
+
+
 def _check(recordings: Sequence[Samples]) -> None:
     if not recordings or not all(isinstance(samples, Samples) for samples in recordings):
         raise TypeError("calibrate takes one or more Samples, such as strapdown.read returns")
@@ -138,7 +145,7 @@ def _inertial(poses: inertial.Poses, first: Samples, gravity: float) -> Calibrat
             before, after = (np.linalg.norm(poses.turn_errors(trial), axis=1) * _DEG for trial in trials)
             residuals["turns"] = Residuals(before, after, "deg")
     gyro = _correction(gyro_axes, bias, gyro_matrix) if poses.rests else None
-    missing = () if first.accel is None else _missing_poses(poses.forces @ mounting_matrix(accel_axes))
+    missing = () if first.accel is None else missing_poses(poses.forces @ mounting_matrix(accel_axes))
     calibration = Calibration(gyro=gyro, accel=accel)
     return CalibrationResult(
         calibration, tuple(figures), residuals, None, poses.rests, missing, None, gravity
@@ -172,7 +179,7 @@ def _with_iron(result: CalibrationResult, recordings: Sequence[Samples]) -> Cali
         ),
         residuals=result.residuals | {"field": Residuals(before, after, "%")},
         field=readings,
-        field_coverage=float(_cells_seen(readings[1]).mean()),
+        field_coverage=float(cells_seen(readings[1]).mean()),
     )
 
 
@@ -180,18 +187,14 @@ def _correction(axes: str, offset: Floats, matrix: Floats) -> Correction:
     return Correction(axes=axes, offset=offset.tolist(), matrix=matrix.tolist())
 
 
-def _missing_poses(forces: Floats) -> tuple[str, ...]:
+def missing_poses(forces: Floats) -> tuple[str, ...]:
     """Return the faces that no rest had, given the rests' forces in the sensor's own axes."""
     least = _FACE * np.linalg.norm(forces, axis=1)
-    return tuple(
-        f"{name} {way}"
-        for name, along in zip("xyz", forces.T, strict=True)
-        for way, sign in (("up", 1), ("down", -1))
-        if not (sign * along > least).any()
-    )
+    seen = ((sign * along > least).any() for along in forces.T for sign in (1, -1))
+    return tuple(face for face, rested in zip(FACES, seen, strict=True) if not rested)
 
 
-def _cells_seen(directions: Floats) -> Bools:
+def cells_seen(directions: Floats) -> Bools:
     """Return which of some equal cells of the sphere, on a Fibonacci spiral, the directions fall in."""
     index = np.arange(_CELLS) + 0.5
     z, around = 1 - 2 * index / _CELLS, np.pi * (1 + 5**0.5) * index
@@ -221,7 +224,8 @@ def _advice(result: CalibrationResult, spoilt: int) -> tuple[str, ...]:
         "add rests in slanted poses, between the faces": "accel skew" in unknown and not result.missing_poses,
         f"turn it about {unturned or 'each axis'}, held level, from one rest to another": unturned
         or "gyro skew" in unknown,
-        "turn it through more directions, for the magnetometer": unknown & {"hard iron", "soft iron"},
+        "turn it through more directions, for the magnetometer": unknown
+        & {"hard iron", "soft iron", "mag turned"},
         f"turns left out for clipping or gaps: {spoilt}; turn more slowly": spoilt,
         "the rests disagree; let the sensor warm up, and rest it on something firm": "gravity" in poor
         and not unknown & {"accel bias", "accel scale"},
