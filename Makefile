@@ -1,10 +1,11 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+RELEASE := build/release
 CORE := src/strapdown/core
 WARNINGS := -std=c99 -O2 -Wall -Wextra -Wpedantic -Wshadow -Wconversion -Wdouble-promotion -Werror
 
-.PHONY: demo test lint firmware installs bench clean
+.PHONY: demo test lint firmware wheels installs test-windows test-aarch64 bench clean
 
 demo: $(VENV)/core
 	mkdir -p build
@@ -23,8 +24,17 @@ lint: $(VENV)/dev
 firmware:
 	$(MAKE) -C firmware_sim
 
-installs: $(VENV)/dev
-	.ci/installs
+wheels: $(RELEASE)/ready
+	$(RELEASE)/bin/python release/wheels.py
+
+installs: wheels
+	$(RELEASE)/bin/python release/installs.py $(PYTHONS)
+
+test-windows: $(RELEASE)/ready
+	$(RELEASE)/bin/python release/emulated.py windows $(TESTS)
+
+test-aarch64: wheels
+	$(RELEASE)/bin/python release/emulated.py aarch64 $(TESTS)
 
 bench: $(VENV)/bench
 	$(BIN)/python benchmarks/all.py
@@ -32,7 +42,7 @@ bench: $(VENV)/bench
 clean:
 	rm -rf build dist $(VENV) $(CORE)/*.so src/*.egg-info
 
-# Each stamp stands for an install into the virtual environment.
+# Each stamp stands for an install into a virtual environment.
 $(VENV)/core: pyproject.toml setup.py $(wildcard $(CORE)/*.c $(CORE)/*.h $(CORE)/*.pyx)
 	test -x $(BIN)/python || $(PYTHON) -m venv $(VENV)
 	$(BIN)/python -m pip install --quiet --editable .
@@ -40,6 +50,11 @@ $(VENV)/core: pyproject.toml setup.py $(wildcard $(CORE)/*.c $(CORE)/*.h $(CORE)
 
 $(VENV)/dev $(VENV)/bench: pyproject.toml | $(VENV)/core
 	$(BIN)/python -m pip install --quiet --editable '.[$(@F)]'
+	touch $@
+
+$(RELEASE)/ready: release/requirements.txt
+	test -x $(RELEASE)/bin/python || $(PYTHON) -m venv $(RELEASE)
+	$(RELEASE)/bin/python -m pip install --quiet --requirement $<
 	touch $@
 
 test lint bench: $(VENV)/core

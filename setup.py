@@ -26,6 +26,7 @@ FLAGS = [
 ]
 MSVC_FLAGS = [
     "/std:c11",  # or it does not know `restrict`
+    "/utf-8",  # as the comments are, whatever the system's code page
     "/fp:precise",  # which from Visual Studio 2022 on fuses no multiply-adds
 ]
 STABLE_ABI = not sysconfig.get_config_var("Py_GIL_DISABLED")  # a free-threaded Python lacks that of 3.11
