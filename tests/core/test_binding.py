@@ -5,8 +5,10 @@ import sys
 
 import numpy as np
 import pytest
+from scipy.spatial.transform import Rotation
 
 from strapdown import Estimator, Samples, estimate
+from strapdown.core import binding
 
 READINGS = {
     "gyro": (0.1, -0.2, 0.3),
@@ -71,3 +73,18 @@ def test_update_neither_keeps_nor_drops_a_reference(started):
     for step in range(1, 20):
         started.update(step / 100, gyro, accel=accel, speed=speed)
     assert [sys.getrefcount(value) for value in watched] == before
+
+
+@pytest.mark.parametrize("layout", [np.asfortranarray, lambda rows: np.repeat(rows, 2, axis=1)[:, ::2]])
+def test_quaternions_are_read_in_any_layout(layout):
+    turns = Rotation.random(5, rng=0)
+    given = layout(turns.as_quat(scalar_first=True))
+    assert np.allclose(binding.dcm(given), turns.as_matrix())
+    assert np.allclose(binding.dcm(given[2]), turns[2].as_matrix())
+    assert np.allclose(binding.angles_deg(given)[1], turns.as_euler("ZYX", degrees=True)[:, 1])
+    assert np.allclose(binding.dcm(binding.product(given, given[2])), (turns * turns[2]).as_matrix())
+
+
+def test_three_numbers_are_no_quaternion():
+    with pytest.raises(ValueError, match="four parts"):
+        binding.dcm(np.zeros((4, 3)))

@@ -2,7 +2,7 @@
 """The one binding to the C core. It moves arrays in and out; `Estimator` checks and explains.
 
 It is built on the stable ABI of Python 3.11, where Cython makes its calls, objects and unpacking the general way.
-So what `update` does for each sample is spelt out in the C API.
+So what is done for each sample or small block is spelt out in the C API.
 """
 
 cimport numpy as cnp
@@ -133,42 +133,60 @@ def default_settings():
     return sd_default_settings()
 
 
+cdef inline void *address(array) noexcept:
+    return NULL if array is None else cnp.PyArray_DATA(<cnp.ndarray> array)
+
+
+cdef empty(int axes, cnp.npy_intp first, cnp.npy_intp second=0, cnp.npy_intp third=0):
+    cdef cnp.npy_intp[3] shape = [first, second, third]
+    return cnp.PyArray_SimpleNew(axes, shape, cnp.NPY_DOUBLE)
+
+
+cdef cnp.ndarray quaternions(value):
+    """Return (n, 4) or (4,) doubles that C can read in order."""
+    cdef cnp.ndarray array = cnp.PyArray_FROMANY(value, cnp.NPY_DOUBLE, 1, 0, cnp.NPY_ARRAY_CARRAY_RO)
+    if cnp.PyArray_DIM(array, cnp.PyArray_NDIM(array) - 1) != 4:
+        raise ValueError("a quaternion has four parts")
+    return array
+
+
 def angles_deg(quaternion):
     """Return heading, elevation and bank of (n, 4) or (4,) quaternions."""
-    cdef const double[:, ::1] q = quaternion.reshape(-1, 4)
-    result = np.empty((3, q.shape[0]))
-    cdef double[:, ::1] out = result
+    cdef cnp.ndarray given = quaternions(quaternion)
+    cdef const sd_quat *q = <sd_quat *> address(given)
+    cdef Py_ssize_t i, n = cnp.PyArray_SIZE(given) // 4
+    result = empty(2, 3, n) if cnp.PyArray_NDIM(given) > 1 else empty(1, 3)
+    cdef double *out = <double *> address(result)
     cdef sd_angles_deg a
     with nogil:
-        for i in range(q.shape[0]):
-            a = sd_angles((<const sd_quat *> &q[i, 0])[0])
-            out[0, i], out[1, i], out[2, i] = a.heading, a.elevation, a.bank
-    return tuple(result if quaternion.ndim > 1 else result[:, 0])
+        for i in range(n):
+            a = sd_angles(q[i])
+            out[i], out[n + i], out[2 * n + i] = a.heading, a.elevation, a.bank
+    return tuple(result)
 
 
 def dcm(quaternion):
     """Return the DCMs of (n, 4) or (4,) unit quaternions."""
-    cdef const double[:, ::1] q = quaternion.reshape(-1, 4)
-    result = np.empty((q.shape[0], 3, 3))
-    cdef double[:, :, ::1] out = result
-    for i in range(q.shape[0]):
-        (<sd_dcm *> &out[i, 0, 0])[0] = sd_dcm_from_quat((<const sd_quat *> &q[i, 0])[0])
-    return result if quaternion.ndim > 1 else result[0]
+    cdef cnp.ndarray given = quaternions(quaternion)
+    cdef const sd_quat *q = <sd_quat *> address(given)
+    cdef Py_ssize_t i, n = cnp.PyArray_SIZE(given) // 4
+    result = empty(3, n, 3, 3) if cnp.PyArray_NDIM(given) > 1 else empty(2, 3, 3)
+    cdef sd_dcm *out = <sd_dcm *> address(result)
+    for i in range(n):
+        out[i] = sd_dcm_from_quat(q[i])
+    return result
 
 
 def product(left, right):
     """Return the quaternion products, with broadcasting."""
     left, right = np.broadcast_arrays(left, right)
-    result = np.array(left, order="C")
-    cdef double[:, ::1] a = result.reshape(-1, 4)
-    cdef const double[:, ::1] b = np.array(right, order="C").reshape(-1, 4)
-    for i in range(a.shape[0]):
-        (<sd_quat *> &a[i, 0])[0] = sd_product((<sd_quat *> &a[i, 0])[0], (<const sd_quat *> &b[i, 0])[0])
+    cdef cnp.ndarray result = quaternions(np.array(left, order="C")), factor = quaternions(right)
+    cdef sd_quat *a = <sd_quat *> address(result)
+    cdef const sd_quat *b = <sd_quat *> address(factor)
+    cdef Py_ssize_t i
+    for i in range(cnp.PyArray_SIZE(result) // 4):
+        a[i] = sd_product(a[i], b[i])
     return result
-
-
-cdef inline void *address(array) noexcept:
-    return NULL if array is None else cnp.PyArray_DATA(<cnp.ndarray> array)
 
 
 cdef sd_outputs outputs_in(dict fields, size_t rows):
@@ -241,15 +259,8 @@ cdef inline int read_number(str name, value, double *copy, const double **readin
 
 
 cdef doubles(const void *source, cnp.npy_intp count):
-    array = cnp.PyArray_SimpleNew(1, &count, cnp.NPY_DOUBLE)
+    array = empty(1, count)
     memcpy(address(array), source, count * sizeof(double))
-    return array
-
-
-cdef square(const sd_dcm *source):
-    cdef cnp.npy_intp[2] shape = [3, 3]
-    array = cnp.PyArray_SimpleNew(2, shape, cnp.NPY_DOUBLE)
-    (<sd_dcm *> address(array))[0] = source[0]
     return array
 
 
@@ -303,7 +314,7 @@ cdef class Row:
 
     @property
     def _propagated_dcm(self):
-        return None if self.propagator == SD_QUATERNION else square(&self.d)
+        return None if self.propagator == SD_QUATERNION else doubles(&self.d, 9).reshape(3, 3)
 
     @property
     def _angles_deg(self):
@@ -468,16 +479,16 @@ cdef class Core:
         cdef sd_settings *settings = &self.state.settings
         time = samples.time[self.state.countdown - 1 :: settings.attitude_every]
         cdef size_t n = len(time)
-        fields = {"time": time, "quaternion": np.empty((n, 4)), "status": np.empty(n, np.uint16)}
+        fields = {"time": time, "quaternion": empty(2, n, 4), "status": np.empty(n, np.uint16)}
         if settings.propagator != SD_QUATERNION:
-            fields["dcm"] = np.empty((n, 3, 3))
+            fields["dcm"] = empty(3, n, 3, 3)
         if settings.propagator == SD_BOTH:
-            fields["disagreement"] = np.empty(n)
+            fields["disagreement"] = empty(1, n)
         if self.kinematics:
-            fields.update(rate=np.empty((n, 3)), acceleration=np.empty((n, 3)))
+            fields.update(rate=empty(2, n, 3), acceleration=empty(2, n, 3))
         aided = not isnan(sd_get_quality(&self.state).tilt_sigma) or samples.accel is not None
         if aided and not settings.gyro_only:
-            fields.update(heading_sigma_deg=np.empty(n), tilt_sigma_deg=np.empty(n), gyro_bias=np.empty((n, 3)))
+            fields.update(heading_sigma_deg=empty(1, n), tilt_sigma_deg=empty(1, n), gyro_bias=empty(2, n, 3))
 
         cdef sd_inputs inputs = sd_inputs(
             <double *> address(samples.time),
