@@ -3,10 +3,11 @@
 Further arguments go to pytest, in the place of tests/core. All that is fetched lives in a temporary folder.
 """
 
+import os
 import shutil
-import subprocess
 import sys
 from pathlib import Path
+from subprocess import PIPE, STDOUT, Popen
 from tempfile import TemporaryDirectory
 
 from installs import check_contents
@@ -66,6 +67,16 @@ def aarch64(scratch: Path) -> Python:
 SYSTEMS = {"windows": (windows, "wine"), "aarch64": (aarch64, "qemu-aarch64")}
 
 
+def relay(command: list[str | Path], env: dict[str, str]) -> int:
+    """Run through pipes, since under wine Python does not start if its output is a file."""
+    with Popen(command, cwd=ROOT, env=environment(env), stdin=PIPE, stdout=PIPE, stderr=STDOUT) as process:
+        assert process.stdout
+        while text := os.read(process.stdout.fileno(), 4096):
+            sys.stdout.buffer.write(text)
+            sys.stdout.flush()
+    return process.returncode
+
+
 def main(system: str, *tests: str) -> int:
     prepare, emulator = SYSTEMS[system]
     if not shutil.which(emulator):
@@ -74,7 +85,7 @@ def main(system: str, *tests: str) -> int:
         python, env = prepare(Path(folder))
         print(run(*python, HERE / "smoke.py", env=env).splitlines()[-1], flush=True)
         pytest = [*python, "-m", "pytest", "-p", "no:cacheprovider", *(tests or ["tests/core"])]
-        return subprocess.run(pytest, cwd=ROOT, env=environment(env), input=b"").returncode
+        return relay(pytest, env)
 
 
 if __name__ == "__main__":
