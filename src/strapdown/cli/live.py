@@ -15,7 +15,9 @@ from strapdown.estimator.estimator import QuietEstimator
 from strapdown.intake.options import InputOptions
 from strapdown.intake.place import overruled_by
 from strapdown.link.device import Device, PortOptions
-from strapdown.outputs.attitude_table import check_frame, check_suffix
+from strapdown.outputs.attitude_table import check_frame, check_suffix, is_bag
+from strapdown.outputs.bag import check_library
+from strapdown.outputs.estimated import Estimated
 from strapdown.outputs.live import LiveFile, LiveRecording, LiveTable
 from strapdown.outputs.overwriting import check_outputs
 from strapdown.outputs.summary import Summary
@@ -51,7 +53,7 @@ def run_live(
         ask_for_short_slices()
     has_panel = console().is_terminal and not piped
     commands = Commands(schedule, expected=has_panel and record is not None and is_stream(record))
-    table = LiveTable(output, report, signals.received, frame) if output else None
+    table = LiveTable(output, report, signals.received, frame, settings) if output else None
     recording = LiveRecording(record, report, signals.received, settings) if record else None
     files: list[LiveFile[Any]] = [file for file in (table, recording) if file]
     failure: Exception | None = None
@@ -75,8 +77,8 @@ def run_live(
                         attitudes = None if failure else estimator.process(samples)
                     except InputError as refusal:
                         failure = refusal
-                    if table and attitudes:
-                        table.write(attitudes)
+                    if table and attitudes is not None:
+                        table.write(Estimated(samples, attitudes))
                     if window and attitudes:
                         window.show(attitudes)
                     if attitudes is not None:
@@ -112,7 +114,9 @@ def run_live(
 def _check(output: str | None, record: str | None, frame: str, view: bool) -> None:
     """Refuse what cannot work before the port is opened, which resets many boards."""
     check_frame(frame)
-    check_suffix(output, print_warning, parquet=True)
+    check_suffix(output, print_warning, parquet=True, bag=True)
+    if output and is_bag(output):
+        check_library()
     check_suffix(record, print_warning)
     if output == record == "-":
         raise InputError("-o and --record cannot both go to standard output")

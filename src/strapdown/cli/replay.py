@@ -28,7 +28,10 @@ def replay(
     output: Annotated[
         str | None,
         typer.Option(
-            "-o", "--output", metavar="FILE", help="CSV, .csv.gz, .parquet or -; for several logs, a folder."
+            "-o",
+            "--output",
+            metavar="FILE",
+            help="CSV, .csv.gz, .parquet, .mcap or -; for several logs, a folder.",
         ),
     ] = None,
     plot: Annotated[

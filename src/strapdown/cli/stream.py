@@ -17,7 +17,7 @@ def stream(
         typer.Argument(metavar="PORT", help="A device or pyserial URL; with none, list the ports."),
     ] = None,
     output: Annotated[
-        str | None, typer.Option("-o", "--output", metavar="FILE", help="Attitudes: CSV, .parquet or -.")
+        str | None, typer.Option("-o", "--output", metavar="FILE", help="CSV, .csv.gz, .parquet, .mcap or -.")
     ] = None,
     record: Annotated[
         str | None, typer.Option(metavar="FILE", help="Samples, which replay to the same attitudes.")

@@ -25,6 +25,8 @@ from strapdown.text.names import split_unit
 
 # A spreadsheet that saves a recording again cuts its header into cells at the commas, and may quote them.
 _TITLE = re.compile("# " + TITLE.replace(", ", r'"?([,;\t|])[" ]*') + r" ?(\d{1,9})?")
+DAMAGE = (KeyError, ValueError, TypeError, AttributeError, RecursionError)
+"""What damaged settings may raise."""
 
 
 def recognises(path: Path, head: bytes) -> bool:
@@ -100,16 +102,19 @@ def _read_header(lines: list[str]) -> tuple[GyroKind, tuple[str, str, str], dict
         gyro, accel, mag = header["mounting"].split()
         for axes in (gyro, accel, mag):
             mounting_matrix(axes, mirrored=axes is not accel)
-        settings = {
-            key: tuple(value) if isinstance(value, list) else value
-            for key, value in json.loads(header["settings"]).items()
-        }
-        if not isinstance(settings.get("learnt"), dict | None):  # a recording leads to no other file
-            raise ValueError("learnt must be a table")
-        if learnt := Settings.from_keywords(settings).learnt:
-            settings["learnt"] = learnt
-    except (KeyError, ValueError, TypeError, AttributeError, RecursionError) as error:
+        settings = stored_settings(json.loads(header["settings"]))
+    except DAMAGE as error:
         raise InputError(
             f"the recording's header is damaged or cut short ({printable(str(error), 100)})"
         ) from None
     return kind, (gyro, accel, mag), settings
+
+
+def stored_settings(stored: Any) -> dict[str, Any]:
+    """Return the estimator keywords that were kept as JSON, checked."""
+    settings = {key: tuple(value) if isinstance(value, list) else value for key, value in stored.items()}
+    if not isinstance(settings.get("learnt"), dict | None):  # a recording leads to no other file
+        raise ValueError("learnt must be a table")
+    if learnt := Settings.from_keywords(settings).learnt:
+        settings["learnt"] = learnt
+    return settings

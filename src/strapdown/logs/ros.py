@@ -19,11 +19,13 @@ from strapdown.errors import InputError
 from strapdown.intake.merge import quaternions_at
 from strapdown.intake.mounting import mounting_matrix
 from strapdown.intake.options import InputOptions
-from strapdown.intake.readings import Claim, Claims, Readings, Sense
+from strapdown.intake.readings import Block, Claim, Claims, Readings, Sense
 from strapdown.logs import bags
+from strapdown.logs.own_bag import OwnBag
 from strapdown.logs.ros_frames import Frames, axes_of, is_on_body
 from strapdown.logs.vehicle import Aided, Series, choose_imu, columns, place, readings_of
 from strapdown.maths.quaternion import rotate
+from strapdown.outputs.bag import IMU
 
 _GYRO, _ACCEL, _ORIENTATION = slice(0, 3), slice(3, 6), slice(6, 10)
 _GNSS_VELOCITY = r"(gps|gnss|fix|navsat).*vel"
@@ -117,7 +119,7 @@ def recognises(path: Path, head: bytes) -> bool:
 def read(path: Path, options: InputOptions, report: Report) -> Iterator[Readings]:
     """Yield the fullest `sensor_msgs/Imu` topic, or the one that `options.imu` names."""
     report.format = "ROS bag"
-    topics = _gather(path, frames := Frames(), report)
+    topics = _gather(path, frames := Frames(), own := OwnBag(), report)
     imu = _choose(topics, options.imu, report)
     tracks = (Series(t.ticks(imu), t.rows).nonzero() for t in topics if t.role == "fix")
     fixes = next(filter(None, tracks), None)
@@ -133,6 +135,13 @@ def read(path: Path, options: InputOptions, report: Report) -> Iterator[Readings
         doubtful=True,
         place=place(columns(*fixes.values.T, fixes.time / 1e9) if fixes else np.empty(0)),
     )
+    if own.is_known and imu.name == IMU and imu.stamps == imu.received:
+        field = next((Series(np.array(t.stamps), t.rows) for t in topics if t.role == "mag"), None)
+        parts = {"gyro": _GYRO, "accel": _ACCEL, "quaternion": _ORIENTATION}
+        rows: Block = {name: imu.rows[:, part] for name, part in parts.items()}
+        rows, claims = own.completed(rows | {"time": np.array(imu.stamps)}, field, claims, report)
+        yield readings_of(rows, {}, claims, options, report)
+        return
     if not imu.stamped:
         report.warn("the headers carry no time, so the times of recording are used, with their jitter")
     block = {"time": imu.ticks(imu), "gyro": imu.rows[:, _GYRO]}
@@ -168,8 +177,8 @@ def _px4_deserialiser(definition: str) -> Callable[[bytes], Any]:
     return lambda data: store.deserialize_cdr(data[:length], _PX4)
 
 
-def _gather(path: Path, frames: Frames, report: Report) -> list[_Topic]:
-    """Return the numbers of every topic that may be of use, and tell `frames` of the fixed transforms."""
+def _gather(path: Path, frames: Frames, own: OwnBag, report: Report) -> list[_Topic]:
+    """Return the numbers of every topic that may be of use. `frames` and `own` take what is theirs."""
     with needing("rosbags", "a ROS bag"):
         from rosbags.serde import SerdeError
     names: dict[str, None] = {}
@@ -177,11 +186,17 @@ def _gather(path: Path, frames: Frames, report: Report) -> list[_Topic]:
 
     def wanted(name: str, kind: str) -> bool:
         names[name] = None
+        own.topics.add(name)
+        if own.wants(name):
+            return True
         if kind == _TRANSFORMS:
             return name.endswith("tf_static")
         return kind in _KINDS and re.search(_KINDS[kind][1], name, re.IGNORECASE) is not None
 
     for name, kind, received, data, ros1, definition in bags.messages(path, wanted, report):
+        if own.wants(name):
+            own.add(name, received, data)
+            continue
         try:
             message = _px4_deserialiser(definition)(data) if kind == _PX4 else _deserialiser(ros1)(data, kind)
         except (SerdeError, AssertionError, ValueError):

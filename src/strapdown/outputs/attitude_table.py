@@ -25,6 +25,7 @@ from strapdown._support.files import (
 from strapdown._support.report import printable
 from strapdown.attitudes import Attitudes
 from strapdown.errors import InputError, InputWarning, suggest
+from strapdown.outputs.estimated import Estimated
 
 if TYPE_CHECKING:
     import polars as pl
@@ -151,10 +152,10 @@ class AttitudeWriter:
         self._frame = frame
         self._names: list[str] = []
 
-    def write(self, attitudes: Attitudes) -> None:
+    def write(self, block: Estimated) -> None:
         """Add a block's rows."""
-        if len(attitudes):
-            self.write_columns(attitude_columns(attitudes, self._frame))
+        if len(block):
+            self.write_columns(attitude_columns(block.attitudes, self._frame))
 
     def write_columns(self, columns: dict[str, NDArray[Any]]) -> None:
         """Add rows that are columns already."""

@@ -8,18 +8,25 @@ from typing import Any, Generic, Self, TypeVar
 
 from strapdown._support.files import cannot_write, is_stream, open_output
 from strapdown._support.report import Report
-from strapdown.attitudes import Attitudes
 from strapdown.errors import StrapdownError
-from strapdown.outputs.attitude_table import attitude_columns, attitude_writer, is_parquet
+from strapdown.outputs.attitude_table import (
+    AttitudeWriter,
+    attitude_columns,
+    attitude_writer,
+    is_bag,
+    is_parquet,
+)
+from strapdown.outputs.bag import BagWriter, bag_writer
+from strapdown.outputs.estimated import Estimated
 from strapdown.outputs.outlet import Outlet
 from strapdown.outputs.overwriting import set_aside
 from strapdown.outputs.recording import RecordingWriter
 from strapdown.samples import SCALARS, Samples
 
-_Block = TypeVar("_Block", Samples, Attitudes)
+_Block = TypeVar("_Block", Samples, Estimated)
 
 _SMALL = re.compile(r"(\d)(?:\.(\d+))?e-05")
-_PARQUET_BLOCKS = 500
+_PARQUET_BLOCKS, _BAG_BLOCKS = 500, 25
 
 
 class LiveFile(ABC, Generic[_Block]):
@@ -120,24 +127,35 @@ class LiveRecording(LiveFile[Samples]):
             yield writer.write
 
 
-class LiveTable(LiveFile[Attitudes]):
-    """A table of attitudes: CSV, sent on block by block, or Parquet, which appears at the end."""
+class LiveTable(LiveFile[Estimated]):
+    """The attitudes: CSV, sent on block by block, or Parquet or a bag, which appear at the end."""
 
-    def __init__(self, path: str, report: Report, hurried: Callable[[], object], frame: str) -> None:
+    def __init__(
+        self,
+        path: str,
+        report: Report,
+        hurried: Callable[[], object],
+        frame: str,
+        settings: Mapping[str, Any],
+    ) -> None:
         super().__init__(path, report, hurried)
-        self._frame = frame
+        self._frame, self._settings = frame, settings
 
-    def _writer(self) -> AbstractContextManager[Callable[[Attitudes], None]]:
+    def _writer(self) -> AbstractContextManager[Callable[[Estimated], None]]:
+        if is_bag(self.path):
+            return _gathered(bag_writer(self.path, self._report, self._settings, live=True), _BAG_BLOCKS)
         if is_parquet(self.path):
-            return _parquet(self.path, self._frame)
+            return _gathered(attitude_writer(self.path, self._frame), _PARQUET_BLOCKS)
         return _csv(self._open_outlet(), self._frame)
 
 
 @contextmanager
-def _csv(outlet: Outlet, frame: str) -> Iterator[Callable[[Attitudes], None]]:
+def _csv(outlet: Outlet, frame: str) -> Iterator[Callable[[Estimated], None]]:
     names: list[str] = []
 
-    def write(attitudes: Attitudes) -> None:
+    def write(block: Estimated) -> None:
+        if not (attitudes := block.attitudes):
+            return
         columns = attitude_columns(attitudes, frame)
         header = "" if names else ",".join(columns) + "\n"
         names[:] = names or columns
@@ -157,16 +175,19 @@ def _as_replay_spells(numbers: str) -> str:
 
 
 @contextmanager
-def _parquet(path: str, frame: str) -> Iterator[Callable[[Attitudes], None]]:
-    blocks: list[Attitudes] = []
-    with attitude_writer(path, frame) as writer:
+def _gathered(
+    opened: AbstractContextManager[AttitudeWriter | BagWriter], count: int
+) -> Iterator[Callable[[Estimated], None]]:
+    """Hand a writer so many blocks at a time."""
+    blocks: list[Estimated] = []
+    with opened as writer:
 
-        def write(attitudes: Attitudes) -> None:
-            blocks.append(attitudes)
-            if len(blocks) >= _PARQUET_BLOCKS:
-                writer.write(Attitudes.concatenate(blocks))
-                blocks.clear()
+        def write(block: Estimated) -> None:
+            blocks.append(block)
+            if len(blocks) >= count:
+                whole, blocks[:] = Estimated.concatenate(blocks), []
+                writer.write(whole)
 
         yield write
         if blocks:
-            writer.write(Attitudes.concatenate(blocks))
+            writer.write(Estimated.concatenate(blocks))

@@ -15,9 +15,10 @@ from typing import Literal, TextIO
 from strapdown._support.files import AnyPath, is_packed_name, real_path
 from strapdown._support.source import Source
 from strapdown.errors import InputError
+from strapdown.outputs.bag import is_replayed
 from strapdown.outputs.recording import SIMULATED, TITLE
 
-Content = Literal["result", "note", "simulation", "recording", "log"]
+Content = Literal["result", "replayed bag", "note", "simulation", "recording", "log"]
 
 _PRECIOUS: dict[Content, str] = {
     "simulation": "it is a recording",
@@ -52,7 +53,8 @@ def check_outputs(
         _check_place(output)
         identity, content = _identity(output, sys.stdout), None if str(output) == "-" else content_of(output)
         if identity and (
-            identity in read or (content not in (None, "result") and identity in _members(named))
+            identity in read
+            or (content not in (None, "result", "replayed bag") and identity in _members(named))
         ):
             reason = "it is an input"
         elif identity and identity in written:
@@ -92,6 +94,8 @@ def content_of(path: AnyPath) -> Content | None:
         return "log"
     if _PICTURE_OR_XML.match(head):
         return "result"
+    if head.startswith(b"\x89MCAP"):
+        return "replayed bag" if is_replayed(Path(path)) else "log"
     text = _parquet_names(Path(path)) if head.startswith(b"PAR1") else head.decode("utf-8-sig", "replace")
     if TITLE in text[:400]:
         return "simulation" if f"# comment: {SIMULATED}" in text else "recording"

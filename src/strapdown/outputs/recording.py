@@ -113,7 +113,7 @@ class RecordingWriter:
     def _header(self, samples: Samples, fields: list[str]) -> str:
         keywords = {**samples.settings, **self._settings}
         newer = {*fields} & {*SCALARS} or keywords.keys() & _NEW_SETTINGS
-        settings = json.dumps(keywords, default=_plain)
+        settings = json.dumps(keywords, default=plain)
         lines = [
             f"{TITLE} {VERSION if newer or '@' in ''.join(samples.mounting) else 1}",
             "SI units; body axes forward, right, down; the reference turns them into north, east, down",
@@ -162,7 +162,8 @@ class RecordingWriter:
         self._file = open_output(self._path, "a")
 
 
-def _plain(value: Any) -> Any:
+def plain(value: Any) -> Any:
+    """Return a setting in a form that JSON can hold."""
     return asdict(value) if is_dataclass(value) and not isinstance(value, type) else value.tolist()
 
 

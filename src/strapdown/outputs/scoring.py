@@ -8,6 +8,7 @@ import numpy as np
 from strapdown._support.arrays import Floats
 from strapdown.attitudes import Attitudes
 from strapdown.core import binding
+from strapdown.outputs.estimated import Estimated
 from strapdown.samples import Samples
 from strapdown.status import Status
 
@@ -42,8 +43,7 @@ class Score:
         if samples.reference is None or not len(attitudes):
             return None
         if len(samples) != len(attitudes):
-            order = np.argsort(samples.time, kind="stable")
-            return self.add(samples[order[np.searchsorted(samples.time[order], attitudes.time)]], attitudes)
+            return self.add(samples[Estimated(samples, attitudes).rows], attitudes)
 
         reference = samples.reference
         counted = reference.known if samples.scored is None else reference.known & samples.scored

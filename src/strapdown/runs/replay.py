@@ -18,7 +18,15 @@ from strapdown.estimator.smoothing import smooth_blocks
 from strapdown.intake.options import InputOptions
 from strapdown.intake.place import overruled_by
 from strapdown.logs import open_log
-from strapdown.outputs.attitude_table import attitude_writer, check_frame, check_suffix
+from strapdown.outputs.attitude_table import (
+    AttitudeWriter,
+    attitude_writer,
+    check_frame,
+    check_suffix,
+    is_bag,
+)
+from strapdown.outputs.bag import BagWriter, bag_writer
+from strapdown.outputs.estimated import Estimated
 from strapdown.outputs.overwriting import check_outputs
 from strapdown.outputs.summary import Summary
 from strapdown.runs.commands import Commands, Schedule
@@ -65,7 +73,7 @@ def replay_log(
     """Replay one log block by block. The table and the plot appear only if all of it goes well."""
     options, schedule, settings = _checked_keywords(with_learnt(keywords, save_learnt))
     check_frame(frame)
-    check_suffix(output, report.warn, parquet=True)
+    check_suffix(output, report.warn, parquet=True, bag=True)
     if plot is not None:
         check_plot_path(plot)
     check_outputs([output, plot, save_learnt], [log, options.calibration])
@@ -73,14 +81,16 @@ def replay_log(
     summary, trace, commands = Summary(), Trace(), Commands(schedule)
     report.overruled = overruled_by(settings)
     with ExitStack() as stack:
-        writer = None
-        if output is not None:
+        writer: AttitudeWriter | BagWriter | None = None
+        if output is not None and is_bag(output):
+            writer = stack.enter_context(bag_writer(output, report, settings))
+        elif output is not None:
             writer = stack.enter_context(attitude_writer(output, frame, outlast_reader=plot is not None))
         blocks = stack.enter_context(closing(open_log(log, options, report)))
         for samples, attitudes in _estimated(map(commands.give, blocks), settings, save_learnt):
             errors = summary.add(samples, attitudes)
             if writer:
-                writer.write(attitudes)
+                writer.write(Estimated(samples, attitudes))
             if plot is not None:
                 trace.add(attitudes, errors)
             if on_block:
