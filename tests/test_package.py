@@ -33,13 +33,19 @@ ESTIMATOR = """--gyro-only --aided --no-mag --mag --propagator --initial --latit
     --max-gap --grade --gyro-range --accel-range --gyro-noise --gyro-bias --gyro-instability
     --gyro-walk --gyro-scale --accel-noise --accel-bias"""
 FLAGS = {
-    "replay": [INPUT, ESTIMATOR, CONTROL, "--output --plot --smooth --frame --view --jobs --parquet"],
+    "replay": [
+        INPUT,
+        ESTIMATOR,
+        CONTROL,
+        "--output --plot --smooth --frame --view --jobs --parquet",
+        "--rerun --rerun-to",
+    ],
     "relative": [INPUT, ESTIMATOR, "--output --sequence --other-imu --other-axes --smooth --tare-at"],
     "stream": [
         INPUT,
         ESTIMATOR,
         CONTROL,
-        "--output --record --frame --view --baud --duration --wait --reconnect",
+        "--output --record --frame --view --baud --duration --wait --reconnect --rerun --rerun-to",
     ],
     "inspect": [INPUT, "--duration --baud"],
     "simulate": [

@@ -7,7 +7,7 @@ import secrets
 import select
 import sys
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -95,15 +95,24 @@ def replacing(path: AnyPath) -> Iterator[Path]:
 
     For a stream, yield the path itself.
     """
-    target = None if is_stream(path) else real_path(path)
-    scratch = target and target.with_name(f".{secrets.token_hex(4)}.part{Path(path).suffix}")
+    with draft_of(path) as (scratch, keep):
+        try:
+            yield scratch
+            keep()
+        except OSError as error:
+            raise cannot_write(path, error) from None
+
+
+@contextmanager
+def draft_of(path: AnyPath) -> Iterator[tuple[Path, Callable[[], object]]]:
+    """Yield the path that `replacing` would, and the function that keeps it. Unless kept, it is removed."""
+    if is_stream(path):
+        yield Path(path), lambda: None
+        return
+    target = real_path(path)
+    scratch = target.with_name(f".{secrets.token_hex(4)}.part{Path(path).suffix}")
     try:
-        yield scratch or Path(path)
-        if scratch and target:
-            scratch.replace(target)
-    except OSError as error:
-        raise cannot_write(path, error) from None
+        yield scratch, lambda: scratch.replace(target)
     finally:
-        if scratch:
-            with suppress(OSError):
-                scratch.unlink()
+        with suppress(OSError):
+            scratch.unlink()

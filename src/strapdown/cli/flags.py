@@ -24,6 +24,10 @@ SaveLearnt = Annotated[
         metavar="FILE", help="Keep what is learnt of the sensor, for --learnt.", rich_help_panel="Estimator"
     ),
 ]
+Rerun = Annotated[bool, typer.Option("--rerun", help="Show the run in 3-D, in a browser.")]
+RerunTo = Annotated[
+    str | None, typer.Option(metavar="WHERE", help="Save that view as FILE.rrd, or serve it on [HOST:]PORT.")
+]
 
 
 class _Flag(NamedTuple):

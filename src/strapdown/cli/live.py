@@ -1,12 +1,14 @@
 """The run behind `strapdown stream`: its files, its displays and how it ends."""
 
 import sys
-from contextlib import ExitStack
+from contextlib import ExitStack, nullcontext
+from dataclasses import dataclass
 from typing import Any
 
 from strapdown._support.files import is_closed_pipe, is_stream
 from strapdown._support.report import Report
 from strapdown._support.scheduling import ask_for_short_slices
+from strapdown.attitudes import Attitudes
 from strapdown.cli import signals
 from strapdown.cli.monitor import Monitor, open_panel
 from strapdown.cli.terminal import console, print_report, print_rows, print_warning
@@ -23,6 +25,8 @@ from strapdown.outputs.overwriting import check_outputs
 from strapdown.outputs.summary import Summary
 from strapdown.runs.commands import Commands, Schedule
 from strapdown.runs.learning import learnt_file, with_learnt
+from strapdown.samples import Samples
+from strapdown.views.rerun.view import RerunView, Target
 from strapdown.views.window import Window, check_display
 
 _GATHER_S = 0.01  # where no pipe waits for each row
@@ -39,13 +43,15 @@ def run_live(
     record: str | None,
     frame: str,
     view: bool,
+    rerun: Target | None,
     save_learnt: str | None,
 ) -> None:
     """Stream until the duration is over, the user ends it or the device is lost, and print a summary."""
     if output is None and record != "-" and not sys.stdout.isatty():
         output = "-"
     _check(output, record, frame, view)
-    check_outputs([output, save_learnt], [port, options.calibration], recording=record)
+    scene_file = rerun.file if rerun else None
+    check_outputs([output, save_learnt, scene_file], [port, options.calibration], recording=record)
     check_outputs([output], [learnt_file(settings)], recording=record)
     estimator = QuietEstimator(**(settings := with_learnt(settings, save_learnt)))
     report, summary = Report(overruled=overruled_by(settings)), Summary()
@@ -56,38 +62,39 @@ def run_live(
     table = LiveTable(output, report, signals.received, frame, settings) if output else None
     recording = LiveRecording(record, report, signals.received, settings) if record else None
     files: list[LiveFile[Any]] = [file for file in (table, recording) if file]
-    failure: Exception | None = None
-    with ExitStack() as stack:
-        device = stack.enter_context(Device(port, line, options, report, gather_s=0 if piped else _GATHER_S))
-        stack.enter_context(signals.ending_on_signals(device.stop))
-        window = stack.enter_context(Window(port)) if view else None
-        monitor = Monitor(
-            device, stack.enter_context(open_panel(device, summary, commands)) if has_panel else None
-        )
-        for file in files:  # last in, so they are closed before a paused terminal can hold anything up
-            stack.enter_context(file)
-        try:
-            for samples in device.ticks():
-                attitudes = None
-                if samples:
-                    samples = commands.give(samples)
-                    if recording:
-                        recording.write(samples := recording.fitted(samples))
-                    try:
-                        attitudes = None if failure else estimator.process(samples)
-                    except InputError as refusal:
-                        failure = refusal
-                    if table and attitudes is not None:
-                        table.write(Estimated(samples, attitudes))
-                    if window and attitudes:
-                        window.show(attitudes)
-                    if attitudes is not None:
-                        summary.add(samples, attitudes)
-                if failure or any(file.failure for file in files) or (window and window.closed):
-                    device.stop()  # what has been received still goes to the other outputs
-                monitor.update(samples, attitudes)
-        except DeviceError as error:
-            failure = failure or error
+    scene = RerunView(rerun, port, report, live=True) if rerun else None
+    with scene or nullcontext():
+        with ExitStack() as stack:
+            device = stack.enter_context(
+                Device(port, line, options, report, gather_s=0 if piped else _GATHER_S)
+            )
+            stack.enter_context(signals.ending_on_signals(device.stop))
+            window = stack.enter_context(Window(port)) if view else None
+            if scene and scene.url:
+                print_rows([("3-D view", scene.url)])
+                scene.open_browser()
+            panel = stack.enter_context(open_panel(device, summary, commands)) if has_panel else None
+            monitor = Monitor(device, panel)
+            for file in files:  # last in, so they are closed before a paused terminal can hold anything up
+                stack.enter_context(file)
+            run = _Run(commands, estimator, summary, recording, table, window, scene)
+            try:
+                for samples in device.ticks():
+                    attitudes = run.take(samples) if samples else None
+                    if run.failure or any(file.failure for file in files) or (window and window.closed):
+                        device.stop()  # what has been received still goes to the other outputs
+                    if scene:
+                        scene.tick()
+                    monitor.update(samples, attitudes)
+            except DeviceError as error:
+                run.failure = run.failure or error
+        failure, written = run.failure, [file.path for file in files if file.path != "-"]
+        if scene and summary.samples:
+            try:
+                scene.finish()
+                written += [scene_file] if scene_file else []
+            except InputError as error:
+                failure = failure or error
 
     saved = [save_learnt] if save_learnt is not None and summary.samples else []
     for path in saved:
@@ -105,10 +112,45 @@ def run_live(
         report.warnings = [text for text in report.warnings + summary.doubts() if text not in monitor.said]
         print_rows([("device", f"{port} ({report.format})"), *summary.rows()])
         print_report(report)
-        if written := [file.path for file in files if file.path != "-"] + saved:
+        if written := written + saved:
             print_rows([("wrote", ", ".join(written))])
     if failure:
         raise failure
+
+
+@dataclass
+class _Run:
+    """The way of a block through the estimator to the outputs."""
+
+    commands: Commands
+    estimator: QuietEstimator
+    summary: Summary
+    recording: LiveRecording | None
+    table: LiveTable | None
+    window: Window | None
+    scene: RerunView | None
+    failure: Exception | None = None
+
+    def take(self, samples: Samples) -> Attitudes | None:
+        """Return the block's attitudes. Once the estimator has refused one, blocks are only recorded."""
+        samples = self.commands.give(samples)
+        if self.recording:
+            self.recording.write(samples := self.recording.fitted(samples))
+        if self.failure:
+            return None
+        try:
+            block = Estimated(samples, attitudes := self.estimator.process(samples))
+        except InputError as refusal:
+            self.failure = refusal
+            return None
+        if self.table:
+            self.table.write(block)
+        if self.window:
+            self.window.show(attitudes)
+        errors = self.summary.add(samples, attitudes)
+        if self.scene:
+            self.scene.add(block, errors)
+        return attitudes
 
 
 def _check(output: str | None, record: str | None, frame: str, view: bool) -> None:

@@ -2,20 +2,22 @@
 
 import math
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, nullcontext, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from strapdown._support.report import Report, printable
-from strapdown.attitudes import Attitudes
-from strapdown.cli.flags import CommandFlags, EstimatorFlags, InputFlags, SaveLearnt
+from strapdown.cli.flags import CommandFlags, EstimatorFlags, InputFlags, Rerun, RerunTo, SaveLearnt
 from strapdown.cli.terminal import console, print_error, print_report, print_rows, print_warning
 from strapdown.errors import InputError
 
 if TYPE_CHECKING:
+    from strapdown.outputs.estimated import Estimated
+    from strapdown.outputs.scoring import Errors
     from strapdown.runs.replay import Replayed
+    from strapdown.views.rerun.view import Target
 
 
 def replay(
@@ -40,6 +42,8 @@ def replay(
     smooth: Annotated[bool, typer.Option("--smooth", help="Add a backward pass over the whole log.")] = False,
     frame: Annotated[str, typer.Option(metavar="NAME", help="ned, or enu for ROS's FLU to ENU.")] = "ned",
     view: Annotated[bool, typer.Option("--view", help="Play the log in an attitude indicator.")] = False,
+    rerun: Rerun = False,
+    rerun_to: RerunTo = None,
     jobs: Annotated[
         int, typer.Option(min=1, metavar="N", help="Logs to replay at once, up to one a core.")
     ] = 1,
@@ -49,10 +53,15 @@ def replay(
     save_learnt: SaveLearnt = None,
 ) -> None:
     """Estimate the attitude in recorded logs."""
+    from strapdown.views.rerun.view import target_of
+
+    target = target_of(rerun, rerun_to)
     keywords = inputs | settings | commands | {"smooth": smooth}
     if len(logs) > 1 or (output is not None and (output.endswith("/") or Path(output).is_dir())):
         if view:
             raise InputError("--view plays one log at a time")
+        if target:
+            raise InputError("--rerun shows one log at a time; a file or a port for it goes after --rerun-to")
         if save_learnt is not None:
             raise InputError("--save-learnt takes one log at a time")
         _replay_many(logs, output, jobs, keywords | {"plots": plot, "frame": frame, "parquet": parquet})
@@ -61,7 +70,7 @@ def replay(
             "--parquet is for a folder of results; for one log, end the name after -o in .parquet"
         )
     else:
-        _replay_one(logs[0], keywords, output, plot, frame, view, save_learnt)
+        _replay_one(logs[0], keywords, output, plot, frame, view, target, save_learnt)
 
 
 def _replay_one(
@@ -71,39 +80,49 @@ def _replay_one(
     plot: Path | None,
     frame: str,
     view: bool,
+    rerun: "Target | None",
     save_learnt: str | None,
 ) -> None:
+    from strapdown.outputs.overwriting import check_outputs
     from strapdown.runs.replay import replay_log
+    from strapdown.views.rerun.view import RerunView
+    from strapdown.views.window import Window
 
-    report = Report()
-    with ExitStack() as stack:
-        window = None
-        if view:
-            from strapdown.views.window import Window
+    report, name = Report(), Path(log).name
+    outputs = [output, plot, save_learnt, rerun.file if rerun else None]
+    if outputs[-1]:
+        check_outputs(outputs, [log])
+    with RerunView(rerun, name, report, live=False) if rerun else nullcontext() as scene:
+        with Window(name) if view else nullcontext() as window, _progress_bar(name) as show_progress:
 
-            window = stack.enter_context(Window(Path(log).name))
-        show_progress = stack.enter_context(_progress_bar(Path(log).name))
+            def on_block(block: "Estimated", errors: "Errors | None") -> None:
+                show_progress(report.progress, len(block))
+                if scene:
+                    scene.add(block, errors)
+                if window:
+                    window.play(block.attitudes)
 
-        def on_block(attitudes: Attitudes) -> None:
-            show_progress(report.progress, len(attitudes))
-            if window:
-                window.play(attitudes)
-
-        summary = replay_log(
-            log,
-            keywords,
-            report,
-            output=output,
-            plot=plot,
-            frame=frame,
-            save_learnt=save_learnt,
-            on_block=on_block,
-        )
-    print_rows([("log", f"{log} ({report.format})"), *summary.rows()])
-    print_report(report)
-    written = [str(path) for path in (output, plot, save_learnt) if path not in (None, "-")]
-    if written:
-        print_rows([("wrote", ", ".join(written))])
+            summary = replay_log(
+                log,
+                keywords,
+                report,
+                output=output,
+                plot=plot,
+                frame=frame,
+                save_learnt=save_learnt,
+                on_block=on_block,
+            )
+        if scene:
+            scene.finish()
+        print_rows([("log", f"{log} ({report.format})"), *summary.rows()])
+        print_report(report)
+        if written := [str(path) for path in outputs if path not in (None, "-")]:
+            print_rows([("wrote", ", ".join(written))])
+        if scene and scene.url:
+            with suppress(KeyboardInterrupt):  # a signal is the usual end, and no failure
+                print_rows([("3-D view", f"{scene.url} (Ctrl-C ends)")])
+                scene.open_browser()
+                scene.wait()
 
 
 @contextmanager

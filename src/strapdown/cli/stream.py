@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from strapdown.cli.flags import CommandFlags, EstimatorFlags, InputFlags, SaveLearnt
+from strapdown.cli.flags import CommandFlags, EstimatorFlags, InputFlags, Rerun, RerunTo, SaveLearnt
 from strapdown.cli.terminal import console
 
 
@@ -24,6 +24,8 @@ def stream(
     ] = None,
     frame: Annotated[str, typer.Option(metavar="NAME", help="ned, or enu for ROS's FLU to ENU.")] = "ned",
     view: Annotated[bool, typer.Option("--view", help="Open an attitude indicator.")] = False,
+    rerun: Rerun = False,
+    rerun_to: RerunTo = None,
     baud: Annotated[int | None, typer.Option(metavar="N", help="Found if not given.")] = None,
     duration: Annotated[float | None, typer.Option(metavar="S", help="End S after the first sample.")] = None,
     wait: Annotated[float, typer.Option(metavar="S", help="Longest silence at the start.")] = 6.0,
@@ -39,6 +41,7 @@ def stream(
     from strapdown.intake.options import InputOptions
     from strapdown.link.device import PortOptions
     from strapdown.runs.commands import Schedule
+    from strapdown.views.rerun.view import target_of
 
     line = PortOptions(baud=baud, duration_s=duration, wait_s=wait, reconnect_s=reconnect)
     run_live(
@@ -51,6 +54,7 @@ def stream(
         record=record,
         frame=frame,
         view=view,
+        rerun=target_of(rerun, rerun_to),
         save_learnt=save_learnt,
     )
 

@@ -92,7 +92,7 @@ def content_of(path: AnyPath) -> Content | None:
         head = _head(Path(path))
     except (OSError, InputError):
         return "log"
-    if _PICTURE_OR_XML.match(head):
+    if _PICTURE_OR_XML.match(head) or (head.startswith(b"RRF") and b"strapdown" in head[:400]):
         return "result"
     if head.startswith(b"\x89MCAP"):
         return "replayed bag" if is_replayed(Path(path)) else "log"

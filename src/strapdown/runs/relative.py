@@ -12,6 +12,7 @@ from strapdown._support.report import Report
 from strapdown.attitudes import Attitudes
 from strapdown.errors import InputError
 from strapdown.outputs.attitude_table import attitude_columns, read_attitudes
+from strapdown.outputs.estimated import Estimated
 from strapdown.outputs.overwriting import content_of
 from strapdown.runs.replay import replay_log
 from strapdown.status import Status
@@ -25,12 +26,11 @@ def attitudes_of(path: AnyPath, keywords: Mapping[str, Any], report: Report) -> 
         report.format = "attitude table"
         return read_attitudes(Path(path))
     blocks: list[Attitudes] = []
-    replay_log(
-        path,
-        keywords,
-        report,
-        on_block=lambda rows: blocks.append(Attitudes(rows.time, rows.quaternion, rows.status)),
-    )
+
+    def keep(block: Estimated, _: object) -> None:
+        blocks.append(Attitudes(block.attitudes.time, block.attitudes.quaternion, block.attitudes.status))
+
+    replay_log(path, keywords, report, on_block=keep)
     return Attitudes.concatenate(blocks)
 
 

@@ -28,6 +28,7 @@ from strapdown.outputs.attitude_table import (
 from strapdown.outputs.bag import BagWriter, bag_writer
 from strapdown.outputs.estimated import Estimated
 from strapdown.outputs.overwriting import check_outputs
+from strapdown.outputs.scoring import Errors
 from strapdown.outputs.summary import Summary
 from strapdown.runs.commands import Commands, Schedule
 from strapdown.runs.learning import learnt_file, with_learnt
@@ -68,7 +69,7 @@ def replay_log(
     plot: AnyPath | None = None,
     frame: str = "ned",
     save_learnt: AnyPath | None = None,
-    on_block: Callable[[Attitudes], None] | None = None,
+    on_block: Callable[[Estimated, Errors | None], None] | None = None,
 ) -> Summary:
     """Replay one log block by block. The table and the plot appear only if all of it goes well."""
     options, schedule, settings = _checked_keywords(with_learnt(keywords, save_learnt))
@@ -88,13 +89,13 @@ def replay_log(
             writer = stack.enter_context(attitude_writer(output, frame, outlast_reader=plot is not None))
         blocks = stack.enter_context(closing(open_log(log, options, report)))
         for samples, attitudes in _estimated(map(commands.give, blocks), settings, save_learnt):
-            errors = summary.add(samples, attitudes)
+            block, errors = Estimated(samples, attitudes), summary.add(samples, attitudes)
             if writer:
-                writer.write(Estimated(samples, attitudes))
+                writer.write(block)
             if plot is not None:
                 trace.add(attitudes, errors)
             if on_block:
-                on_block(attitudes)
+                on_block(block, errors)
         commands.tell(report)
         report.warnings += summary.doubts()
         if plot is not None:

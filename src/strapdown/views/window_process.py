@@ -14,8 +14,9 @@ import numpy as np
 from matplotlib.artist import Artist
 
 from strapdown._support.arrays import Floats
+from strapdown.views.feed import READY
 from strapdown.views.instruments import SPAN_S, Instruments
-from strapdown.views.window import COLUMNS, READY
+from strapdown.views.window import COLUMNS
 
 _FRAME_MS = 10
 _TEXT_EVERY_S = 0.12
