@@ -2,6 +2,7 @@
 
 import os
 import queue
+import re
 import subprocess
 import sys
 import tempfile
@@ -50,9 +51,13 @@ class Feed:
         return self._process.stdout.readline().decode(errors="replace").strip() or self.last_words()
 
     def last_words(self) -> str:
-        """Return what the process last said on standard error."""
-        self._errors.seek(max(os.fstat(self._errors.fileno()).st_size - 2000, 0))
-        return (self._errors.read().decode(errors="replace").strip() or "its process ended").splitlines()[-1]
+        """Return the line of its standard error that says best what became of the process."""
+        self._errors.seek(max(os.fstat(self._errors.fileno()).st_size - 8000, 0))
+        text = self._errors.read().decode(errors="replace").strip() or "its process ended"
+        cause = re.search(
+            r"([^:\n]+) \(os error \d+\)", text
+        )  # as Rust spells it; what follows only echoes it
+        return cause[1].strip() if cause else text.splitlines()[-1]
 
     @property
     def status(self) -> int | None:

@@ -17,7 +17,7 @@ from strapdown.views.rerun.layout import AXES, BODY, CYAN, GHOST, GREY, VIOLET, 
 from strapdown.views.rerun.rows import Rows
 from strapdown.views.words import status_words
 
-_PIECE = 4096  # rows in a message
+_PIECE = 1 << 15  # rows in a message
 _DATES_S = 9e8  # a time beyond this counts from 1970
 _MARGIN_DEG = 30
 _ARROW = 1.2  # the length of 1 g, and of the field

@@ -22,6 +22,7 @@ _KEPT_LIVE, _KEPT_LOG = "8MiB", "256MiB"  # for a browser that comes late, and m
 _POLICY = "default-src 'self' 'unsafe-inline' 'unsafe-eval' data: blob:"
 _LEFT_OUT = re.compile(rb'<link[^>]*href="https?:[^>]*>|<meta name="rerun-analytics"[^>]*>')
 _ANALYTICS_OFF = b'<meta name="rerun-analytics" content="off" /></head>'
+_STALL_S = 10.0  # after which a browser that takes nothing is cut off, as it would hold up every other
 _LARGEST_REQUEST = 1 << 16
 
 
@@ -33,7 +34,7 @@ def serve(recording: rr.RecordingStream, host: str, port: int | None, live: bool
         if port is not None:
             raise
         front = _Front(host, 0)
-    kept = _KEPT_LIVE if live else _KEPT_LOG
+    kept, front.patience_s = (_KEPT_LIVE, _STALL_S) if live else (_KEPT_LOG, None)
     relay = recording.serve_relay(bind_ip=_LOOPBACK, grpc_port=0, server_memory_limit=kept)
     with socket.create_server((_LOOPBACK, 0)) as free:  # Rerun would not tell which port it had found
         front.pages, front.relay = free.getsockname()[1], urlsplit(relay).port or 0
@@ -45,6 +46,7 @@ def serve(recording: rr.RecordingStream, host: str, port: int | None, live: bool
 
 class _Front(ThreadingHTTPServer):
     pages = relay = 0
+    patience_s: float | None = None
     allow_reuse_address = not hasattr(socket, "SO_EXCLUSIVEADDRUSE")  # Windows would share a port in use
 
     def __init__(self, host: str, port: int) -> None:
@@ -73,6 +75,7 @@ class _Handler(BaseHTTPRequestHandler):
     def do_POST(self) -> None:
         length = self.headers.get("Content-Length", "")
         if self.path.endswith("/ReadMessages") and length.isdecimal() and int(length) <= _LARGEST_REQUEST:
+            self.connection.settimeout(self.server.patience_s)
             self._hand_on(self.server.relay, self.rfile.read(int(length)))
         else:
             self.send_error(HTTPStatus.FORBIDDEN, "This view can only be read")

@@ -24,7 +24,7 @@ from strapdown.views.rerun.rows import ROW, RowMaker, Rows, thinned
 
 _LIVE_ROWS_PER_S = 250
 _FRAME_S = 1 / 30
-_LOG_ROWS = 1 << 17
+_LOG_ROWS = 1 << 16
 _WAITING_BYTES = 1 << 22
 _SERVED_PATIENCE_S, _SAVED_PATIENCE_S = 2.0, 30.0
 
