@@ -26,7 +26,6 @@ from strapdown.outputs.recording import RecordingWriter
 from strapdown.views.rerun import view
 from strapdown.views.rerun.rows import RowMaker, thinned
 
-pytestmark = pytest.mark.filterwarnings("ignore:RRD file has no footer")
 READ = "/rerun.sdk_comms.v1alpha1.MessageProxyService/ReadMessages"
 
 

@@ -11,7 +11,7 @@ from strapdown.views.feed import READY
 from strapdown.views.rerun.scene import Scene
 from strapdown.views.rerun.server import serve
 
-_SERVED_PLOTS_S, _SAVED_S = 0.25, 5.0  # each batch costs some kilobytes, however few its rows
+_SERVED_PLOTS_S, _SAVED_S = 0.25, 60.0  # a batch costs some kilobytes, and a file's index is held in memory
 
 
 def main(title: str, kind: str, *place: str) -> None:
@@ -19,7 +19,7 @@ def main(title: str, kind: str, *place: str) -> None:
     rr.set_strict_mode(True)
     recording, live, url = rr.RecordingStream("strapdown"), kind == "live", ""
     if len(place) == 1:
-        recording.save(place[0], write_footer=not live)  # whose index would grow in memory
+        recording.save(place[0])
     else:
         try:
             url = serve(recording, place[0], int(place[1]) if place[1] else None, live)

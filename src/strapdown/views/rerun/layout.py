@@ -92,17 +92,17 @@ def blueprint(plots: Collection[str], field_unit: str, follow: bool) -> rrb.Blue
         name="attitude",
         background=(18, 20, 24),
         line_grid=False,
-        eye_controls=rrb.EyeControls3D(position=(-3.3, 1.1, -1.9), look_target=(0, 0, 0), eye_up=(0, 0, -1)),
+        eye_controls=rrb.EyeControls3D(position=(-2.9, 1.9, -1.7), look_target=(0, 0, 0), eye_up=(0, 0, -1)),
     )
     status = rrb.StateTimelineView(origin="status", name="status", time_view=axis)
     return rrb.Blueprint(
         rrb.Horizontal(
-            rrb.Vertical(world, status, row_shares=[3, 1]),
+            rrb.Vertical(world, status, row_shares=[5, 2]),
             column(angles | {"accuracy": "σ, and error against the reference, deg"}),
             column(sensors),
             column_shares=[4, 3, 3],
         ),
         rrb.BlueprintPanel(state="collapsed"),
         rrb.SelectionPanel(state="collapsed"),
-        rrb.TimePanel(state="collapsed", timeline=TIMELINE),
+        rrb.TimePanel(state="collapsed", timeline=TIMELINE, loop_mode=None if follow else "All"),
     )
