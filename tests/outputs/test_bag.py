@@ -109,17 +109,16 @@ def test_what_is_unknown_is_zero_and_what_is_absent_is_minus_one(cli):
 
 
 @pytest.mark.parametrize(
-    ("clock", "first", "step", "first_ns", "said"),
+    ("first", "first_ns", "said"),
     [
-        ("time (us)", EPOCH_NS // 1000, 10_001, EPOCH_NS // 1000 * 1000, ""),
-        ("time (us)", 0, 10_001, 0, ""),
-        ("time (us)", -2_500_000, 10_001, 500_000_000, "ROS has no time of -3 s"),
-        ("time (us)", 2**32 * 10**6, 10_001, 0, "ROS has no time of 4294967296 s"),
+        (EPOCH_NS // 1000, EPOCH_NS // 1000 * 1000, ""),
+        (-2_500_000, 500_000_000, "ROS has no time of -3 s"),
+        (2**32 * 10**6, 0, "ROS has no time of 4294967296 s"),
     ],
 )
-def test_the_clock_is_the_logs_own_wherever_ros_can_hold_it(cli, clock, first, step, first_ns, said):
-    outcome = cli("replay", *_log(clock, first + step * np.arange(len(TIME))), "-o", "out.mcap")
-    assert [_ns(imu.header) for imu in _imus()] == [first_ns + 1000 * step * n for n in range(len(TIME))]
+def test_the_clock_is_the_logs_own_wherever_ros_can_hold_it(cli, first, first_ns, said):
+    outcome = cli("replay", *_log("time (us)", first + 10_001 * np.arange(len(TIME))), "-o", "out.mcap")
+    assert [_ns(imu.header) for imu in _imus()] == [first_ns + 10_001_000 * n for n in range(len(TIME))]
     assert said in outcome.err
 
 

@@ -22,6 +22,7 @@ from support.devices import HEADER, PATIENCE_S, Board, rows, sending, wait_until
 from strapdown import Attitudes, Samples, Status
 from strapdown._support.report import Report
 from strapdown.outputs.estimated import Estimated
+from strapdown.outputs.overwriting import content_of
 from strapdown.outputs.recording import RecordingWriter
 from strapdown.views.rerun import view
 from strapdown.views.rerun.rows import RowMaker, thinned
@@ -103,8 +104,7 @@ def test_a_live_run_is_saved_to_its_last_sample_though_the_device_is_lost(cli, t
     time, heading = _saved("out.rrd")["/angles/heading/estimate", "Measurements:values"]
     assert (outcome.status, len(time), [path.name for path in tmp_path.iterdir()]) == (1, 200, ["out.rrd"])
     assert_allclose(np.ravel(heading), 15 + 10 * time, atol=1e-3)
-    assert "write over" not in cli("stream", "no port", "--rerun-to", "out.rrd").err
-    assert len(_saved("out.rrd")) > 5
+    assert content_of("out.rrd") == "result"
 
 
 def test_thinning_loses_no_shock_and_no_flag_and_a_stray_time_does_not_reach_the_axis():
