@@ -18,8 +18,9 @@ lint: $(VENV)/dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/python -m mypy
-	$(CC) $(WARNINGS) -c $(CORE)/host.c -o /dev/null
+	$(CC) $(WARNINGS) -c $(CORE)/host/host.c -o /dev/null
 	$(CC) $(WARNINGS) -c $(CORE)/strapdown.c -o /dev/null -DSD_SINGLE
+	$(CC) $(WARNINGS) -c $(CORE)/strapdown.c -o /dev/null -DSD_SINGLE -DSD_NO_AIDING
 
 firmware:
 	$(MAKE) -C firmware_sim
@@ -43,7 +44,7 @@ clean:
 	rm -rf build dist $(VENV) $(CORE)/*.so src/*.egg-info
 
 # Each stamp stands for an install into a virtual environment.
-$(VENV)/core: pyproject.toml setup.py $(wildcard $(CORE)/*.c $(CORE)/*.h $(CORE)/*.pyx)
+$(VENV)/core: pyproject.toml setup.py $(wildcard $(CORE)/*.[ch] $(CORE)/*.pyx $(CORE)/*/*.[ch] $(CORE)/*/*.inc)
 	test -x $(BIN)/python || $(PYTHON) -m venv $(VENV)
 	$(BIN)/python -m pip install --quiet --editable .
 	touch $@

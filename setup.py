@@ -11,7 +11,7 @@ from setuptools.command.build_ext import build_ext
 from setuptools.command.build_py import build_py
 
 CORE = Path("src/strapdown/core")
-SOURCES = sorted(CORE.glob("*.[ch]"))
+SOURCES = sorted([*CORE.rglob("*.[ch]"), *CORE.rglob("*.inc")])
 DIGEST = zlib.crc32(
     b"".join(map(Path.read_bytes, SOURCES))
 )  # a pickled state is good for these sources alone
@@ -64,7 +64,7 @@ class BuildWithFirmware(build_py):
 binding = Extension(
     "strapdown.core.binding",
     [str(CORE / "binding.pyx")],
-    include_dirs=[str(CORE), numpy.get_include()],
+    include_dirs=[str(CORE / "host"), numpy.get_include()],
     depends=[str(path) for path in SOURCES],
     define_macros=[
         ("NPY_NO_DEPRECATED_API", "NPY_2_0_API_VERSION"),

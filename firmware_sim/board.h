@@ -2,7 +2,7 @@
 #ifndef BOARD_H
 #define BOARD_H
 
-#include "types.h"
+#include "strapdown.h"
 
 /* One sample: SI units, body axes (x forward, y right, z down). */
 typedef struct {

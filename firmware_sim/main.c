@@ -1,7 +1,6 @@
 /* The device. It starts as a sensor that streams samples; INJECT makes it a device under test. */
 #include <string.h>
 
-#include "estimator.h"
 #include "messages.h"
 
 #define STARTING_RATE_HZ 100.0f

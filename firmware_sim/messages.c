@@ -44,39 +44,13 @@ result read_sample(const wire_frame *message, injected_sample *injected)
     return RESULT_DONE;
 }
 
-/* The numbers of an INJECT frame in their order. Each range is the Python package's, rounded outwards. */
-#define FIELD(name) offsetof(sd_settings, name)
-static const struct {
-    size_t offset;
-    float low, high;
-} NUMBERS[] = {
-    {FIELD(initial[0]), -6.2832f, 6.2832f},
-    {FIELD(initial[1]), -1.5708f, 1.5708f},
-    {FIELD(initial[2]), -6.2832f, 6.2832f},
-    {FIELD(latitude), -1.5708f, 1.5708f},
-    {FIELD(declination), -3.1416f, 3.1416f},
-    {FIELD(slow_period), 1e-5f, 10},
-    {FIELD(max_gap), 0, 3600},
-    {FIELD(latency), -1, 1},
-    {FIELD(gyro_range), 1e-5f, INFINITY},
-    {FIELD(accel_range), 9.8f, INFINITY},
-    {FIELD(gyro_noise), 0, 0.03f},
-    {FIELD(gyro_bias), 0, 0.53f},
-    {FIELD(gyro_instability), 0, 0.05f},
-    {FIELD(gyro_walk), 0, 0.01f},
-    {FIELD(gyro_scale), 0, 0.2f},
-    {FIELD(accel_noise), 0, 1},
-    {FIELD(accel_bias), 0, 3},
-};
-
 result read_settings(const wire_frame *message, sd_settings *settings)
 {
     if (message->length != SETTINGS_LENGTH) return RESULT_BAD_LENGTH;
     const uint8_t *cursor = message->payload;
     uint32_t kind = wire_get(&cursor, 1), propagator = wire_get(&cursor, 1);
     uint32_t switches = wire_get(&cursor, 2), every = wire_get(&cursor, 4);
-    if (kind > SD_INCREMENT || propagator > SD_BOTH || switches >> SWITCH_BITS) return RESULT_BAD_VALUE;
-    if (every < 1 || every > 100000) return RESULT_BAD_VALUE;
+    if (switches >> SWITCH_BITS) return RESULT_BAD_VALUE;
 
     settings->gyro_kind = (sd_gyro_kind)kind;
     settings->propagator = (sd_propagator)propagator;
@@ -88,12 +62,13 @@ result read_settings(const wire_frame *message, sd_settings *settings)
     settings->has_latitude = switches >> 4 & 1;
     settings->has_declination = switches >> 5 & 1;
     settings->motion = (sd_motion_kind)(switches >> 6 & 3);
-    for (size_t i = 0; i < sizeof NUMBERS / sizeof *NUMBERS; i++) {
-        float value = wire_get_float(&cursor);
-        if (!(value >= NUMBERS[i].low && value <= NUMBERS[i].high)) return RESULT_BAD_VALUE; /* NaN too */
-        *(sd_real *)(void *)((char *)settings + NUMBERS[i].offset) = value;
-    }
-    return RESULT_DONE;
+    sd_real *numbers[] = {&settings->initial[0], &settings->initial[1], &settings->initial[2], &settings->latitude,
+                          &settings->declination, &settings->slow_period, &settings->max_gap, &settings->latency,
+                          &settings->gyro_range, &settings->accel_range, &settings->gyro_noise, &settings->gyro_bias,
+                          &settings->gyro_instability, &settings->gyro_walk, &settings->gyro_scale,
+                          &settings->accel_noise, &settings->accel_bias};
+    for (size_t i = 0; i < sizeof numbers / sizeof *numbers; i++) *numbers[i] = wire_get_float(&cursor);
+    return sd_bad_setting(settings) ? RESULT_BAD_VALUE : RESULT_DONE;
 }
 
 result read_rate(const wire_frame *message, float *rate_hz)
@@ -127,17 +102,16 @@ result read_tuning(const wire_frame *message, sd_settings *settings, sd_learnt *
     sd_vec *vectors[] = {&learnt->gyro_bias, &learnt->gyro_scale, &learnt->gyro_skew, &learnt->accel_bias, &learnt->iron};
     if (message->length != TUNING_LENGTH) return RESULT_BAD_LENGTH;
     const uint8_t *cursor = message->payload;
-    float sigma = wire_get_float(&cursor), rate = wire_get_float(&cursor);
+    settings->heading_sigma = wire_get_float(&cursor);
+    settings->correction_rate = wire_get_float(&cursor);
     uint32_t has_learnt = wire_get(&cursor, 1);
-    bool sound = sigma >= 1e-5f && sigma <= 0.79f && rate >= 0 && rate <= 1750 && has_learnt <= 1; /* not NaN */
+    bool sound = !sd_bad_setting(settings) && has_learnt <= 1;
     for (int i = 0; i < 5; i++) {
         sd_vec v = *vectors[i] = get_vector(&cursor);
         sound &= sd_abs(v.x) <= most[i] && sd_abs(v.y) <= most[i] && sd_abs(v.z) <= most[i];
     }
     learnt->field_strength = wire_get_float(&cursor);
     sound &= learnt->field_strength >= 0 && learnt->field_strength <= most[4];
-    settings->heading_sigma = sigma;
-    settings->correction_rate = rate;
     *warm = has_learnt;
     return sound ? RESULT_DONE : RESULT_BAD_VALUE;
 }

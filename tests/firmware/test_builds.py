@@ -116,7 +116,7 @@ def test_as_a_sensor_it_streams_the_pose_of_its_stand_in(rig):
 
 def test_the_core_fits_a_small_microcontroller():
     symbols = subprocess.check_output(["arm-none-eabi-nm", image("core")], text=True)
-    assert " T sd_update\n" in symbols
+    assert " T sd_update_single\n" in symbols
     assert not re.findall(
         r"\b(?:__aeabi_(?:d\w+|\w+2d)|__\w+df\d?|_?malloc\w*|_sbrk\w*)$", symbols, re.MULTILINE
     )

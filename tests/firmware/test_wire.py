@@ -59,10 +59,11 @@ def test_c_writes_and_reads_the_documented_frames(root, tmp_path):
         root / "tests/firmware/vectors.c",
         root / "firmware_sim/strapdown_hil.c",
         root / "firmware_sim/messages.c",
+        root / "src/strapdown/core/strapdown.c",
     ]
     folders = [f"-I{root / 'firmware_sim'}", f"-I{root / 'src/strapdown/core'}"]
     subprocess.run(
-        ["cc", "-std=c99", "-DSD_SINGLE", *folders, *sources, "-o", tmp_path / "vectors"], check=True
+        ["cc", "-std=c99", "-DSD_SINGLE", *folders, *sources, "-lm", "-o", tmp_path / "vectors"], check=True
     )
     frames = documented_frames()
     lines = subprocess.check_output(tmp_path / "vectors", input=b"".join(frames)).decode().splitlines()

@@ -22,7 +22,7 @@ static void print_vector(const sd_vec *v)
 static void print_reading(const wire_frame *message)
 {
     injected_sample in;
-    sd_settings s;
+    sd_settings s = sd_default_settings();
     sd_learnt learnt;
     bool warm;
     float rate_hz;

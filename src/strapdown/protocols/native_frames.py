@@ -16,7 +16,7 @@ from strapdown.samples import GYRO_KINDS, SCALARS, VECTORS, Samples
 from strapdown.status import Status
 
 VERSION = 1
-CORE_REVISION = 2
+CORE_REVISION = 3
 """`SD_REVISION` of this release's core."""
 SYNC = b"\xc7\x5d"
 HEADER = struct.Struct("<2sBBBBHq")  # sync, version, type, length, its complement, sequence, time in ns

@@ -1,6 +1,0 @@
-/* What the Python binding is built from: the core, and the two parts that only a host needs. */
-#define SD_SMOOTHING
-#include "strapdown.c"
-
-#include "batch.c"
-#include "smoother.c"

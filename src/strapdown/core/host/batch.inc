@@ -1,0 +1,79 @@
+#include "batch.h"
+
+#define ROW(array, i) ((array) ? (array) + (i) : NULL)
+
+static inline size_t run_rows(sd_estimator *restrict estimator, double *last_time, sd_inputs in, size_t i, size_t end,
+                              sd_outputs out, size_t *rows, sd_tape *tape)
+{
+    double before = *last_time;
+    size_t row = *rows, first_row = tape ? tape->row : 0;
+    for (; i < end; i++) {
+        if (tape) {
+            if (tape->capacity - tape->used < SD_TAPE_MARGIN) break;
+            tape->row = first_row + row;
+        }
+        sd_sample sample = {
+            .dt = (sd_real)(in.time[i] - before),
+            .gyro = in.gyro[i],
+            .accel = ROW(in.accel, i),
+            .mag = ROW(in.mag, i),
+            .velocity = ROW(in.velocity, i),
+            .frame_rate = ROW(in.frame_rate, i),
+            .flags = in.flags ? in.flags[i] : 0,
+            .speed = ROW(in.speed, i),
+            .heading = ROW(in.heading, i),
+            .heading_sigma = ROW(in.heading_sigma, i),
+        };
+        if (isfinite(in.time[i])) before = in.time[i];
+
+        sd_attitude attitude;
+        if (!sd_update(estimator, &sample, &attitude)) continue;
+        out.quaternion[row] = attitude.quaternion;
+        out.status[row] = attitude.status;
+        if (out.dcm) out.dcm[row] = sd_get_dcm(estimator);
+        if (out.disagreement) out.disagreement[row] = sd_pose_disagreement(&estimator->pose);
+        if (out.gyro_bias) sd_store_quality(&out, row, sd_get_quality(estimator));
+        if (out.rate) {
+            out.rate[row] = sd_get_rate(estimator);
+            unsigned ignored = 0;
+            bool felt = sd_usable(sample.accel, SD_MAX_FORCE, &ignored);
+            out.acceleration[row] = felt ? sd_get_acceleration(estimator, *sample.accel) : sd_vector(NAN, NAN, NAN);
+        }
+        row++;
+    }
+    *last_time = before;
+    *rows = row;
+    return i;
+}
+
+SD_WIDE size_t sd_run(sd_estimator *estimator, double *last_time, const sd_inputs *inputs, size_t first, size_t end,
+                      sd_outputs *outputs)
+{
+    sd_inputs in = *inputs;
+    sd_outputs out = *outputs;
+    sd_tape *tape = estimator->aiding.bank.filter.tape;
+    if (in.velocity || in.frame_rate || in.flags || in.speed || in.heading || out.rate || out.dcm || out.disagreement ||
+        tape)
+        return run_rows(estimator, last_time, in, first, end, out, &outputs->rows, tape);
+    /* The same again for the usual case, where the compiler can leave out what is not there. */
+    in.velocity = in.frame_rate = NULL;
+    in.flags = NULL;
+    in.speed = in.heading = in.heading_sigma = NULL;
+    out.rate = NULL;
+    out.dcm = NULL;
+    out.disagreement = NULL;
+    return run_rows(estimator, last_time, in, first, end, out, &outputs->rows, NULL);
+}
+
+void sd_apply_datum(sd_datum *datum, const sd_outputs *out, size_t first, size_t end)
+{
+    if (datum->set_due && first < end) sd_datum_obey(datum, out->quaternion[first]);
+    for (size_t i = first; i < end && datum->set; i++) {
+        sd_quat q = sd_datum_apply(datum, out->quaternion[i]);
+        if (out->dcm) out->dcm[i] = sd_pose_dcm_at(&(sd_pose){out->quaternion[i], out->dcm[i]}, q);
+        out->quaternion[i] = q;
+        out->status[i] = (uint16_t)(out->status[i] & ~SD_NEAR_VERTICAL) | sd_vertical_status(q);
+        if (out->rate) out->rate[i] = sd_datum_to_body(datum, out->rate[i]);
+        if (out->rate) out->acceleration[i] = sd_datum_to_body(datum, out->acceleration[i]);
+    }
+}

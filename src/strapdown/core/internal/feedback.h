@@ -1,0 +1,28 @@
+/* All that the gyro loop and the output know of the aiding: a copy, so that the aiding can run apart from them. */
+#ifndef SD_FEEDBACK_H
+#define SD_FEEDBACK_H
+
+#include "vector.h"
+
+/* A sensor's errors, as the gyro loop takes them out: rate = (reading − bias) (1 − scale). */
+typedef struct {
+    sd_vec bias; /* rad/s */
+    sd_vec scale;
+} sd_gyro_errors;
+
+#define SD_NO_HEADING_SIGMA SD(1.8138) /* rad: of a heading that may be anything */
+
+enum { SD_WAITING, SD_LEVELLING, SD_FILTERING }; /* the phases of the aiding */
+
+typedef struct {
+    sd_gyro_errors gyro;
+#ifndef SD_NO_AIDING
+    sd_vec iron, accel_bias;
+    sd_real heading_sigma, tilt_sigma; /* rad; NaN while the filters do not run */
+    uint16_t status;
+    uint8_t phase;
+    bool listening; /* force and field are wanted */
+#endif
+} sd_feedback;
+
+#endif
