@@ -16,6 +16,7 @@ from strapdown._support.report import Report
 from strapdown.cli.flags import InputFlags
 from strapdown.cli.terminal import print_report, print_rows, print_warning
 from strapdown.errors import DeviceError, InputError
+from strapdown.intake.calibration import Calibration
 from strapdown.intake.options import InputOptions
 from strapdown.samples import Samples
 
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
 
 _ROW_BYTES = 300  # at the peak
 _LONGEST_S = 900.0
+_MOUNTINGS = {"axes", "gyro_axes", "mag_axes"}
 _RESIDUALS = {"gravity": "at {} rests", "turns": "over {} turns", "field": "in the strength of {} readings"}
 
 
@@ -37,12 +39,18 @@ def calibrate(
         list[str],
         typer.Argument(
             metavar="PORT|LOG",
-            help="A port, to be guided through the poses; or logs of rests and the turns between them.",
+            help="A port, for a guided run; logs of rests and turns; or a .toml, to make a header of.",
         ),
     ],
     inputs: InputFlags,
     output: Annotated[
-        str, typer.Option("-o", "--output", metavar="FILE", help="The TOML for --calibration.")
+        str,
+        typer.Option(
+            "-o",
+            "--output",
+            metavar="FILE",
+            help="TOML for --calibration; or NAME.h, a C header, with the TOML beside it.",
+        ),
     ],
     plot: Annotated[Path | None, typer.Option(metavar="FILE", help="Draw before and after.")] = None,
     latitude: Annotated[float | None, typer.Option(metavar="DEG", help="For the local gravity.")] = None,
@@ -59,6 +67,7 @@ def calibrate(
     """Fit bias, scale, misalignment and iron, with no equipment: guided live, or from logs."""
     from strapdown.link.ports import is_port
     from strapdown.outputs.overwriting import check_outputs
+    from strapdown.sensor.calibrate.header import is_header
     from strapdown.views.style import check_plot_path
 
     if "calibration" in inputs:
@@ -66,7 +75,7 @@ def calibrate(
     check_outputs([output, plot], logs, recording=record)
     if plot:
         check_plot_path(plot)
-    options = InputOptions(**inputs)
+    options, header = InputOptions(**inputs), is_header(output)
     if any(map(is_port, logs)):
         from strapdown.link.device import PortOptions
 
@@ -80,9 +89,53 @@ def calibrate(
         _from_port(logs[0], line, options, _new_recording(record, output), output, plot, latitude)
     elif any(flag is not None for flag in (record, baud, duration, wait)):
         raise InputError(f"--record, --baud, --duration and --wait are for a port, and {logs[0]} is none")
+    elif any(Path(log).suffix.lower() == ".toml" for log in logs):
+        if len(logs) > 1 or not header or plot or latitude is not None or inputs.keys() - _MOUNTINGS:
+            raise InputError(
+                "a .toml is a calibration already; to make a C header of it, give it alone with -o NAME.h, "
+                "and no other flags than those for axes"
+            )
+        _convert(logs[0], output, options)
     else:
         report = Report()
         _deliver(_fit(logs, options, report, latitude), report, logs, output, plot)
+
+
+def _convert(source: str, output: str, options: InputOptions) -> None:
+    """Write a calibration that exists as a header, for the mounting that the flags give if they give one."""
+    from strapdown.intake.mounting import remounted, spelled
+    from strapdown.sensor.calibrate.header import write_header
+
+    calibration = Calibration.load(source)
+    fitted = {name: one for name in ("accel", "gyro", "mag") if (one := getattr(calibration, name))}
+    board, turned = next(iter(fitted.values())).axes, {}
+    for name, correction in fitted.items():
+        follows = remounted(correction.axes, board, options.axes) if options.axes else correction.axes
+        own = getattr(options, f"{name}_axes", None)
+        turned[name] = correction.in_axes(spelled(own, follows) if own else follows)
+    write_header(Calibration(**turned), output)
+    print_rows([("wrote", output)])
+
+
+def _save(calibration: Calibration, output: str) -> list[str]:
+    """Write the calibration, and return the files' names. A header is never all that holds it."""
+    from strapdown.sensor.calibrate.header import is_header, write_header
+
+    toml = calibration.to_toml().encode()
+    if output == "-":
+        with open_output(output) as pipe:  # TOML is UTF-8, whatever the terminal is
+            pipe.write(toml)
+        return []
+    if not is_header(output):
+        calibration.save(output)
+        return [output]
+    beside = Path(output).with_suffix(".toml")
+    if not (beside.is_file() and beside.read_bytes().splitlines() == toml.splitlines()):
+        if (free := _unused(beside)) != beside:
+            print_warning(f"{beside} holds something else and is left alone; this calibration is in {free}")
+        calibration.save(beside := free)
+    write_header(calibration, output)
+    return [output, str(beside)]
 
 
 def _new_recording(record: str | None, output: str) -> str:
@@ -92,7 +145,7 @@ def _new_recording(record: str | None, output: str) -> str:
     if record is None:
         beside = Path("calibration" if is_stream(output) else output)
         return str(_unused(beside.with_name(f"{beside.stem}-recording.csv")))
-    check_suffix(record)
+    check_suffix(record, print_warning)
     if record == "-" or os.path.lexists(record):
         raise InputError(f"will not write over {record}: --record needs a file that is not there yet")
     return record
@@ -154,18 +207,14 @@ def _deliver(
 ) -> None:
     from strapdown.views.calibration import plot_calibration
 
-    if output == "-":
-        with open_output(output) as pipe:  # TOML is UTF-8, whatever the terminal is
-            pipe.write(result.calibration.to_toml().encode())
-    else:
-        result.calibration.save(output)
+    written = _save(result.calibration, output)
     if plot:
         plot_calibration(result, plot, ", ".join(Path(log).name for log in logs))
     print_rows(_rows(result))
     print_report(report)
     for text in result.advice:
         print_warning(text)
-    if written := [str(path) for path in (output, plot) if path not in (None, "-")]:
+    if written := written + [str(plot)] * bool(plot):
         print_rows([("wrote", ", ".join(written))])
 
 

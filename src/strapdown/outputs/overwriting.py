@@ -26,7 +26,7 @@ _PRECIOUS: dict[Content, str] = {
     "log": "it looks like a log, and is no earlier result",
 }
 _HEAD_BYTES = 1 << 16
-_PICTURE_OR_XML = re.compile(rb"\x89PNG|\xff\xd8\xff|%PDF|<\?xml|<svg|<testsuite")
+_RESULT_OPENINGS = re.compile(rb"\x89PNG|\xff\xd8\xff|%PDF|<\?xml|<svg|<testsuite|/\* An IMU calibration, ")
 _ATTITUDE_NAMES = re.compile(
     r"(?i)(?!.*(?:gyr|acc(?!eleration_\w_m_s2)|\bg_?x\b)).*time_s\W+heading_deg\W+elevation_deg\W+bank_deg"
 )
@@ -92,7 +92,7 @@ def content_of(path: AnyPath) -> Content | None:
         head = _head(Path(path))
     except (OSError, InputError):
         return "log"
-    if _PICTURE_OR_XML.match(head) or (head.startswith(b"RRF") and b"strapdown" in head[:400]):
+    if _RESULT_OPENINGS.match(head) or (head.startswith(b"RRF") and b"strapdown" in head[:400]):
         return "result"
     if head.startswith(b"\x89MCAP"):
         return "replayed bag" if is_replayed(Path(path)) else "log"
