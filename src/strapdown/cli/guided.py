@@ -20,7 +20,7 @@ from strapdown.sensor.calibrate.guide import Guide
 from strapdown.views.guide import draw_guide, guide_line
 
 _GATHER_S = 0.02
-_LOOK_EVERY_S = 0.2
+_SHORTEST_PAUSE_S, _LONGEST_PAUSE_S = 0.2, 1.0
 _LEISURE = 3  # between two looks, so many times as long as one took
 
 
@@ -76,16 +76,13 @@ class _Screen:
 
     def __init__(self, device: Device, guide: Guide, stack: ExitStack) -> None:
         self._device, self._guide = device, guide
-        self._monitor = (
-            None if console().is_terminal and not console().is_dumb_terminal else Monitor(device, None)
-        )
+        panel = console().is_terminal and not console().is_dumb_terminal
+        self._monitor = None if panel else Monitor(device, None)
         self.said = self._monitor.said if self._monitor else set()
         self._due = 0.0
         self._told: object = None
         self._drawn: RenderableType = ""
-        if (
-            not self._monitor
-        ):  # Live's own thread writes, so a terminal that is slow or paused holds nothing up
+        if panel:  # Live's own thread writes, so a terminal that is slow or paused holds nothing up
             stack.enter_context(
                 Live(
                     console=console(),
@@ -99,7 +96,8 @@ class _Screen:
         if self._guide.enough or (began := time.monotonic()) < self._due:
             return
         self._guide.look()
-        self._due = time.monotonic() + max(_LOOK_EVERY_S, _LEISURE * (time.monotonic() - began))
+        now = time.monotonic()
+        self._due = now + min(max(_SHORTEST_PAUSE_S, _LEISURE * (now - began)), _LONGEST_PAUSE_S)
         self._show()
         if self._guide.wants_trial:
             self._guide.try_fit()

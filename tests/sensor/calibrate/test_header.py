@@ -66,7 +66,9 @@ def test_it_compiles_cleanly_and_gives_the_files_numbers(cli, corrected, compile
 def test_another_mounting_turns_every_sensor(cli, corrected):
     assert cli("calibrate", "a.toml", "-o", "imu.h", "--axes", "FRD").status == 0
     over = np.array([1, -1, -1])
-    np.testing.assert_allclose(corrected("imu", "imu"), expected(TOML, READING * over) * over, rtol=0, atol=1e-13)
+    np.testing.assert_allclose(
+        corrected("imu", "imu"), expected(TOML, READING * over) * over, rtol=0, atol=1e-13
+    )
     assert "mounted RFU" in Path("imu.h").read_text()
 
 
@@ -74,7 +76,9 @@ def test_a_fit_keeps_its_toml_too_and_replaces_only_its_own_header(cli, correcte
     cli("simulate", "rest", "--duration", 5, "--rate", 50, "-o", "rest.csv")
     for _ in range(2):
         assert cli("calibrate", "rest.csv", "-o", "imu.h").status == 0
-    np.testing.assert_allclose(corrected("imu", "imu"), expected(Path("imu.toml").read_text()), rtol=0, atol=1e-13)
+    np.testing.assert_allclose(
+        corrected("imu", "imu"), expected(Path("imu.toml").read_text()), rtol=0, atol=1e-13
+    )
     assert "this calibration is in a-2.toml" in cli("calibrate", "rest.csv", "-o", "a.h").err
     assert (Path("a.toml").read_text(), Path("a-2.toml").read_text()) == (TOML, Path("imu.toml").read_text())
     assert not Path("imu-2.toml").exists()

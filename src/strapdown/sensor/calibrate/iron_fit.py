@@ -11,7 +11,8 @@ import numpy as np
 from strapdown._support.arrays import Floats
 from strapdown.estimator.checks.cross_check import FieldFit
 from strapdown.estimator.checks.turns import Turns
-from strapdown.maths.vectors import cross, cross_matrix
+from strapdown.maths.quaternion import exp, pure, rotate
+from strapdown.maths.vectors import cross
 from strapdown.sensor.calibrate.inertial_fit import symmetric
 from strapdown.sensor.calibrate.least_squares import Solution, fit_determined
 
@@ -57,8 +58,8 @@ class Field:
 
 def iron_matrix(values: Floats) -> Floats:
     """Return the correcting matrix. It keeps volumes, as nothing tells the field's true strength."""
-    from scipy.linalg import expm
-
     across, along, *skew = values[SOFT]
     stretch = symmetric(np.array([across - along / 2, -across - along / 2, along]), np.array(skew))
-    return np.asarray(expm(-cross_matrix(values[ALIGNMENT])) @ expm(-stretch))
+    # Two matrix exponentials in closed form: scipy's wakes its threads, which on a busy machine takes 6 ms.
+    sizes, axes = np.linalg.eigh(stretch)
+    return rotate(exp(pure(-values[ALIGNMENT] / 2)), axes * np.exp(-sizes) @ axes.T).T
