@@ -104,7 +104,8 @@ def test_what_cannot_work_is_refused_before_anything_is_written(cli, tmp_path, w
 def test_the_panel_shows_the_list_and_what_is_next():
     faces, turns = {"x up": True, "x down": False}, {"x": False, "y": True}
     progress = Progress("", faces, 1, turns, spoilt=2, field_coverage=0.25, pose="x up", held=0.5)
-    screen = Console(file=io.StringIO(), width=80)
-    screen.print(draw_guide("COM7", progress, "rest it with [x] down", []))
+    screen = Console(file=io.StringIO(), width=80, soft_wrap=True)
+    screen.print(draw_guide("COM7", "", progress, "rest it with [x] down", ["long " * 20 + "ending"]))
     for words in ("✓ x up  · x down", "✓ about y", "1 of 3", "25% of", "x up, hold", "[x] down", "gaps: 2"):
         assert words in screen.file.getvalue()
+    assert "ending" in screen.file.getvalue()

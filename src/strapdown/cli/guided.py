@@ -109,7 +109,7 @@ class _Screen:
         if not self._monitor:
             title = ", ".join(filter(None, (device.port, device.report.format)))
             self._drawn = draw_guide(
-                title, progress, device.state or guide.advice, device.report.warnings + faults
+                title, device.state, progress, guide.advice, device.report.warnings + faults
             )
             return
         self._monitor.update(None, None)

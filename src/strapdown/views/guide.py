@@ -1,6 +1,6 @@
 """The guide to a live calibration: a panel for a terminal, and one line for anything else."""
 
-from rich.console import Group, RenderableType
+from rich.console import RenderableType
 from rich.panel import Panel
 from rich.table import Table
 from rich.text import Text
@@ -11,8 +11,8 @@ from strapdown.sensor.calibrate.guide import ENOUGH_FIELD, SLANTS, Progress
 _WIDTH, _BAR = 78, 30
 
 
-def draw_guide(title: str, progress: Progress, advice: str, doubts: list[str]) -> RenderableType:
-    """Return the panel: the list with its ticks, how the sensor lies, and what to do next."""
+def draw_guide(title: str, state: str, progress: Progress, advice: str, doubts: list[str]) -> RenderableType:
+    """Return the panel: the list with its ticks, and what to do next unless a `state` holds samples up."""
     table = Table.grid(padding=(0, 2))
     table.add_column(min_width=7)
     if progress.faces:
@@ -22,14 +22,20 @@ def draw_guide(title: str, progress: Progress, advice: str, doubts: list[str]) -
     if (share := progress.field_coverage) is not None:
         bar = _bar(share, _BAR, "green" if share >= ENOUGH_FIELD else "cyan")
         table.add_row("field", bar + f" {share:.0%} of the sphere; {ENOUGH_FIELD:.0%} will do")
-    table.add_row()
-    table.add_row("now", _now(progress))
-    table.add_row("next", Text(printable(advice), "bold"))
-    spoilt = [f"turns left out for clipping or gaps: {progress.spoilt}; turn more slowly"] * bool(
-        progress.spoilt
-    )
+    if table.row_count:
+        table.add_row()
+    if state:
+        table.add_row("waiting", Text(printable(state), "bold yellow"))
+    else:
+        table.add_row("now", _now(progress))
+        table.add_row("next", Text(printable(advice), "bold"))
+    for doubt in doubts[-3:]:
+        table.add_row("warning", Text(printable(doubt), "yellow"))
+    if progress.spoilt:
+        spoilt = f"turns left out for clipping or gaps: {progress.spoilt}; turn more slowly"
+        table.add_row("warning", Text(spoilt, "yellow"))
     return Panel(
-        Group(table, *(Text(printable(doubt), "yellow") for doubt in doubts[-3:] + spoilt)),
+        table,
         title=Text(printable(title), "bold"),
         title_align="left",
         subtitle=Text("Ctrl-C ends early, and keeps the recording", "dim"),
