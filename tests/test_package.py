@@ -84,7 +84,9 @@ def test_the_status_bits_are_the_same_in_python_and_in_c(root):
     expected = {name: 1 << place for place, name in enumerate(BITS.split())}
     header = (root / "src" / "strapdown" / "core" / "strapdown.h").read_text()
     assert {bit.name: bit.value for bit in Status} == expected
-    assert {name: 1 << int(place) for name, place in re.findall(r"SD_(\w+) = 1U << (\d+)", header)} == expected
+    assert {
+        name: 1 << int(place) for name, place in re.findall(r"SD_(\w+) = 1U << (\d+)", header)
+    } == expected
 
 
 def test_imports_run_one_way_as_the_architecture_page_says(root):

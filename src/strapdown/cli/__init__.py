@@ -17,7 +17,7 @@ from strapdown.cli.streams import abandon_output, flush_output, standard_streams
 from strapdown.cli.terminal import print_error
 from strapdown.errors import DeviceError, StrapdownError
 
-COMMANDS = ("replay", "stream", "relative", "inspect", "simulate", "calibrate", "allan", "hil")
+COMMANDS = ("replay", "stream", "relative", "inspect", "simulate", "calibrate", "allan", "hil", "export")
 _INTERRUPTED = 130
 
 

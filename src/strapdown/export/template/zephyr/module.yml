@@ -1,0 +1,4 @@
+name: strapdown
+build:
+  cmake: zephyr
+  kconfig: zephyr/Kconfig
