@@ -1,5 +1,7 @@
 #include "batch.h"
 
+enum { DETOUR = 8 }; /* samples that go the general way before coasting is tried again */
+
 #define ROW(array, i) ((array) ? (array) + (i) : NULL)
 
 static inline size_t run_rows(sd_estimator *restrict estimator, double *last_time, sd_inputs in, size_t i, size_t end,
@@ -46,15 +48,11 @@ static inline size_t run_rows(sd_estimator *restrict estimator, double *last_tim
     return i;
 }
 
-SD_WIDE size_t sd_run(sd_estimator *estimator, double *last_time, const sd_inputs *inputs, size_t first, size_t end,
-                      sd_outputs *outputs)
+SD_WIDE static size_t run_some(sd_estimator *estimator, double *last_time, const sd_inputs *inputs, size_t first, size_t end, sd_outputs *outputs, bool more)
 {
     sd_inputs in = *inputs;
     sd_outputs out = *outputs;
-    sd_tape *tape = estimator->aiding.bank.filter.tape;
-    if (in.velocity || in.frame_rate || in.flags || in.speed || in.heading || out.rate || out.dcm || out.disagreement ||
-        tape)
-        return run_rows(estimator, last_time, in, first, end, out, &outputs->rows, tape);
+    if (more) return run_rows(estimator, last_time, in, first, end, out, &outputs->rows, estimator->aiding.bank.filter.tape);
     /* The same again for the usual case, where the compiler can leave out what is not there. */
     in.velocity = in.frame_rate = NULL;
     in.flags = NULL;
@@ -63,6 +61,19 @@ SD_WIDE size_t sd_run(sd_estimator *estimator, double *last_time, const sd_input
     out.dcm = NULL;
     out.disagreement = NULL;
     return run_rows(estimator, last_time, in, first, end, out, &outputs->rows, NULL);
+}
+
+size_t sd_run(sd_estimator *estimator, double *last_time, const sd_inputs *in, size_t i, size_t end, sd_outputs *out)
+{
+    bool more = in->velocity || in->frame_rate || in->flags || in->speed || in->heading || out->rate || out->dcm || out->disagreement || estimator->aiding.bank.filter.tape;
+    if (more || out->gyro_bias) return run_some(estimator, last_time, in, i, end, out, more);
+    while (i < end) {
+        i = run_some(estimator, last_time, in, i, end - i > DETOUR ? i + DETOUR : end, out, false);
+        if (*last_time != in->time[i - 1] || !coasts(estimator, in)) continue;
+        for (size_t taken = STRETCH; taken == STRETCH && i < end; i += taken) taken = coast(estimator, in, i, end - i > STRETCH ? STRETCH : end - i, out);
+        *last_time = in->time[i - 1];
+    }
+    return i;
 }
 
 void sd_apply_datum(sd_datum *datum, const sd_outputs *out, size_t first, size_t end)

@@ -1,6 +1,8 @@
-/* What the Python binding is built from: the core, and the two parts that only a host needs. */
+/* What the Python binding is built from: the core, and the parts that only a host needs. */
 #define SD_SMOOTHING
 #include "../strapdown.c"
+
+#include "coast.inc"
 
 #include "batch.inc"
 #include "smoother.inc"

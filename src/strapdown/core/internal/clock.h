@@ -40,6 +40,12 @@ static inline bool sd_clock_plain(sd_clock *clock, sd_real dt)
     return true;
 }
 
+/* Whether a period ends at this sample, as the nearest. Not quite a half, which would be a tie at 50 Hz. */
+static inline bool sd_period_over(const sd_clock *clock, sd_real elapsed, sd_real period)
+{
+    return elapsed + SD(0.4637) * clock->typical >= period;
+}
+
 SD_INTERNAL sd_step sd_clock_unusual(sd_clock *clock, sd_real dt, sd_real max_gap);
 
 #endif

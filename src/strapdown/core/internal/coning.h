@@ -18,8 +18,25 @@
 
 enum { SD_CONING_ORDER = 6 };
 
+/* The three axes are filtered alike, so a host does them at once. No result changes. */
+#if defined(SD_SMOOTHING) && defined(__GNUC__) && (defined(__SSE2__) || defined(__aarch64__))
+typedef sd_real sd_axes __attribute__((vector_size(4 * sizeof(sd_real)), aligned(sizeof(sd_real))));
+#define sd_axes_of(v) ((sd_axes){(v).x, (v).y, (v).z, (v).z})
+#define sd_axes_vector(a) sd_vector((a)[0], (a)[1], (a)[2])
+#define sd_axes_sub(a, b) ((a) - (b))
+#define sd_axes_scale(k, a) ((k) * (a))
+#define sd_axes_add_scaled(a, k, b) ((a) + (k) * (b))
+#else
+typedef sd_vec sd_axes;
+#define sd_axes_of(v) (v)
+#define sd_axes_vector(a) (a)
+#define sd_axes_sub sd_sub
+#define sd_axes_scale sd_scale
+#define sd_axes_add_scaled sd_add_scaled
+#endif
+
 typedef struct {
-    sd_vec difference[SD_CONING_ORDER - 1]; /* of the last sample: its rate, slope and curvature, and that's changes */
+    sd_axes difference[SD_CONING_ORDER - 1]; /* of the last sample: its rate, slope and curvature, and that's changes */
     sd_real step, step_before;              /* s */
     sd_real roughness;                      /* fading peak of how much a step differs from the one before */
     int order;                              /* samples in the polynomial */
@@ -28,7 +45,21 @@ typedef struct {
 /* Forget all samples but this one, whose step is not known. */
 SD_INTERNAL void sd_coning_restart(sd_coning *coning, sd_vec rate, sd_gyro_kind kind);
 
-/* Take in the rate of a step of h seconds, and return the step's rotation vector, with `extra` added. */
-SD_INTERNAL sd_vec sd_coning_step(sd_coning *coning, sd_vec rate, sd_real h, sd_gyro_kind kind, sd_vec extra);
+/* A step's rotation vector is angle + angle × twist. */
+typedef struct {
+    sd_vec angle, twist;
+} sd_coning_terms;
+
+/* Take in the rate of a step of h seconds. */
+SD_INTERNAL sd_coning_terms sd_coning_step(sd_coning *coning, sd_vec rate, sd_real h, sd_gyro_kind kind);
+
+/* The series holds for small steps only; of a large one, the samples do not say what lay between. */
+static inline sd_vec sd_coning_rotation(const sd_coning_terms *terms)
+{
+    sd_vec bend = sd_cross(terms->angle, terms->twist);
+    bool small = sd_norm2(bend) < SD(0.1);
+    bend = sd_vector(small ? bend.x : 0, small ? bend.y : 0, small ? bend.z : 0);
+    return sd_add(terms->angle, bend);
+}
 
 #endif

@@ -17,7 +17,7 @@ static const sd_real MEAN_TWIST[] = {SD(1. / 12), SD(1. / 24), SD(1. / 40), SD(1
 
 void sd_coning_restart(sd_coning *coning, sd_vec rate, sd_gyro_kind kind)
 {
-    coning->difference[0] = rate;
+    coning->difference[0] = sd_axes_of(rate);
     coning->order = kind == SD_INSTANT ? 1 : 0; /* a mean rate is no use without its interval */
     coning->step = 0;
 }
@@ -33,13 +33,14 @@ SD_BULKY int choose_order(sd_coning *coning, sd_real h)
 }
 
 /* Σ weight × difference, as far as the order allows, over h. Orders 4 and 5 pass so quickly that they count as 3. */
-static inline sd_vec blend(const sd_real *weight, const sd_vec *difference, sd_real h, int order)
+static inline sd_vec blend(const sd_real *weight, const sd_axes *difference, sd_real h, int order)
 {
-    sd_vec sum = sd_scale(order > 2 ? weight[1] : 0, difference[1]);
+    sd_axes sum = sd_axes_scale(order > 2 ? weight[1] : 0, difference[1]);
     if (order == SD_CONING_ORDER) {
-        SD_STRAIGHT for (int j = 2; j < DIFFERENCES; j++) sum = sd_add_scaled(sum, weight[j], difference[j]);
+        SD_STRAIGHT for (int j = 2; j < DIFFERENCES; j++) sum = sd_axes_add_scaled(sum, weight[j], difference[j]);
     }
-    return sd_add_scaled(sd_scale(weight[0], difference[0]), h, sum);
+    sum = sd_axes_add_scaled(sd_axes_scale(weight[0], difference[0]), h, sum);
+    return sd_axes_vector(sum);
 }
 
 /* The share of the twist that a low order keeps. */
@@ -54,7 +55,7 @@ SD_BULKY sd_real twist_share(int order, sd_real h, sd_real before, sd_gyro_kind 
     return kind == SD_INCREMENT ? sd_lesser(1, before * (h + before) / (h * h)) : 1;
 }
 
-sd_vec sd_coning_step(sd_coning *coning, sd_vec rate, sd_real h, sd_gyro_kind kind, sd_vec extra)
+sd_coning_terms sd_coning_step(sd_coning *coning, sd_vec rate, sd_real h, sd_gyro_kind kind)
 {
     bool instant = kind == SD_INSTANT;
     sd_real before = coning->step, two = h + before;
@@ -67,12 +68,12 @@ sd_vec sd_coning_step(sd_coning *coning, sd_vec rate, sd_real h, sd_gyro_kind ki
     coning->step_before = before;
     coning->step = h;
 
-    sd_vec difference[DIFFERENCES], latest = rate;
+    sd_axes difference[DIFFERENCES], latest = sd_axes_of(rate);
     SD_STRAIGHT for (int j = 0; j < DIFFERENCES; j++)
     {
-        sd_vec change = sd_sub(latest, coning->difference[j]);
+        sd_axes change = sd_axes_sub(latest, coning->difference[j]);
         coning->difference[j] = latest;
-        difference[j] = latest = j < 2 ? sd_scale(per_span[j], change) : change;
+        difference[j] = latest = j < 2 ? sd_axes_scale(per_span[j], change) : change;
     }
     sd_vec angle = sd_scale(h, rate);
     sd_real h2 = h * h, twisting = h2;
@@ -82,9 +83,5 @@ sd_vec sd_coning_step(sd_coning *coning, sd_vec rate, sd_real h, sd_gyro_kind ki
     }
     if (order < 3) twisting *= twist_share(order, h, before, kind);
     sd_vec twist = blend(instant ? INSTANT_TWIST : MEAN_TWIST, difference, h, order);
-
-    /* The series holds for small steps only; of a large one, the samples do not say what lay between. */
-    sd_vec bend = sd_scale(twisting, sd_cross(angle, twist));
-    if (sd_norm2(bend) < SD(0.1)) angle = sd_add(angle, bend);
-    return sd_add(angle, extra);
+    return (sd_coning_terms){angle, sd_scale(twisting, twist)};
 }

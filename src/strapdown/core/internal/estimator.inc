@@ -145,8 +145,7 @@ static inline void slow_loop(sd_estimator *e)
 
 bool sd_slow_loop_due(const sd_estimator *e, const sd_window *window)
 {
-    /* At the nearest sample. Not quite a half, which would be a tie at 50 Hz. */
-    return window->duration + SD(0.4637) * e->clock.typical >= e->settings.slow_period || aiding_waits(e, window);
+    return sd_period_over(&e->clock, window->duration, e->settings.slow_period) || aiding_waits(e, window);
 }
 
 /* ---- The way out ---- */

@@ -10,6 +10,13 @@ typedef struct {
     sd_vec scale;
 } sd_gyro_errors;
 
+static inline sd_vec sd_corrected_rate(const sd_gyro_errors *errors, sd_vec rate)
+{
+    rate = sd_sub(rate, errors->bias);
+    sd_vec excess = sd_times(errors->scale, rate);
+    return sd_sub(rate, excess);
+}
+
 #define SD_NO_HEADING_SIGMA SD(1.8138) /* rad: of a heading that may be anything */
 
 enum { SD_WAITING, SD_LEVELLING, SD_FILTERING }; /* the phases of the aiding */

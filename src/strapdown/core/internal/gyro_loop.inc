@@ -46,6 +46,14 @@ SD_APART static void take_unusual_step(sd_estimator *e, sd_window *window, const
     if (kind == SD_INCREMENT && e->clock.started && step.verdict != SD_BEGIN) keep_increment(e, &sample->gyro, now);
 }
 
+/* Note a good reading and its rate, and return that corrected. */
+static inline sd_vec keep_rate(sd_estimator *e, sd_vec reading, sd_vec rate)
+{
+    e->reading = reading;
+    sd_gather_rate(e, rate);
+    return e->rate = sd_corrected_rate(&e->feedback.gyro, rate);
+}
+
 /* Return the corrected rate of a reading that covers h seconds. After a bad one the last rate stands. */
 SD_BULKY sd_vec take_rate(sd_estimator *e, sd_window *window, const sd_vec *gyro, sd_real h, sd_vec *extra,
                           unsigned *status)
@@ -58,15 +66,11 @@ SD_BULKY sd_vec take_rate(sd_estimator *e, sd_window *window, const sd_vec *gyro
         *status |= SD_BAD_GYRO;
         return e->rate;
     }
-    e->reading = reading;
     if (!calm) {
         sd_vec missed = sd_gather_rails(e, window, rate, h, status);
         *extra = sd_add(*extra, missed);
     }
-    sd_gather_rate(e, rate);
-    rate = sd_sub(rate, e->feedback.gyro.bias);
-    sd_vec excess = sd_times(e->feedback.gyro.scale, rate);
-    return e->rate = sd_sub(rate, excess);
+    return keep_rate(e, reading, rate);
 }
 
 /* The rotation vector of `first` followed, in the turned axes, by `second`; to fourth order. */
@@ -160,7 +164,11 @@ SD_SHARED_STEP SD_FLAT uint32_t sd_advance(sd_estimator *e, sd_window *window, c
     }
     if (lasts || (!skipped && kind != SD_INCREMENT)) {
         sd_vec rate = take_rate(e, window, &sample->gyro, h, &turned, &status);
-        if (lasts) turned = sd_coning_step(&e->coning, rate, h, kind, turned);
+        if (lasts) {
+            sd_coning_terms terms = sd_coning_step(&e->coning, rate, h, kind);
+            sd_vec step = sd_coning_rotation(&terms);
+            turned = sd_add(turned, step);
+        }
     }
     if (!lasts && !skipped) sd_coning_restart(&e->coning, e->rate, kind);
     window->duration += h;

@@ -96,15 +96,20 @@ SD_BULKY sd_dcm sd_dcm_from_quat(sd_quat q) { return sd_dcm_from_long_quat(q, 2)
 
 sd_quat sd_quat_exp_large(sd_vec rotation);
 
-/* The quaternion of a rotation vector. */
-static inline sd_quat sd_quat_exp(sd_vec rotation)
+static inline sd_quat sd_quat_exp_small(sd_vec rotation, sd_real a2)
 {
-    sd_real a2 = sd_norm2(rotation), c = SD(-1. / 46080), s = SD(1. / 3840);
-    if (a2 > SD_SERIES_LIMIT) return sd_quat_exp_large(rotation);
+    sd_real c = SD(-1. / 46080), s = SD(1. / 3840);
     if (sizeof(sd_real) > sizeof(float)) c += a2 * SD(1. / 10321920), s -= a2 * SD(1. / 645120);
     c = 1 + a2 * (SD(-1. / 8) + a2 * (SD(1. / 384) + a2 * c));
     s = SD(0.5) + a2 * (SD(-1. / 48) + a2 * s);
     return sd_quaternion(c, s * rotation.x, s * rotation.y, s * rotation.z);
+}
+
+/* The quaternion of a rotation vector. */
+static inline sd_quat sd_quat_exp(sd_vec rotation)
+{
+    sd_real a2 = sd_norm2(rotation);
+    return a2 > SD_SERIES_LIMIT ? sd_quat_exp_large(rotation) : sd_quat_exp_small(rotation, a2);
 }
 
 SD_BULKY sd_quat sd_about_down(sd_real angle) { return sd_quat_exp(sd_vector(0, 0, angle)); }
