@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 from support.errors import rotation, tilt_deg, total_deg
 
-from strapdown import Attitudes, Samples, Settings, Status, estimate, sim
+from strapdown import Attitudes, Estimator, Samples, Settings, Status, estimate, sim
 from strapdown.core import binding
 from strapdown.estimator.settings import core_settings
 
@@ -128,3 +128,24 @@ def test_the_firmwares_defaults_are_pythons():
     in_c = binding.default_settings()
     for name, value in core_settings(Settings()).items():
         assert in_c[name] == pytest.approx(value), name
+
+
+@pytest.mark.parametrize("kind", ["mean", "instant", "increment"])
+@pytest.mark.parametrize("settings", [{}, {"gyro_only": True}, {"gyro_only": True, "initial_deg": START}])
+@pytest.mark.filterwarnings("ignore::strapdown.InputWarning")
+def test_coasting_through_an_array_gives_the_bits_of_one_sample_at_a_time(kind, settings):
+    random, count = np.random.default_rng(0), 6000
+    time = np.cumsum(random.choice([0.01, 0.0101, 0.02, 0, 0.3], count, p=[0.9, 0.09, 0.006, 0.002, 0.002]))
+    gyro = np.clip(5 * np.sin(np.outer(time, [0.3, 0.7, 0.1])) ** 9, -4.36, 4.36) + 0.01
+    gyro[random.random(count) < 0.002] = np.nan
+    gyro *= 0.01 if kind == "increment" else 1
+    accel = np.tile([0, 1, -9.7], (count, 1))
+    whole, single = (Estimator(gyro_kind=kind, **settings) for _ in range(2))
+    blocks = [
+        whole.process(Samples(time[:5000], gyro[:5000], gyro_kind=kind)),
+        whole.process(Samples(time[5000:], gyro[5000:], accel[5000:], gyro_kind=kind)),
+    ]
+    rows = [single.update(time[i], gyro[i], accel[i] if i >= 5000 else None) for i in range(count)]
+    for name in ("quaternion", "status"):
+        together = np.concatenate([getattr(block, name) for block in blocks])
+        np.testing.assert_array_equal(together, [getattr(row, name) for row in rows])

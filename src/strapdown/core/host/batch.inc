@@ -48,11 +48,13 @@ static inline size_t run_rows(sd_estimator *restrict estimator, double *last_tim
     return i;
 }
 
-SD_WIDE static size_t run_some(sd_estimator *estimator, double *last_time, const sd_inputs *inputs, size_t first, size_t end, sd_outputs *outputs, bool more)
+SD_WIDE static size_t run_some(sd_estimator *estimator, double *last_time, const sd_inputs *inputs, size_t first,
+                               size_t end, sd_outputs *outputs, bool more)
 {
     sd_inputs in = *inputs;
     sd_outputs out = *outputs;
-    if (more) return run_rows(estimator, last_time, in, first, end, out, &outputs->rows, estimator->aiding.bank.filter.tape);
+    if (more)
+        return run_rows(estimator, last_time, in, first, end, out, &outputs->rows, estimator->aiding.bank.filter.tape);
     /* The same again for the usual case, where the compiler can leave out what is not there. */
     in.velocity = in.frame_rate = NULL;
     in.flags = NULL;
@@ -65,12 +67,14 @@ SD_WIDE static size_t run_some(sd_estimator *estimator, double *last_time, const
 
 size_t sd_run(sd_estimator *estimator, double *last_time, const sd_inputs *in, size_t i, size_t end, sd_outputs *out)
 {
-    bool more = in->velocity || in->frame_rate || in->flags || in->speed || in->heading || out->rate || out->dcm || out->disagreement || estimator->aiding.bank.filter.tape;
+    bool more = in->velocity || in->frame_rate || in->flags || in->speed || in->heading || out->rate || out->dcm ||
+                out->disagreement || estimator->aiding.bank.filter.tape;
     if (more || out->gyro_bias) return run_some(estimator, last_time, in, i, end, out, more);
     while (i < end) {
         i = run_some(estimator, last_time, in, i, end - i > DETOUR ? i + DETOUR : end, out, false);
         if (*last_time != in->time[i - 1] || !coasts(estimator, in)) continue;
-        for (size_t taken = STRETCH; taken == STRETCH && i < end; i += taken) taken = coast(estimator, in, i, end - i > STRETCH ? STRETCH : end - i, out);
+        for (size_t taken = STRETCH; taken == STRETCH && i < end; i += taken)
+            taken = coast(estimator, in, i, end - i > STRETCH ? STRETCH : end - i, out);
         *last_time = in->time[i - 1];
     }
     return i;

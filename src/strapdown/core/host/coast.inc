@@ -1,5 +1,5 @@
-/* A quicker way through arrays while nothing but the gyro has a say. It calls the steps that sd_update calls, but a loop
- * at a time, and gives the same bits. */
+/* A quicker way through arrays while nothing but the gyro has a say. It calls the steps that sd_update calls, but a
+ * loop at a time, and gives the same bits. */
 #include "batch.h"
 
 enum { STRETCH = 200 }; /* samples at a time */
@@ -22,7 +22,8 @@ static inline sd_vec rotation_at(const coasted *steps, size_t i)
 
 /* What the gyro loop comes to with no other reading, bit for bit, for as long as steps are plain and rates calm. With
  * nothing else to call, its state stays in registers. Return the number of samples taken. */
-static inline size_t coast_gyro_loop(sd_estimator *e, const sd_inputs *in, size_t first, size_t most, coasted *restrict steps, sd_gyro_kind kind)
+static inline size_t coast_gyro_loop(sd_estimator *e, const sd_inputs *in, size_t first, size_t most,
+                                     coasted *restrict steps, sd_gyro_kind kind)
 {
     const sd_gyro_errors errors = e->feedback.gyro;
     const sd_real calm2 = e->calm2, period = e->settings.slow_period;
@@ -36,7 +37,8 @@ static inline size_t coast_gyro_loop(sd_estimator *e, const sd_inputs *in, size_
         sd_vec rate = rate_at(in, first + count, h, kind);
         if (!(sd_norm2(rate) < calm2) || !sd_clock_plain(&clock, h)) break;
         sd_coning_terms terms = sd_coning_step(&coning, sd_corrected_rate(&errors, rate), h, kind);
-        const sd_real parts[] = {terms.angle.x, terms.angle.y, terms.angle.z, terms.twist.x, terms.twist.y, terms.twist.z};
+        const sd_real parts[] = {terms.angle.x, terms.angle.y, terms.angle.z,
+                                 terms.twist.x, terms.twist.y, terms.twist.z};
         for (int k = 0; k < 6; k++) steps->terms[k][count] = parts[k];
         if ((steps->ends_period[count] = sd_period_over(&clock, duration += h, period))) duration = 0, ended = true;
     }
@@ -68,7 +70,8 @@ SD_WIDE SD_APART static size_t coast(sd_estimator *e, const sd_inputs *in, size_
     }
     for (size_t i = 0; i < count; i++) {
         bool large = turns[4][i] > SD_SERIES_LIMIT;
-        q = sd_product(q, large ? sd_quat_exp_large(rotation_at(&steps, i)) : sd_quaternion(turns[0][i], turns[1][i], turns[2][i], turns[3][i]));
+        q = sd_product(q, large ? sd_quat_exp_large(rotation_at(&steps, i))
+                                : sd_quaternion(turns[0][i], turns[1][i], turns[2][i], turns[3][i]));
         if (steps.ends_period[i]) q = sd_quat_renormalised(q);
         attitudes[i] = q;
         status[i] = standing | sd_vertical_status(q);

@@ -1,5 +1,5 @@
 /* What the Python binding is built from: the core, and the parts that only a host needs. */
-#define SD_SMOOTHING
+#define SD_HOST
 #include "../strapdown.c"
 
 #include "coast.inc"

@@ -19,7 +19,7 @@
 enum { SD_CONING_ORDER = 6 };
 
 /* The three axes are filtered alike, so a host does them at once. No result changes. */
-#if defined(SD_SMOOTHING) && defined(__GNUC__) && (defined(__SSE2__) || defined(__aarch64__))
+#if defined(SD_HOST) && defined(__GNUC__) && (defined(__SSE2__) || defined(__aarch64__))
 typedef sd_real sd_axes __attribute__((vector_size(4 * sizeof(sd_real)), aligned(sizeof(sd_real))));
 #define sd_axes_of(v) ((sd_axes){(v).x, (v).y, (v).z, (v).z})
 #define sd_axes_vector(a) sd_vector((a)[0], (a)[1], (a)[2])
@@ -37,9 +37,9 @@ typedef sd_vec sd_axes;
 
 typedef struct {
     sd_axes difference[SD_CONING_ORDER - 1]; /* of the last sample: its rate, slope and curvature, and that's changes */
-    sd_real step, step_before;              /* s */
-    sd_real roughness;                      /* fading peak of how much a step differs from the one before */
-    int order;                              /* samples in the polynomial */
+    sd_real step, step_before;               /* s */
+    sd_real roughness;                       /* fading peak of how much a step differs from the one before */
+    int order;                               /* samples in the polynomial */
 } sd_coning;
 
 /* Forget all samples but this one, whose step is not known. */

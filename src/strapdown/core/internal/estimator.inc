@@ -45,7 +45,7 @@ static void restart_aiding(sd_estimator *e, sd_real heading_sigma)
 void sd_correct(sd_estimator *e, sd_quat turn, const sd_quat *north)
 {
     sd_pose_turn_frame(&e->pose, e->settings.propagator, turn);
-    bool limited = e->settings.correction_rate > 0 && e->feedback.phase != SD_WAITING;
+    bool limited = e->settings.correction_rate > 0 && e->feedback.phase > SD_CALLED;
     if (limited || north) sd_datum_follow(&e->datum, turn, north, limited);
 }
 

@@ -19,7 +19,8 @@ static inline sd_vec sd_corrected_rate(const sd_gyro_errors *errors, sd_vec rate
 
 #define SD_NO_HEADING_SIGMA SD(1.8138) /* rad: of a heading that may be anything */
 
-enum { SD_WAITING, SD_LEVELLING, SD_FILTERING }; /* the phases of the aiding */
+/* The phases of the aiding. It is called while the first force has been handed over and not yet answered. */
+enum { SD_WAITING, SD_CALLED, SD_LEVELLING, SD_FILTERING };
 
 typedef struct {
     sd_gyro_errors gyro;

@@ -78,7 +78,7 @@ typedef struct {
 } sd_kalman;
 
 /* Only a build for the host has the code that keeps a tape. */
-#ifdef SD_SMOOTHING
+#ifdef SD_HOST
 static inline bool sd_taping(const sd_kalman *filter) { return filter->tape; }
 #else
 #define sd_taping(filter) false

@@ -21,7 +21,7 @@
 #define SD_APART
 #define SD_RARE
 #endif
-#if defined(__x86_64__) && defined(__GLIBC__) && defined(__GNUC__) && !defined(__clang__) && !defined(SD_SINGLE)
+#if defined(SD_HOST) && defined(__x86_64__) && defined(__GLIBC__) && defined(__GNUC__) && !defined(__clang__)
 #if __GNUC__ >= 12 /* which knows this level, with its 32 registers */
 #define SD_WIDE __attribute__((target_clones("arch=x86-64-v4", "avx2", "default"), flatten))
 #else

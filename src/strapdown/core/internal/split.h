@@ -27,7 +27,7 @@ typedef struct sd_slot {
     sd_vec velocity, frame_rate; /* and the frame's */
     bool rate_given;             /* by the caller */
     const struct sd_slot *under; /* whose reply was in force */
-    sd_real doubt2;              /* rad²: all that the gyro missed; the aiding's side leaves this be */
+    sd_real doubt2, duration;    /* of the window, which the aiding's side clears */
     sd_reply reply;
     struct sd_slot *next;
 } sd_slot;

@@ -55,7 +55,10 @@ static inline unsigned hand_over(sd_split *split, sd_estimator *e, sd_slot *slot
 {
     if (e->frame.turning) sd_turn_frame(e);
     sd_pose_renormalise(&e->pose, e->settings.propagator);
-    if (e->feedback.phase == SD_WAITING && slot->window.force.weight > 0) e->feedback.status = SD_ALIGNING;
+    if (e->feedback.phase == SD_WAITING && slot->window.force.weight > 0) {
+        e->feedback.phase = SD_CALLED;
+        e->feedback.status = SD_ALIGNING;
+    }
     if (slot == acquire_slot(&split->answered))
         return slot->window.duration > 2 * e->settings.slow_period ? SD_BAD_AIDING : 0;
 
@@ -65,6 +68,7 @@ static inline unsigned hand_over(sd_split *split, sd_estimator *e, sd_slot *slot
     slot->rate_given = e->frame.turning && !e->frame.on_earth;
     slot->under = split->under;
     slot->doubt2 = doubt_of(&slot->window);
+    slot->duration = slot->window.duration;
     split->fresh = true;
     release_slot(&split->filling, slot->next);
     return 0;
@@ -78,7 +82,7 @@ static inline void take_reply(sd_split *split, sd_estimator *e)
     bool moved = e->datum.set && reply->north.z != split->north.z;
     if (moved) north = sd_quotient(&reply->north, &split->north);
     sd_correct(e, turn, moved ? &north : NULL);
-    e->feedback = reply->feedback;
+    if (reply->feedback.phase != SD_WAITING) e->feedback = reply->feedback; /* else it has no news */
     if (e->frame.on_earth) e->frame.rate = reply->frame_rate;
     split->turn = reply->turn;
     split->north = reply->north;
@@ -97,13 +101,20 @@ SD_FLAT bool sd_split_update(sd_split *split, const sd_sample *sample, sd_attitu
     return true;
 }
 
+/* In a stall, the bias may have become anything that it can be at turn-on. */
+static sd_real unaided_variance(sd_real doubt2, sd_real duration, const sd_settings *settings)
+{
+    return doubt2 + sd_square(sd_max(duration - settings->slow_period, 0) * settings->gyro_bias);
+}
+
 sd_quality sd_split_quality(const sd_split *split)
 {
     const sd_settings *settings = &split->estimator->settings;
-    const sd_slot *filling = split->filling;
-    sd_real stalled = sd_max(filling->window.duration - settings->slow_period, 0);
-    sd_real variance = doubt_of(&filling->window) + sd_square(stalled * settings->gyro_bias);
-    for (const sd_slot *slot = split->under->next; slot != filling; slot = slot->next) variance += slot->doubt2;
+    const sd_slot *filling = split->filling, *slot = split->under->next;
+    sd_real variance = unaided_variance(doubt_of(&filling->window), filling->window.duration, settings);
+    /* A fresh window follows one that waits, even if the ring has gone all the way round. */
+    for (bool waits = split->fresh; waits || slot != filling; slot = slot->next, waits = false)
+        variance += unaided_variance(slot->doubt2, slot->duration, settings);
     sd_quality quality = sd_get_quality(split->estimator);
     if (isnan(quality.tilt_sigma)) return quality;
     quality.heading_sigma = sd_min(sd_sqrt(sd_square(quality.heading_sigma) + variance), SD_NO_HEADING_SIGMA);
