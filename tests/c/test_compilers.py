@@ -1,4 +1,4 @@
-"""The core's tests against truth again, under clang, on aarch64, in single precision and without the aiding."""
+"""The core's tests again: under clang, on aarch64, in single precision and without the aiding."""
 
 import numpy as np
 import pytest

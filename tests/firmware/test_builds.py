@@ -7,11 +7,11 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from support.c_library import CORE
 from support.firmware import PATIENCE_S, image
 
 import strapdown
 from strapdown.hil import SUITE, Faults, Limits, Rig
-from strapdown.hil.conversation import Conversation
 from strapdown.hil.targets import running
 from strapdown.sim import Handheld, Sensor, load_scenario, simulate
 
@@ -114,13 +114,18 @@ def test_as_a_sensor_it_streams_the_pose_of_its_stand_in(rig):
     assert (last.heading_deg, last.elevation_deg, last.bank_deg) == pytest.approx((30, 10, -20), abs=2)
 
 
-def test_the_core_fits_a_small_microcontroller():
-    symbols = subprocess.check_output(["arm-none-eabi-nm", image("core")], text=True)
-    assert " T sd_update_single\n" in symbols
+@pytest.mark.parametrize(
+    ("goal", "flags", "flash", "state"),
+    [("core", [], 48 * 1024, 8 * 1024), ("core-no-aiding", ["-DSD_NO_AIDING"], 10_000, 512)],
+)
+def test_the_core_fits_a_small_microcontroller(goal, flags, flash, state):
+    symbols = subprocess.check_output(["arm-none-eabi-nm", image(goal)], text=True)
+    assert " T sd_update_single" in symbols
     assert not re.findall(
         r"\b(?:__aeabi_(?:d\w+|\w+2d)|__\w+df\d?|_?malloc\w*|_sbrk\w*)$", symbols, re.MULTILINE
     )
-    text, data, _ = map(int, subprocess.check_output(["arm-none-eabi-size", image("core")]).split()[6:9])
-    assert text + data <= 48 * 1024
-    with running(image("qemu")) as port, contextlib.closing(Conversation(port, None, PATIENCE_S)) as device:
-        assert 0 < device.info.state_bytes <= 8 * 1024
+    text, data, _ = map(int, subprocess.check_output(["arm-none-eabi-size", image(goal)]).split()[6:9])
+    assert text + data <= flash
+    source = f'#include "strapdown.h"\n_Static_assert(sizeof(sd_estimator) <= {state}, "");'
+    command = ["arm-none-eabi-gcc", "-DSD_SINGLE", *flags, f"-I{CORE}", "-fsyntax-only", "-xc", "-"]
+    subprocess.run(command, input=source, text=True, check=True)

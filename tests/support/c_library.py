@@ -78,7 +78,7 @@ def replayed(samples, build="double", words=None, **settings):
 
 
 def replay(samples, build="double", words=None, **settings):
-    """Return what `estimate` would, but from a build of the library. `words` are those of tests/c/replay.c."""
+    """Return what `estimate` would, but from a build of the library. `words` go to tests/c/replay.c."""
     done = replayed(samples, build, words, **settings)
     assert not done.returncode, done.stderr.decode()
     rows = np.frombuffer(done.stdout).reshape(-1, 25)

@@ -19,7 +19,13 @@ from strapdown.errors import DeviceError, InputError, suggest
 TARGETS = ("host", "qemu")
 
 _PACKAGE = Path(__file__).resolve().parents[1]
-_IMAGES = {"host": "host", "sanitised": "sanitised", "qemu": "cortex-m4f.elf", "core": "core.elf"}
+_IMAGES = {
+    "host": "host",
+    "sanitised": "sanitised",
+    "qemu": "cortex-m4f.elf",
+    "core": "core.elf",
+    "core-no-aiding": "core-no-aiding.elf",
+}
 _HOST_TOOLS = {"make": "make", os.environ.get("CC", "cc").partition(" ")[0]: "gcc"}
 _ARM_TOOLS = {
     "make": "make",
@@ -55,7 +61,7 @@ def why_unavailable(goal: str) -> str | None:
     """Return what this machine lacks to build and run a goal of the firmware's Makefile, if anything."""
     if sys.platform == "win32":
         return "the firmware's builds need pseudo-terminals, which Windows lacks; use WSL, or --port"
-    tools = _ARM_TOOLS if goal in ("qemu", "core") else _HOST_TOOLS
+    tools = _ARM_TOOLS if _IMAGES[goal].endswith(".elf") else _HOST_TOOLS
     if missing := [tool for tool in tools if not shutil.which(tool)]:
         packages = " ".join(tools[tool] for tool in missing)
         return f"this build of the firmware needs {' and '.join(missing)}; on Debian: apt install {packages}"
