@@ -1,4 +1,4 @@
-"""What the C library costs on QEMU's Cortex-M4F beside Fusion and VQF, and how near its floats stay to doubles.
+"""What the C library costs on QEMU's Cortex-M4F beside Fusion and VQF, and its floats against doubles.
 
 The peers are built from their source packages, which pip fetches into build/. --quick leaves out the
 precision, which takes a minute or two.
@@ -35,7 +35,7 @@ def weigh(folder: Path) -> list[bool]:
     for goal, limit in (("core", 48 * 1024), ("core-no-aiding", 10_000)):
         size = cortex.flash_bytes(image := build(goal, folder))
         unwanted = re.findall(UNWANTED, subprocess.check_output(["arm-none-eabi-nm", image], text=True), re.M)
-        text = f"{goal}: {size:,} bytes of flash (at most {limit:,}); heap or double helpers: {unwanted or 'none'}"
+        text = f"{goal}: {size:,} B of flash (at most {limit:,}); heap or doubles: {unwanted or 'none'}"
         met.append(verdict(text, size <= limit and not unwanted))
     return met
 
@@ -45,12 +45,16 @@ def filters() -> dict[str, tuple[str | Path, ...]]:
     ours = (cortex.COUNTER / "ours.c", cortex.CORE / "strapdown.c")
     fusion = cortex.peer_sources("imufusion", "1.3.3") / "Fusion"
     vqf = cortex.peer_sources("vqf", "2.1.2") / "vqf" / "cpp"
-    cpp = ("-fno-exceptions", "-fno-rtti", "-fno-threadsafe-statics", "-DVQF_SINGLE_PRECISION")
+    cpp = ("-fno-exceptions", "-DVQF_SINGLE_PRECISION")
     return {
         SIMPLE: ours,
         SPLIT: (*ours, "-DSPLIT"),
         NO_AIDING: (*ours, "-DSD_NO_AIDING"),
-        "Fusion": (cortex.COUNTER / "fusion.c", fusion / "FusionAhrs.c", f"-I{fusion}"),
+        "Fusion": (
+            cortex.COUNTER / "fusion.c",
+            *(fusion / f"Fusion{part}.c" for part in ("Ahrs", "Bias")),
+            f"-I{fusion}",
+        ),
         "VQF": (cortex.COUNTER / "vqf.cpp", vqf / "vqf.cpp", f"-I{vqf}", *cpp),
     }
 

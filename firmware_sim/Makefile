@@ -32,7 +32,7 @@ $(BUILD)/cortex-m4f.elf: $(SOURCES) board_mps2.c mps2.ld $(BUILD)/core.o
 	$(ARM)gcc $(FLAGS) $(CORTEX_M4F) $(BARE_METAL) -T mps2.ld $(filter %.c %.o,$^) -lm -o $@
 
 # Not to run but to weigh: all of strapdown.h that an estimator is run by, with what it takes from the C library.
-API := default_settings init update angles quat_from_angles get_quality get_rate get_acceleration get_dcm \
+API := init update angles quat_from_angles get_quality get_rate get_acceleration get_dcm \
 	set_attitude get_learnt set_learnt
 
 $(BUILD)/core.elf: $(BUILD)/core.o

@@ -1,17 +1,23 @@
-/* x-io's Fusion: its AHRS with the rejections on, and without its separate bias algorithm. */
+/* x-io's Fusion as its advanced example has it: the bias algorithm, and the AHRS with its rejections on. */
 #include "FusionAhrs.h"
+#include "FusionBias.h"
 #include "filter.h"
 
 static FusionAhrs ahrs;
+static FusionBias bias;
 static FusionVector gyro, accel, mag;
 static FusionQuaternion attitude;
-const uint32_t filter_state_bytes = sizeof ahrs;
+const uint32_t filter_state_bytes = sizeof ahrs + sizeof bias;
 
 void filter_start(const run *given)
 {
     FusionAhrsSettings settings = {1 / given->step, FusionConventionNed, 0.5f, 2000, 10, 10, 5};
     FusionAhrsInitialise(&ahrs);
     FusionAhrsSetSettings(&ahrs, &settings);
+    FusionBiasSettings bias_settings = fusionBiasDefaultSettings;
+    bias_settings.sampleRate = settings.sampleRate;
+    FusionBiasInitialise(&bias);
+    FusionBiasSetSettings(&bias, &bias_settings);
 }
 
 void filter_prepare(const row *in)
@@ -25,7 +31,7 @@ void filter_prepare(const row *in)
 
 void filter_update(void)
 {
-    FusionAhrsUpdate(&ahrs, gyro, accel, mag);
+    FusionAhrsUpdate(&ahrs, FusionBiasUpdate(&bias, gyro), accel, mag);
     attitude = FusionAhrsGetQuaternion(&ahrs);
 }
 

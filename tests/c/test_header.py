@@ -27,6 +27,12 @@ def test_the_header_is_good_in_c_and_in_cpp(language, build, tmp_path):
     subprocess.run(tmp_path / "helpers", check=True, capture_output=True)
 
 
+def test_the_header_is_quiet_under_the_warnings_of_cpp_alone():
+    flags = "-Wold-style-cast", "-Werror", "-fsyntax-only", "-DSD_SINGLE"
+    made = compiled("clang++", *flags, "-xc++", CORE / "estimator.h")
+    assert not made.returncode, made.stderr
+
+
 @pytest.mark.parametrize("build", ["double", "single"])
 def test_a_program_of_the_first_release_still_builds_and_runs(build):
     subprocess.run(program(build, "released"), check=True)
@@ -36,6 +42,16 @@ def test_the_folder_has_one_source_and_each_part_of_it_compiles_by_itself():
     assert [path.name for path in CORE.glob("*.c")] == ["strapdown.c"]
     made = compiled("gcc", "-std=c99", *STRICT, "-fsyntax-only", "-xc", *CORE.glob("internal/*.inc"))
     assert not made.returncode, made.stderr
+
+
+@pytest.mark.parametrize(
+    ("flags", "size"), [("-DARDUINO", 4), ("-DPLATFORMIO", 4), ("-DPLATFORMIO -DSD_DOUBLE", 8), ("", 8)]
+)
+def test_builds_for_boards_are_in_single_precision_unless_told(flags, size, tmp_path):
+    (source := tmp_path / "size.c").write_text(
+        f'#include "strapdown.h"\n_Static_assert(sizeof(sd_real) == {size}, "");'
+    )
+    assert not compiled("gcc", *flags.split(), "-fsyntax-only", source).returncode
 
 
 @pytest.mark.parametrize(("theirs", "ours"), [(a, b) for a in SWITCHES for b in SWITCHES if a != b])

@@ -45,7 +45,6 @@ def test_the_header_and_every_manifest_have_the_packages_version(tmp_path, root)
     assert f"version={version}" in files["library.properties"].splitlines()
     assert f'version: "{version}"' in files["idf_component.yml"].splitlines()
     assert json.loads(files["library.json"])["version"] == version
-    assert json.loads(files["library.json"])["build"]["extraScript"] in files
     assert not [name for name, text in files.items() if "@VERSION@" in text]
 
 

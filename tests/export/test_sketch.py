@@ -62,11 +62,15 @@ def quaternions(table):
 
 
 class Uno:
-    def __init__(self, folder):
+    def __init__(self, folder, more_settings=""):
         need("arduino-builder", "avr-objcopy", "cc", debian="arduino-builder arduino-core-avr gcc")
         if not Path("/usr/include/simavr").is_dir() or not Path("/usr/share/arduino/hardware").is_dir():
             pytest.skip("this needs Debian's packages libsimavr-dev and arduino-core-avr")
         self.folder, library = folder, exported(folder / "libraries")
+        sketch = (library / SKETCH).read_text(encoding="utf-8")
+        (library / SKETCH).write_text(
+            sketch.replace("sd_init(", more_settings + "sd_init("), encoding="utf-8"
+        )
         (folder / "build").mkdir()
         self.built = call(
             *("arduino-builder", "-fqbn", "arduino:avr:uno", "-tools", "/usr/bin", "-warnings", "all"),
@@ -135,6 +139,15 @@ def test_it_says_when_the_sensor_is_away_and_carries_on_when_it_is_back(cli, uno
     assert len(streamed(cli, printed)[1]) == len(rows)
     with sending(f"{lines[0]}\r\n".encode() * 12) as port:
         assert lines[0] in " ".join(cli("stream", port).err.split())
+
+
+def test_the_dcm_is_linked_where_it_is_asked_for_and_fits_too(uno, tmp_path):
+    both = Uno(tmp_path, "settings.propagator = SD_DCM; ")
+    rows = rows_of(both.run(readings(5))[0])
+    assert rows[-1, 0] > 4.95e6
+    assert error_deg(rows[:, 7:], rows[:, 0] / 1e6).max() < 0.6
+    with_it, without = ((each.folder / "flash.bin").stat().st_size for each in (both, uno))
+    assert without + 4000 < with_it <= 32256
 
 
 def test_it_does_not_take_a_movement_for_bias(uno):

@@ -8,19 +8,15 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
-import pytest
+from support.exported import WARNINGS, need
 
 from strapdown import Attitudes, Settings
 from strapdown.estimator.settings import core_settings
 
 ROOT = Path(__file__).parents[2]
 CORE, PROGRAMS = ROOT / "src/strapdown/core", ROOT / "tests/c"
-STRICT = ("-Wall", "-Wextra", "-Wpedantic", "-Wshadow", "-Wconversion", "-Wdouble-promotion", "-Werror")
-PACKAGES = {
-    "aarch64-linux-gnu-gcc": "gcc-aarch64-linux-gnu libc6-dev-arm64-cross",
-    "qemu-aarch64": "qemu-user",
-    "clang++": "clang",
-}
+STRICT = (*WARNINGS, "-Wconversion", "-Wdouble-promotion")
+PACKAGES = {"aarch64-linux-gnu-gcc": "gcc-aarch64-linux-gnu libc6-dev-arm64-cross", "clang++": "clang"}
 BUILDS = {
     "double": ("gcc", "-O1"),
     "single": ("gcc", "-O1", "-DSD_SINGLE"),
@@ -32,14 +28,9 @@ BUILDS = {
 }
 
 
-def tool(name):
-    if not shutil.which(name):
-        pytest.skip(f"this needs {name}; on Debian: apt install {PACKAGES.get(name, name)}")
-    return name
-
-
 def compiled(compiler, *arguments):
-    return subprocess.run([tool(compiler), f"-I{CORE}", *arguments], capture_output=True, text=True)
+    need(compiler, debian=PACKAGES.get(compiler, compiler))
+    return subprocess.run([compiler, f"-I{CORE}", *arguments], capture_output=True, text=True)
 
 
 @functools.cache
@@ -57,8 +48,13 @@ def program(build, name):
     """The command that runs one of tests/c."""
     image = library(build).with_name(name)
     made = compiled(*BUILDS[build], PROGRAMS / f"{name}.c", library(build), "-lm", "-pthread", "-o", image)
+    if "libclang_rt" in made.stderr:
+        need("the sanitisers' runtime", debian="libclang-rt-dev")
     assert not made.returncode, made.stderr
-    return [tool("qemu-aarch64"), image] if build == "aarch64" else [image]
+    if build != "aarch64":
+        return [image]
+    need("qemu-aarch64", debian="qemu-user")
+    return ["qemu-aarch64", image]
 
 
 def replayed(samples, build="double", words=None, **settings):

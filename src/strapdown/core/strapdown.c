@@ -17,6 +17,17 @@
 #include "internal/rotation.inc"
 #include "internal/settings.inc"
 
+#ifdef __AVR__
+void (*sd_on_use[SD_CALLS_ON_USE])(void);
+
+void sd_link_any_pose(void)
+{
+    sd_on_use[SD_TURN_ANY_POSE] = (void (*)(void))turn_any_pose;
+    sd_on_use[SD_TURN_DCM] = (void (*)(void))turn_dcm;
+    sd_on_use[SD_RENORMALISE_DCM] = (void (*)(void))sd_pose_renormalise_dcm;
+}
+#endif
+
 #ifndef SD_NO_AIDING
 #include "internal/acquire.inc"
 #include "internal/aiding.inc"

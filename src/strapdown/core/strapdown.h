@@ -14,8 +14,8 @@
  *
  * Two switches must be the same for every file of a program, or it does not link:
  *
- *     SD_SINGLE      float in place of double. It is the default under Arduino, where SD_DOUBLE undoes it
- *     SD_NO_AIDING   the gyro alone, in 10 kB and 512 bytes of state. It is always so on AVR
+ *     SD_SINGLE      float in place of double. It is the default under Arduino and PlatformIO, where SD_DOUBLE undoes
+ * it SD_NO_AIDING   the gyro alone, in 10 kB and 512 bytes of state. It is always so on AVR
  *
  * What this file declares is stable: a program that uses it compiles against every later release. Structures may gain
  * fields at their ends, so begin with sd_default_settings and sd_imu_sample. Nothing under internal/ is stable,
@@ -52,7 +52,11 @@ typedef double sd_real;
 #endif
 
 /* Constants in the working precision, so that no double reaches a single-precision build. */
+#ifdef __cplusplus
+#define SD(constant) (static_cast<sd_real>(constant))
+#else
 #define SD(constant) ((sd_real)(constant))
+#endif
 #define SD_PI SD(3.14159265358979323846)
 #define SD_DEGREES(constant) SD((constant)*3.14159265358979323846 / 180)
 #define SD_GRAVITY SD(9.80665)
@@ -77,6 +81,10 @@ typedef struct {
 } sd_angles_deg;
 
 static inline sd_vec sd_vector(sd_real x, sd_real y, sd_real z);
+static inline sd_vec sd_add(sd_vec a, sd_vec b);
+static inline sd_vec sd_sub(sd_vec a, sd_vec b);
+static inline sd_vec sd_scale(sd_real k, sd_vec a);
+static inline sd_real sd_norm(sd_vec a);
 static inline sd_vec sd_apply(const sd_dcm *d, sd_vec v); /* D v */
 static sd_dcm sd_dcm_from_quat(sd_quat q);
 
@@ -218,7 +226,7 @@ typedef struct {
 
 typedef struct sd_estimator sd_estimator;
 
-sd_settings sd_default_settings(void); /* for a consumer MEMS sensor */
+static inline sd_settings sd_default_settings(void); /* for a consumer MEMS sensor */
 
 /* The name of the first setting that is out of its range, or NULL. */
 const char *sd_bad_setting(const sd_settings *settings);
@@ -288,10 +296,17 @@ bool sd_split_aid(sd_split *split);
 sd_quality sd_split_quality(const sd_split *split);
 #endif
 
+#if defined(__cplusplus) && defined(__GNUC__)
+#pragma GCC diagnostic push
+#pragma GCC diagnostic ignored "-Wold-style-cast"
+#endif
 #include "internal/estimator.h"
 #include "internal/sensor.h"
 #ifndef SD_NO_AIDING
 #include "internal/split.h"
+#endif
+#if defined(__cplusplus) && defined(__GNUC__)
+#pragma GCC diagnostic pop
 #endif
 
 #ifdef __cplusplus

@@ -3,7 +3,7 @@
 #define SD_BUILD_H
 
 /* A sketch cannot pass flags to a library. An AVR has no double, and too little memory for the filters. */
-#if !defined(SD_SINGLE) && (defined(__AVR__) || (defined(ARDUINO) && !defined(SD_DOUBLE)))
+#if !defined(SD_SINGLE) && (defined(__AVR__) || ((defined(ARDUINO) || defined(PLATFORMIO)) && !defined(SD_DOUBLE)))
 #define SD_SINGLE
 #endif
 #if defined(__AVR__) && !defined(SD_NO_AIDING)
@@ -21,7 +21,6 @@
 #define SD_LINKED(name) name##_double
 #endif
 
-#define sd_default_settings SD_LINKED(sd_default_settings)
 #define sd_bad_setting SD_LINKED(sd_bad_setting)
 #define sd_init SD_LINKED(sd_init)
 #define sd_update SD_LINKED(sd_update)
@@ -45,6 +44,14 @@
 #define sd_dcm_renormalised SD_LINKED(sd_dcm_renormalised)
 #define sd_quat_from_dcm SD_LINKED(sd_quat_from_dcm)
 #define sd_quat_log SD_LINKED(sd_quat_log)
+
+/* A call that the linker of an AVR does not see, unless the program calls sd_link_any_pose. */
+#ifdef __AVR__
+enum { SD_TURN_ANY_POSE, SD_TURN_DCM, SD_RENORMALISE_DCM, SD_CALLS_ON_USE };
+#define SD_ON_USE(place, function) ((__typeof__(&function))sd_on_use[place])
+#else
+#define SD_ON_USE(place, function) function
+#endif
 
 /* Marks what the parts share, which strapdown.c keeps to itself. */
 #ifdef SD_LIBRARY

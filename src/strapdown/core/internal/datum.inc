@@ -2,10 +2,14 @@
 
 #include "datum.h"
 
+#ifdef SD_NO_AIDING
+#define without_held(datum, attitude) (attitude)
+#else
 SD_APART static sd_quat without_held(const sd_datum *datum, sd_quat attitude)
 {
     return datum->holding ? sd_product(sd_conjugate(datum->held), attitude) : attitude;
 }
+#endif
 
 SD_RARE void sd_datum_obey(sd_datum *datum, sd_quat attitude)
 {

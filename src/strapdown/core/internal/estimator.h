@@ -65,6 +65,45 @@ SD_INTERNAL void sd_correct(sd_estimator *estimator, sd_quat turn, const sd_quat
 
 SD_INTERNAL void sd_put_out(sd_estimator *estimator, unsigned status, sd_attitude *attitude);
 
+#ifdef __AVR__
+__attribute__((always_inline))
+#endif
+static inline sd_settings
+sd_default_settings(void)
+{
+    sd_settings settings;
+    memset(&settings, 0, sizeof settings);
+    settings.gyro_kind = SD_MEAN;
+    settings.propagator = SD_QUATERNION;
+    settings.attitude_every = 1;
+    settings.rest_detection = true;
+    settings.slow_period = SD(0.05);
+    settings.max_gap = 2;
+    settings.gyro_range = SD(INFINITY);
+    settings.accel_range = SD(INFINITY);
+    settings.gyro_noise = SD_DEGREES(0.5 / 60);
+    settings.gyro_bias = SD_DEGREES(1);
+    settings.gyro_instability = SD_DEGREES(15. / 3600);
+    settings.gyro_walk = SD_DEGREES(50. / 3600 / 60);
+    settings.gyro_scale = SD(0.003);
+    settings.accel_noise = SD(200e-6) * SD_GRAVITY;
+    settings.accel_bias = SD(5e-3) * SD_GRAVITY;
+    settings.heading_sigma = SD_DEGREES(2);
+    return settings;
+}
+
+/* On an AVR the DCM and a slower attitude loop take 4 kB of 32, so they are linked only where the compiler cannot see
+ * that the settings do without them. See SD_ON_USE. */
+#if defined(__AVR__) && !defined(SD_LIBRARY)
+static inline __attribute__((always_inline)) void sd_init_on_avr(sd_estimator *estimator, const sd_settings *settings)
+{
+    if (settings->propagator != SD_QUATERNION || settings->attitude_every != 1) sd_link_any_pose();
+    sd_init(estimator, settings);
+}
+#undef sd_init
+#define sd_init sd_init_on_avr
+#endif
+
 static inline sd_sample sd_imu_sample(sd_real dt, sd_vec gyro, const sd_vec *accel, const sd_vec *mag)
 {
     sd_sample sample = {dt, gyro, accel, mag, NULL, NULL, 0, NULL, NULL, NULL};

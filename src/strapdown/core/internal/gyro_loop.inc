@@ -179,7 +179,7 @@ SD_SHARED_STEP SD_FLAT uint32_t sd_advance(sd_estimator *e, sd_window *window, c
         e->pose.quaternion = after = sd_product(before, sd_quat_exp(turned));
     } else {
         sd_quat ends[2];
-        turn_any_pose(e, turned, ends);
+        SD_ON_USE(SD_TURN_ANY_POSE, turn_any_pose)(e, turned, ends);
         before = sd_load(&ends[0]);
         after = sd_load(&ends[1]);
     }

@@ -13,6 +13,11 @@ typedef struct {
     sd_dcm dcm;         /* with SD_QUATERNION, not used */
 } sd_pose;
 
+#ifdef __AVR__
+extern void (*sd_on_use[SD_CALLS_ON_USE])(void);
+void sd_link_any_pose(void);
+#endif
+
 /* Turn the body by a rotation vector in its own axes. */
 SD_INTERNAL void sd_pose_turn_body(sd_pose *pose, sd_propagator which, sd_vec rotation);
 
@@ -27,7 +32,7 @@ SD_INTERNAL void sd_pose_renormalise_dcm(sd_pose *pose, sd_propagator which);
 static inline void sd_pose_renormalise(sd_pose *pose, sd_propagator which)
 {
     if (which != SD_DCM) pose->quaternion = sd_quat_renormalised(pose->quaternion);
-    if (which != SD_QUATERNION) sd_pose_renormalise_dcm(pose, which);
+    if (which != SD_QUATERNION) SD_ON_USE(SD_RENORMALISE_DCM, sd_pose_renormalise_dcm)(pose, which);
 }
 
 /* The angle between the quaternion and the DCM, in rad. */

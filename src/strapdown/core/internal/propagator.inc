@@ -22,10 +22,12 @@ SD_APART static sd_dcm turned_dcm(const sd_pose *pose, sd_quat turn)
     return sd_dcm_product(&left, &pose->dcm);
 }
 
+static void turn_dcm(sd_pose *pose, sd_propagator which, sd_quat turn) { set_dcm(pose, which, turned_dcm(pose, turn)); }
+
 void sd_pose_turn_frame(sd_pose *pose, sd_propagator which, sd_quat turn)
 {
     if (which != SD_DCM) pose->quaternion = sd_product(turn, sd_load(&pose->quaternion));
-    if (which != SD_QUATERNION) set_dcm(pose, which, turned_dcm(pose, turn));
+    if (which != SD_QUATERNION) SD_ON_USE(SD_TURN_DCM, turn_dcm)(pose, which, turn);
 }
 
 sd_dcm sd_pose_dcm_at(const sd_pose *pose, sd_quat attitude)

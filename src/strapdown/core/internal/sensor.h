@@ -21,7 +21,7 @@ static inline sd_vec sd_accel_from_counts(int16_t x, int16_t y, int16_t z, sd_re
 static inline sd_real sd_seconds_between(uint32_t before, uint32_t now, sd_real ticks_a_second)
 {
     uint32_t ticks = now - before;
-    return (ticks >> 31 ? -(sd_real)(before - now) : (sd_real)ticks) / ticks_a_second;
+    return (ticks >> 31 ? -SD(before - now) : SD(ticks)) / ticks_a_second;
 }
 
 static inline bool sd_mounting(sd_dcm *to_body, const char *axes, bool mirrored)

@@ -1,27 +1,5 @@
 #include "../strapdown.h"
 
-sd_settings sd_default_settings(void)
-{
-    return (sd_settings){
-        .gyro_kind = SD_MEAN,
-        .propagator = SD_QUATERNION,
-        .attitude_every = 1,
-        .rest_detection = true,
-        .slow_period = SD(0.05),
-        .max_gap = 2,
-        .gyro_range = (sd_real)INFINITY,
-        .accel_range = (sd_real)INFINITY,
-        .gyro_noise = SD_DEGREES(0.5 / 60),
-        .gyro_bias = SD_DEGREES(1),
-        .gyro_instability = SD_DEGREES(15. / 3600),
-        .gyro_walk = SD_DEGREES(50. / 3600 / 60),
-        .gyro_scale = SD(0.003),
-        .accel_noise = SD(200e-6) * SD_GRAVITY,
-        .accel_bias = SD(5e-3) * SD_GRAVITY,
-        .heading_sigma = SD_DEGREES(2),
-    };
-}
-
 /* Each range is the Python package's, rounded outwards. */
 #define RANGE(name, low, high)                                                                                         \
     {                                                                                                                  \

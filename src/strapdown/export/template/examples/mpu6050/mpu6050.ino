@@ -22,7 +22,7 @@ struct Reading {
 static sd_estimator estimator;
 
 /* Into forward, right and down, for a chip that lies face up with its x forward. Change this to suit your mounting.
- * sd_mounting does the same from three letters, in more flash than an Uno has left. */
+ * sd_mounting does the same from three letters. */
 static sd_vec to_body(sd_vec chip) { return sd_vector(chip.x, -chip.y, -chip.z); }
 
 /* ---- The sensor ---- */
@@ -183,6 +183,6 @@ void loop()
     sd_sample sample = sd_imu_sample(sd_seconds_between(before_us, now.time_us, 1e6f), now.gyro, &now.accel, NULL);
     before_us = now.time_us;
 
-    sd_attitude attitude; /* with flash to spare, sd_angles makes heading, elevation and bank of it */
+    sd_attitude attitude; /* sd_angles makes heading, elevation and bank of it */
     if (sd_update(&estimator, &sample, &attitude)) print_line(&now, &attitude.quaternion);
 }
