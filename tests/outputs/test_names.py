@@ -10,6 +10,7 @@ from support.devices import HEADER, rows, sending
 import strapdown
 from strapdown import InputWarning, read, sim
 from strapdown.outputs.recording import RecordingWriter
+from strapdown.sensor import Calibration, Correction
 
 
 @pytest.fixture(autouse=True)
@@ -72,3 +73,28 @@ def test_an_old_packed_recording_keeps_its_suffixes(cli, tmp_path):
     for _ in range(2):
         _run(cli, COMMANDS[-1], "raw.csv.gz")
     assert len(list(tmp_path.glob("raw.2*.csv.gz"))) == 1
+
+
+def test_the_name_of_a_picture_is_foreign(cli):
+    assert "warning: a.png is written as CSV, not as .png" in cli("replay", "log.csv", "-o", "a.png").err
+
+
+@pytest.mark.parametrize(("name", "warned"), [("imu.JSON", True), ("imu.toml.gz", True), ("imu.cal", False)])
+def test_a_calibration_is_toml_with_a_warning_if_its_name_says_otherwise(cli, name, warned):
+    assert cli("simulate", "calibration", "-o", "poses.csv").status == 0
+    outcome = cli("calibrate", "poses.csv", "-o", name)
+    assert (outcome.status, f"warning: {name} is written as TOML" in outcome.err) == (0, warned)
+    assert Calibration.load(name).gyro is not None
+
+
+def test_our_own_results_are_named_when_given_as_logs(cli):
+    Calibration(gyro=Correction(axes="FRD")).save("imu.toml")
+    assert cli("calibrate", "imu.toml", "-o", "imu.h").status == 0
+    assert cli("replay", "log.csv", "-o", "out.csv", "--rerun-to", "run.rrd").status == 0
+    for name, what in (
+        ("out.csv", "table of attitudes"),
+        ("run.rrd", "Rerun recording"),
+        ("imu.h", "C header"),
+    ):
+        outcome = cli("replay", name)
+        assert (outcome.status, what in outcome.err) == (2, True)

@@ -27,6 +27,7 @@ if TYPE_CHECKING:
 _ROW_BYTES = 300  # at the peak
 _LONGEST_S = 900.0
 _MOUNTINGS = {"axes", "gyro_axes", "mag_axes"}
+_NOT_TOML = (".json", ".yaml", ".yml", ".xml", ".csv", ".gz", ".mat", ".npz", ".py", ".c", ".cpp", ".png")
 _RESIDUALS = {"gravity": "at {} rests", "turns": "over {} turns", "field": "in the strength of {} readings"}
 
 
@@ -39,7 +40,7 @@ def calibrate(
         list[str],
         typer.Argument(
             metavar="PORT|LOG",
-            help="A port, for a guided run; logs of rests and turns; or a .toml, to make a header of.",
+            help="A port, for a guided run; logs of rests and turns; or a .toml to turn into a C header.",
         ),
     ],
     inputs: InputFlags,
@@ -52,17 +53,23 @@ def calibrate(
             help="TOML for --calibration; or NAME.h, a C header, with the TOML beside it.",
         ),
     ],
-    plot: Annotated[Path | None, typer.Option(metavar="FILE", help="Draw before and after.")] = None,
-    latitude: Annotated[float | None, typer.Option(metavar="DEG", help="For the local gravity.")] = None,
+    plot: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Draw the errors before and after.")
+    ] = None,
+    latitude: Annotated[
+        float | None, typer.Option(metavar="DEG", help="Latitude, for the local gravity.")
+    ] = None,
     record: Annotated[
         str | None,
         _live("--record", "FILE", "A new file for the samples; by default, one beside the output."),
     ] = None,
-    baud: Annotated[int | None, _live("--baud", "N", "Found if not given.")] = None,
+    baud: Annotated[int | None, _live("--baud", "N", "A serial port's baud; found if not given.")] = None,
     duration: Annotated[
         float | None, _live("--duration", "S", "Longest time to record (default 900).")
     ] = None,
-    wait: Annotated[float | None, _live("--wait", "S", "Longest silence at the start (default 6).")] = None,
+    wait: Annotated[
+        float | None, _live("--wait", "S", "How long to wait for a silent device at the start (default 6).")
+    ] = None,
 ) -> None:
     """Fit bias, scale, misalignment and iron, with no equipment: guided live, or from logs."""
     from strapdown.link.ports import is_port
@@ -76,6 +83,8 @@ def calibrate(
     if plot:
         check_plot_path(plot)
     options, header = InputOptions(**inputs), is_header(output)
+    if (suffix := Path(output).suffix).lower() in _NOT_TOML:
+        print_warning(f"{output} is written as TOML, not as {suffix}; the formats here are .toml and .h")
     if any(map(is_port, logs)):
         from strapdown.link.device import PortOptions
 

@@ -13,6 +13,7 @@ _BINARY = {
         "a Python pickle, which is unsafe to open; save it with numpy.savez or to_csv"
     ),
     rb"ARROW1|FEA1": "an Arrow or Feather file; convert it with polars.read_ipc(FILE).write_parquet(...)",
+    rb"RRF\d": "a Rerun recording, which is for viewing; open it with: rerun FILE",
     rb"TDSm": "a LabVIEW TDMS file; convert it to CSV or HDF5 with npTDMS",
     rb"MDF     |UnFinMF ": "an ASAM MDF file; export it as CSV with asammdf",
     rb"LOGG": "a Vector BLF log of a CAN bus; decode it with python-can and cantools",
@@ -38,6 +39,7 @@ _BINARY = {
 }
 _TEXT = {
     rb"version https://git-lfs": "a Git LFS pointer, not the file itself; fetch that with: git lfs pull",
+    rb"/\* An IMU calibration, ": "a calibration as a C header; the one to read is the .toml beside it",
     rb"(?i)\s*<(?:!doctype html|html)": "a web page; download the raw file, not the page that shows it",
     rb"\s*<\?xml.{0,300}<(?:gpx|kml|TrainingCenter)": "a track of positions, which has no gyro",
     rb"\s*<\?xml.{0,300}<mvnx": "an Xsens MVNX file; export the sensors' data as a workbook from MVN",

@@ -33,7 +33,7 @@ if TYPE_CHECKING:
 FRAMES = ("ned", "enu")
 _PARQUET = (".parquet", ".pq")
 _NEVER_WRITTEN = """.bz2 .xz .zst .lz4 .zip .7z .tar .tgz .xlsx .xls .ods .mat .h5 .hdf5 .nc .npy .npz .pkl
-    .json .jsonl .yaml .xml .feather .arrow .sqlite .db3 .bag .rrd .ulg .tlog .tsv"""
+    .json .jsonl .yaml .xml .feather .arrow .sqlite .db3 .bag .rrd .ulg .tlog .tsv .png .jpg .svg .pdf"""
 _CSV_ROWS = 1 << 15
 
 

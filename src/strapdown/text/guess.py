@@ -19,6 +19,7 @@ from strapdown.text.names import CHANNELS, parse_name, split_unit
 from strapdown.text.sheet import Sheet
 
 _MOST_COLUMNS, _ROWS = 30, 6000
+_ATTITUDE_TABLE = ("time_s", "heading_deg", "elevation_deg", "bank_deg")
 _NO_SENSOR = re.compile(r"(?i)euler|angle|pos|mag|bias|cov|quat")
 _NO_RATE = re.compile(
     r"(?i)roll|pitch|yaw|euler|angle|heading|lat|lon|alt|pos|temp|press|label|count|index|^$"
@@ -32,6 +33,8 @@ def _no_gyro(sheet: Sheet) -> InputError:
     if not sheet.names:
         reason = f"its {sheet.table.width} columns have no header; say what they hold with --columns"
         return Incomplete(Lack(f"{reason}, as in t,gx,gy,gz,ax,ay,az ('-' skips one)", "--columns", "LIST"))
+    if tuple(sheet.names[:4]) == _ATTITUDE_TABLE:
+        return InputError("it is a table of attitudes, with no gyro; give the log that it was made from")
     used = set(chain(*sheet.columns.indices.values(), *chain(*sheet.columns.rivals.values())))
     free = [name for at, name in enumerate(sheet.names) if at not in used and not _NO_RATE.search(name)]
     reason = f"there is no gyro among its columns ({sheet.describe()})"
