@@ -50,9 +50,9 @@ FLAGS = {
     "inspect": [INPUT, "--duration --baud"],
     "simulate": [
         "--output --duration --rate --seed --sensor --gyro-kind --serve --protocol",
-        "--speed --socket --corrupt --drop --reset-at --unplug-at --unplugged",
+        "--speed --socket --udp --corrupt --drop --reset-at --unplug-at --unplugged",
     ],
-    "calibrate": [INPUT, "--output --plot --latitude"],
+    "calibrate": [INPUT, "--output --plot --latitude --record --baud --duration --wait"],
     "allan": [INPUT, "--plot"],
     "hil": [
         INPUT,

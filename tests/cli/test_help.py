@@ -13,4 +13,4 @@ def test_no_type_is_named(cli, command, monkeypatch):
     outcome = cli(*command.split(), "--help")
     plain = re.sub(r"\x1b\[[\d;]*m", "", outcome.out)
     assert (outcome.status, "--help" in plain) == (0, True)
-    assert not re.findall(r"<[\w\[\]|, ]+>|\b(?:bool|str|int|float|None|Path|VALUE)\b|list\[", plain)
+    assert not re.findall(r"<[\w\[\]|, ]+>|\b(?:bool|str|int|float|None|Path|VALUE)\b|list\[|x>=", plain)

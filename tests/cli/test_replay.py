@@ -201,3 +201,8 @@ def test_the_rate_is_the_usual_one_whatever_the_pauses(cli, tmp_path):
         "t (s),gx (dps),gy (dps),gz (dps)\n" + "".join(f"{t},0,0,1\n" for t in time)
     )
     assert "at 50 Hz" in cli("replay", tmp_path / "a.csv").err
+
+
+def test_jobs_must_be_one_or_more(cli):
+    outcome = cli("replay", "a.csv", "b.csv", "--jobs", 0)
+    assert (outcome.status, "--jobs must be at least 1, not 0" in outcome.err) == (2, True)

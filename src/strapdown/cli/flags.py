@@ -24,6 +24,9 @@ SaveLearnt = Annotated[
         metavar="FILE", help="Keep what is learnt of the sensor, for --learnt.", rich_help_panel="Estimator"
     ),
 ]
+Frame = Annotated[
+    str, typer.Option(metavar="NAME", help="Frame of the table: ned, or enu with FLU axes, as in ROS.")
+]
 Rerun = Annotated[bool, typer.Option("--rerun", help="Show the run in 3-D, in a browser.")]
 RerunTo = Annotated[
     str | None, typer.Option(metavar="WHERE", help="Save that view as FILE.rrd, or serve it on [HOST:]PORT.")
@@ -40,7 +43,8 @@ class _Flag(NamedTuple):
 
 # fmt: off
 _INPUT = (
-    _Flag("axes", "--axes", str, "XYZ", "Where the sensor's x, y, z point: FRD, FLU, ...; askew, FLU@H,E,B."),
+    _Flag("axes", "--axes", str, "XYZ", "Where the sensor's x, y and z point: FLU is forward, left, up. "
+          "For any other angle add its heading, elevation and bank, as in FLU@30,-10,0."),
     _Flag("mag_axes", "--mag-axes", str, "XYZ", "The same for the magnetometer, if it differs."),
     _Flag("gyro_axes", "--gyro-axes", str, "XYZ", "The same for the gyro, if it differs."),
     _Flag("gyro_unit", "--gyro-unit", str, "UNIT", "rad/s, deg/s, ...; for counts, '2000/32768 deg/s'."),
@@ -50,12 +54,13 @@ _INPUT = (
     _Flag("heading_unit", "--heading-unit", str, "UNIT", "deg or rad, for an outside heading."),
     _Flag("rate", "--rate", float, "HZ", "Sample rate, for an input with no clock."),
     _Flag("columns", "--columns", str, "LIST", "Columns in order (t,gx,gy,gz,-,ax,...) or by name (gx=p)."),
-    _Flag("gyro_kind", "--gyro-kind", str, "KIND", "mean (default), instant or increment."),
+    _Flag("gyro_kind", "--gyro-kind", str, "KIND",
+          "Kind of gyro sample: mean (default), instant or increment."),
     _Flag("imu", "--imu", str, "NAME", "Which of several IMUs: an instance, message or topic."),
     _Flag("protocol", "--protocol", str, "NAME", "Wire protocol of a port or capture, if not detected."),
     _Flag("calibration", "--calibration", str, "FILE", "Apply a file written by 'strapdown calibrate'."),
-    _Flag("position", "--position", str, "LAT,LON", "Gives the latitude and the magnetic declination."),
-    _Flag("date", "--date", str, "Y-M-D", "For that declination, if the log has no date."),
+    _Flag("position", "--position", str, "LAT,LON", "The place, for latitude and magnetic declination."),
+    _Flag("date", "--date", str, "Y-M-D", "The date for that declination, if the log has none."),
     _Flag("ignore", "--ignore", str, "LIST", "Aids to leave out: speed, heading, velocity, position."),
 )
 _ESTIMATOR = (
@@ -64,23 +69,25 @@ _ESTIMATOR = (
     _Flag("motion", "--motion", str, "KIND", "auto (default), free, wheeled or fixed-wing."),
     _Flag("propagator", "--propagator", str, "NAME", "quaternion (default), dcm or both."),
     _Flag("initial_deg", "--initial", str, "H,E,B", "Starting heading, elevation and bank in degrees."),
-    _Flag("latitude_deg", "--latitude", float, "DEG", "Take out Earth rate and transport rate."),
+    _Flag("latitude_deg", "--latitude", float, "DEG", "Latitude, to take out the Earth's turn."),
     _Flag("declination_deg", "--declination", float, "DEG", "Magnetic declination, east positive."),
     _Flag("gyrocompass_s", "--gyrocompass", float, "S", "Find north from S seconds at rest."),
     _Flag("latency_s", "--latency", float, "S", "The sensor's known delay (default 0)."),
     _Flag("rest_detection", "--rest-detection/--no-rest-detection", bool, None, "Measure bias at rest."),
-    _Flag("heading_sigma_deg", "--heading-sigma", float, "DEG", "Of an outside heading (default 2)."),
-    _Flag("correction_rate_dps", "--correction-rate", float, "DEG/S", "Never jump: correct this fast."),
-    _Flag("kinematics", "--kinematics/--no-kinematics", bool, None, "Put out rate and acceleration too."),
+    _Flag("heading_sigma_deg", "--heading-sigma", float, "DEG",
+          "One sigma of an outside heading that states none (default 2)."),
+    _Flag("correction_rate_dps", "--correction-rate", float, "DEG/S",
+          "Apply corrections no faster than this, so that they make no jumps."),
+    _Flag("kinematics", "--kinematics/--no-kinematics", bool, None, "Add rate and acceleration columns."),
     _Flag("learnt", "--learnt", str, "FILE", "Start from what --save-learnt has kept."),
-    _Flag("attitude_every", "--attitude-every", int, "N", "Samples to an attitude (default 1)."),
+    _Flag("attitude_every", "--attitude-every", int, "N", "One attitude for N samples (default 1)."),
     _Flag("slow_rate_hz", "--slow-rate", float, "HZ", "Rate of the slow loop (default 20)."),
     _Flag("max_gap_s", "--max-gap", float, "S", "Longest gap to integrate across (default 2)."),
 )
 _DATASHEET = (
     _Flag("grade", "--grade", str, "NAME", "consumer (default), industrial, tactical or navigation."),
-    _Flag("gyro_range_dps", "--gyro-range", float, "DEG/S", "Full scale, to know clipping by."),
-    _Flag("accel_range_g", "--accel-range", float, "G", "Full scale, to know clipping by."),
+    _Flag("gyro_range_dps", "--gyro-range", float, "DEG/S", "The gyro's full scale, to detect clipping."),
+    _Flag("accel_range_g", "--accel-range", float, "G", "The accelerometer's full scale, likewise."),
     _Flag("gyro_noise_deg_rt_h", "--gyro-noise", float, "DEG/√H", "Angle random walk."),
     _Flag("gyro_bias_dps", "--gyro-bias", float, "DEG/S", "Bias at turn-on, one sigma."),
     _Flag("gyro_instability_deg_h", "--gyro-instability", float, "DEG/H", "Bias instability."),
@@ -90,8 +97,8 @@ _DATASHEET = (
     _Flag("accel_bias_mg", "--accel-bias", float, "MG", "Bias at turn-on, one sigma."),
 )
 _COMMANDS = (
-    _Flag("heading_at", "--heading-at", list[str], "S:DEG", "Set the heading then; may be repeated."),
-    _Flag("tare_at", "--tare-at", list[float], "S", "Make the pose then read 0, 0, 0; may be repeated."),
+    _Flag("heading_at", "--heading-at", list[str], "S:DEG", "Set the heading at S; may be repeated."),
+    _Flag("tare_at", "--tare-at", list[float], "S", "Make the pose at S read 0, 0, 0; may be repeated."),
 )
 # fmt: on
 _GROUPS: dict[object, dict[str, tuple[_Flag, ...]]] = {

@@ -47,41 +47,107 @@ def _option(flag: str, metavar: str | None, text: str, panel: str | None = None)
 def hil(
     scenarios: Annotated[
         list[str] | None,
-        typer.Argument(help="Names, TOML files or logs; by default the suite.", show_default=False),
+        typer.Argument(
+            metavar="TEST",
+            help="Names from --list, TOML scenarios or logs; by default the suite.",
+            show_default=False,
+        ),
     ] = None,
-    port: Annotated[str | None, _option("--port", "PORT", "A serial port, URL or address.", _DEVICE)] = None,
+    port: Annotated[
+        str | None,
+        _option(
+            "--port",
+            "PORT",
+            "Test a device: a serial port, a pyserial URL, or an address such as tcpin:4560.",
+            _DEVICE,
+        ),
+    ] = None,
     target: Annotated[
-        str | None, _option("--target", "NAME", "Or our firmware: host, qemu.", _DEVICE)
+        str | None, _option("--target", "NAME", "Test strapdown's own firmware: host or qemu.", _DEVICE)
     ] = None,
-    baud: Annotated[int | None, _option("--baud", "N", "Found by trial if not given.", _DEVICE)] = None,
-    pace: Annotated[str | None, _option("--pace", "NAME", "lock-step (default), real-time, batch.")] = None,
-    timeout: Annotated[float | None, _option("--timeout", "S", "When an answer is lost (default 2).")] = None,
+    baud: Annotated[
+        int | None, _option("--baud", "N", "A serial port's baud; found if not given.", _DEVICE)
+    ] = None,
+    pace: Annotated[
+        str | None, _option("--pace", "NAME", "How samples go out: lock-step (default), real-time or batch.")
+    ] = None,
+    timeout: Annotated[
+        float | None, _option("--timeout", "S", "Seconds until an answer is given up as lost (default 2).")
+    ] = None,
+    deadline: Annotated[
+        float | None,
+        _option(
+            "--deadline",
+            "MS",
+            "Milliseconds until an answer counts as late (default 100; in real time, a sample period).",
+        ),
+    ] = None,
     junit: Annotated[Path | None, _option("--junit", "FILE", "Write the results as JUnit XML.")] = None,
     plot: Annotated[Path | None, _option("--plot", "FILE", "Draw the errors and the latency.")] = None,
     show: Annotated[bool, _option("--list", None, "List the built-in tests.")] = False,
-    deadline: Annotated[float | None, _option("--deadline", "MS", "When an answer is late.")] = None,
-    function: Annotated[str | None, _option("--filter", "FILE.py:NAME", "Or Python code.", _DEVICE)] = None,
-    telemetry: Annotated[str | None, _option("--telemetry", "PORT", "Where SITL reports.", _DEVICE)] = None,
-    own_filter: Annotated[bool, _option("--own-filter", None, "Judge by truth alone.", _DEVICE)] = False,
-    settle: Annotated[float | None, _option("--settle", "S", "Least time at rest first.", _DEVICE)] = None,
-    frame: Annotated[str | None, _option("--frame", "XYZ", "NED (default), ENU, NWU.", _TEXT)] = None,
-    answer: Annotated[
-        str | None, _option("--answer", "LIST", "qw,qx,qy,qz or roll,pitch,yaw.", _TEXT)
+    function: Annotated[
+        str | None, _option("--filter", "FILE.py:NAME", "Test a Python class or function.", _DEVICE)
     ] = None,
-    angle_unit: Annotated[str | None, _option("--angle-unit", "UNIT", "deg (default) or rad.", _TEXT)] = None,
-    mag_unit: Annotated[str | None, _option("--mag-unit", "UNIT", "uT (default), gauss, nT.", _TEXT)] = None,
-    scorecard: Annotated[bool, _option("--scorecard", None, "Errors beside strapdown's.", _SCORES)] = False,
-    limits: Annotated[Path | None, _option("--limits", "FILE", "Your limits, by test.", _SCORES)] = None,
-    baseline: Annotated[Path | None, _option("--baseline", "FILE", "Fail if worse than it.", _SCORES)] = None,
-    save: Annotated[Path | None, _option("--save-baseline", "FILE", "Save these errors.", _SCORES)] = None,
-    before: Annotated[str | None, _option("--before", "COMMAND", "Run first, as to flash.", _BENCH)] = None,
-    reset: Annotated[str | None, _option("--reset", "COMMAND", "Restarts the device.", _BENCH)] = None,
+    telemetry: Annotated[
+        str | None,
+        _option("--telemetry", "PORT", "Where PX4 SITL sends its attitude, such as udpin:14540.", _DEVICE),
+    ] = None,
+    own_filter: Annotated[
+        bool,
+        _option(
+            "--own-filter",
+            None,
+            "For a changed core: compare it with truth, not with the host's result.",
+            _DEVICE,
+        ),
+    ] = False,
+    settle: Annotated[
+        float | None, _option("--settle", "S", "Hold the opening pose for at least this long.", _DEVICE)
+    ] = None,
+    frame: Annotated[
+        str | None, _option("--frame", "XYZ", "Frame of its answers: NED (default), ENU, NWU, ...", _TEXT)
+    ] = None,
+    answer: Annotated[
+        str | None,
+        _option(
+            "--answer", "LIST", "What it answers, in order: qw,qx,qy,qz (default), roll,pitch,yaw, ...", _TEXT
+        ),
+    ] = None,
+    angle_unit: Annotated[
+        str | None, _option("--angle-unit", "UNIT", "Unit of its angles: deg (default) or rad.", _TEXT)
+    ] = None,
+    mag_unit: Annotated[
+        str | None,
+        _option("--mag-unit", "UNIT", "Unit of the field sent to it: uT (default), gauss, nT, ...", _TEXT),
+    ] = None,
+    scorecard: Annotated[
+        bool,
+        _option("--scorecard", None, "Add harder tests, and show the errors beside strapdown's.", _SCORES),
+    ] = False,
+    limits: Annotated[
+        Path | None, _option("--limits", "FILE", "A TOML file of your limits, by test.", _SCORES)
+    ] = None,
+    baseline: Annotated[
+        Path | None, _option("--baseline", "FILE", "Fail if an error is worse than in this file.", _SCORES)
+    ] = None,
+    save: Annotated[
+        Path | None,
+        _option("--save-baseline", "FILE", "Save the errors for --baseline, if every test passes.", _SCORES),
+    ] = None,
+    before: Annotated[
+        str | None,
+        _option("--before", "COMMAND", "Run this once first, for instance to flash the board.", _BENCH),
+    ] = None,
+    reset: Annotated[
+        str | None, _option("--reset", "COMMAND", "Run this to restart the device before each test.", _BENCH)
+    ] = None,
     *,
     inputs: InputFlags,
     settings: EstimatorFlags,
 ) -> None:
-    """Test any attitude filter in the loop: on a board, in an autopilot or in Python. Or test a sensor.
+    """Test a sensor, or any attitude filter in the loop: on a board, in an autopilot or in Python.
 
+    Give one of --port, --target and --filter.
     A device speaks --protocol strapdown (default), text or mavlink. The input flags for units and axes
     describe a text device or a Python filter, and --rate is the rate that its filter is made for.
     """

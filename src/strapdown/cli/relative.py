@@ -17,13 +17,18 @@ def relative(
     settings: EstimatorFlags,
     commands: CommandFlags,
     output: Annotated[
-        str | None, typer.Option("-o", "--output", metavar="FILE", help="CSV, .csv.gz, .parquet or -.")
+        str | None,
+        typer.Option("-o", "--output", metavar="FILE", help="Write the angles: CSV, .csv.gz, .parquet or -."),
     ] = None,
     sequence: Annotated[
         str | None, typer.Option(metavar="AXES", help="Also give the angles of this sequence, such as yxz.")
     ] = None,
-    other_imu: Annotated[str | None, typer.Option(metavar="NAME", help="--imu for OTHER.")] = None,
-    other_axes: Annotated[str | None, typer.Option(metavar="XYZ", help="--axes for OTHER.")] = None,
+    other_imu: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Which IMU to read in OTHER, if not that of --imu.")
+    ] = None,
+    other_axes: Annotated[
+        str | None, typer.Option(metavar="XYZ", help="OTHER's mounting, if not that of --axes.")
+    ] = None,
     smooth: Annotated[bool, typer.Option("--smooth", help="Add a backward pass over each log.")] = False,
 ) -> None:
     """Give one sensor's attitude in the axes of another, as signed angles."""

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from strapdown._support.report import Report, printable
-from strapdown.cli.flags import CommandFlags, EstimatorFlags, InputFlags, Rerun, RerunTo, SaveLearnt
+from strapdown.cli.flags import CommandFlags, EstimatorFlags, Frame, InputFlags, Rerun, RerunTo, SaveLearnt
 from strapdown.cli.terminal import console, print_error, print_report, print_rows, print_warning
 from strapdown.errors import InputError
 
@@ -33,20 +33,19 @@ def replay(
             "-o",
             "--output",
             metavar="FILE",
-            help="CSV, .csv.gz, .parquet, .mcap or -; for several logs, a folder.",
+            help="Write the attitudes: CSV, .csv.gz, .parquet, a ROS 2 bag (.mcap) or -. "
+            "For several logs, a folder.",
         ),
     ] = None,
     plot: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Draw the run; for several logs, a folder.")
     ] = None,
     smooth: Annotated[bool, typer.Option("--smooth", help="Add a backward pass over the whole log.")] = False,
-    frame: Annotated[str, typer.Option(metavar="NAME", help="ned, or enu for ROS's FLU to ENU.")] = "ned",
+    frame: Frame = "ned",
     view: Annotated[bool, typer.Option("--view", help="Play the log in an attitude indicator.")] = False,
     rerun: Rerun = False,
     rerun_to: RerunTo = None,
-    jobs: Annotated[
-        int, typer.Option(min=1, metavar="N", help="Logs to replay at once, up to one a core.")
-    ] = 1,
+    jobs: Annotated[int, typer.Option(metavar="N", help="Logs to replay at once, up to one a core.")] = 1,
     parquet: Annotated[
         bool, typer.Option("--parquet", help="Fill the folder with Parquet, not CSV.")
     ] = False,
@@ -55,6 +54,8 @@ def replay(
     """Estimate the attitude in recorded logs."""
     from strapdown.views.rerun.view import target_of
 
+    if jobs < 1:
+        raise InputError(f"--jobs must be at least 1, not {jobs}")
     target = target_of(rerun, rerun_to)
     keywords = inputs | settings | commands | {"smooth": smooth}
     if len(logs) > 1 or (output is not None and (output.endswith("/") or Path(output).is_dir())):

@@ -43,14 +43,15 @@ def _serving(flag: str, metavar: str | None, text: str) -> Any:
 
 def simulate(
     scenario: Annotated[
-        str | None, typer.Argument(help="A TOML file or a name; without one, list the names.")
+        str | None,
+        typer.Argument(metavar="SCENARIO", help="A TOML file or a name; without one, list the names."),
     ] = None,
     output: Annotated[
         Path | None, typer.Option("-o", "--output", help="The recording; - is standard output.")
     ] = None,
     duration: Annotated[float | None, _option("--duration", "S", "Length in seconds.")] = None,
     rate: Annotated[float | None, _option("--rate", "HZ", "Sample rate.")] = None,
-    seed: Annotated[int | None, _option("--seed", "N", "Picks the errors and the faults.")] = None,
+    seed: Annotated[int | None, _option("--seed", "N", "Seed of the random errors and faults.")] = None,
     sensor: Annotated[
         str | None, _option("--sensor", "GRADE", "ideal, consumer, industrial, tactical or navigation.")
     ] = None,
@@ -65,18 +66,22 @@ def simulate(
     socket: Annotated[
         bool | None, _serving("--socket", None, "A loopback socket, not a pseudo-terminal.")
     ] = None,
-    udp: Annotated[str | None, _serving("--udp", "URL", "Send to a listener, such as udp://:5555.")] = None,
+    udp: Annotated[
+        str | None, _serving("--udp", "URL", "Serve by sending to a listener, such as udp://:5555.")
+    ] = None,
     corrupt: Annotated[
         float | None, _serving("--corrupt", "PERCENT", "Damage this share of messages.")
     ] = None,
     drop: Annotated[float | None, _serving("--drop", "PERCENT", "Lose this share of messages.")] = None,
     reset_at: Annotated[
-        list[float] | None, _serving("--reset-at", "S", "Restart then; may be repeated.")
+        list[float] | None, _serving("--reset-at", "S", "Restart at S seconds; may be repeated.")
     ] = None,
     unplug_at: Annotated[
-        list[float] | None, _serving("--unplug-at", "S", "Vanish then; may be repeated.")
+        list[float] | None, _serving("--unplug-at", "S", "Vanish at S seconds; may be repeated.")
     ] = None,
-    unplugged: Annotated[float | None, _serving("--unplugged", "S", "For how long (default 1).")] = None,
+    unplugged: Annotated[
+        float | None, _serving("--unplugged", "S", "How long it stays away (default 1).")
+    ] = None,
 ) -> None:
     """Make IMU data with known truth: a recording, or a virtual device on a port."""
     from strapdown.outputs.attitude_table import check_suffix

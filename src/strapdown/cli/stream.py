@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from strapdown.cli.flags import CommandFlags, EstimatorFlags, InputFlags, Rerun, RerunTo, SaveLearnt
+from strapdown.cli.flags import CommandFlags, EstimatorFlags, Frame, InputFlags, Rerun, RerunTo, SaveLearnt
 from strapdown.cli.terminal import console
 
 
@@ -14,25 +14,45 @@ def stream(
     commands: CommandFlags,
     port: Annotated[
         str | None,
-        typer.Argument(metavar="PORT", help="A device or pyserial URL; with none, list the ports."),
+        typer.Argument(
+            metavar="PORT", help="A device, a pyserial URL or udp://:5555; with none, list the ports."
+        ),
     ] = None,
     output: Annotated[
-        str | None, typer.Option("-o", "--output", metavar="FILE", help="CSV, .csv.gz, .parquet, .mcap or -.")
+        str | None,
+        typer.Option(
+            "-o",
+            "--output",
+            metavar="FILE",
+            help="Write the attitudes: CSV, .csv.gz, .parquet, a ROS 2 bag (.mcap) or -.",
+        ),
     ] = None,
     record: Annotated[
-        str | None, typer.Option(metavar="FILE", help="Samples, which replay to the same attitudes.")
+        str | None, typer.Option(metavar="FILE", help="Keep the samples, which replay to the same attitudes.")
     ] = None,
-    frame: Annotated[str, typer.Option(metavar="NAME", help="ned, or enu for ROS's FLU to ENU.")] = "ned",
+    frame: Frame = "ned",
     view: Annotated[bool, typer.Option("--view", help="Open an attitude indicator.")] = False,
     rerun: Rerun = False,
     rerun_to: RerunTo = None,
-    baud: Annotated[int | None, typer.Option(metavar="N", help="Found if not given.")] = None,
-    duration: Annotated[float | None, typer.Option(metavar="S", help="End S after the first sample.")] = None,
-    wait: Annotated[float, typer.Option(metavar="S", help="Longest silence at the start.")] = 6.0,
-    reconnect: Annotated[float, typer.Option(metavar="S", help="Longest time unplugged, or inf.")] = 10.0,
+    baud: Annotated[
+        int | None, typer.Option(metavar="N", help="A serial port's baud; found if not given.")
+    ] = None,
+    duration: Annotated[
+        float | None,
+        typer.Option(metavar="S", help="Stop after this many seconds, counted from the first sample."),
+    ] = None,
+    wait: Annotated[
+        float, typer.Option(metavar="S", help="How long to wait for a silent device at the start.")
+    ] = 6.0,
+    reconnect: Annotated[
+        float, typer.Option(metavar="S", help="How long to wait for a lost port; inf is for ever.")
+    ] = 10.0,
     save_learnt: SaveLearnt = None,
 ) -> None:
-    """Estimate a device's attitude as it sends: a panel in a terminal, CSV in a pipe."""
+    """Estimate a device's attitude as it sends: a panel in a terminal, CSV in a pipe.
+
+    In the panel, z zeroes the heading, t tares and q quits.
+    """
     if port is None:
         _list_ports()
         return
