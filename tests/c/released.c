@@ -15,8 +15,8 @@ int main(void)
     sd_attitude attitude = {sd_identity(), 0};
     for (int i = 0; i <= 100; i++) sd_update(&estimator, &sample, &attitude);
 
-    sd_dcm dcm = sd_get_dcm(&estimator);
+    sd_dcm dcm = sd_dcm_scale(1, sd_get_dcm(&estimator));
     sd_vec apart = sd_quat_log(sd_product(sd_conjugate(sd_quat_from_dcm(&dcm, sd_identity())), attitude.quaternion));
-    bool turned = sd_abs(sd_angles(attitude.quaternion).heading - 100) < SD(0.1) && sd_norm(apart) < SD(1e-4);
+    bool turned = sd_abs(sd_angles(attitude.quaternion).heading - 100) < SD(0.1) && sd_norm(sd_compose(apart, apart)) < SD(1e-4);
     return !(turned && sd_get_quality(&estimator).tilt_sigma > 0 && estimator.settings.attitude_every == 1);
 }

@@ -6,7 +6,7 @@ from scipy.spatial.transform import Rotation
 from support.scenes import Scene, town
 from support.situations import SITUATIONS, Demand
 
-from strapdown import InputError, Status, estimate
+from strapdown import InputError, Status, estimate, read
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -84,3 +84,13 @@ def test_a_sensor_that_does_not_point_along_the_course_still_finds_north(mounted
     run.gyro, run.accel = (mount.apply(readings, inverse=True) for readings in (run.gyro, run.accel))
     run.truth = run.truth * mount
     assert Demand(run, "heading", 4, after_s=100).share(estimate(run.six_axes(velocity=run.gnss()))) < 1
+
+
+def test_a_fall_does_not_narrow_the_sigma_of_a_heading_from_velocity(root):
+    attitudes = estimate(read(root / "recordings" / "aerobatics.csv"))
+    start = attitudes.time[attitudes.status & Status.FREE_FALL > 0][0]
+    before, during = (
+        attitudes.heading_sigma_deg[(attitudes.time > start + first) & (attitudes.time < start + last)]
+        for first, last in ((-0.5, -0.1), (0, 1))
+    )
+    assert during.min() > before.min()

@@ -28,6 +28,7 @@ typedef struct {
 
     sd_heading_source source;
     bool following;     /* the velocity states are the velocity over the ground */
+    bool followed;      /* they have been, and at most a fall or a glitch has come between */
     bool paced;         /* the vehicles' speed is the measured one */
     bool renewed;       /* the last correction came from closed form */
     bool creeping;      /* the output is on its way to the mixture */

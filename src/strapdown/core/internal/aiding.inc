@@ -83,7 +83,9 @@ static unsigned apply_aids(sd_aiding *aiding, sd_context *context)
     aiding->rest.rolling = sd_speed_moving(&aiding->speed);
     sd_rest_screen(&aiding->rest, bank, epoch, context, field, sd_velocity_moving(&aiding->velocity));
     sd_upright_update(&aiding->upright, epoch);
-    aiding->following &= aiding->velocity.fresh > 0 && !epoch->blind && !sd_at_rest(&aiding->rest);
+    bool under_way = aiding->velocity.fresh > 0 && !sd_at_rest(&aiding->rest);
+    aiding->followed = under_way && (aiding->followed || aiding->following);
+    aiding->following &= under_way && !epoch->blind;
     context->following = aiding->following;
     context->paced = aiding->paced &= aiding->speed.fresh > 0 && !aiding->following && !epoch->blind;
     context->speed_read = aiding->velocity.fresh > 0 || context->paced;

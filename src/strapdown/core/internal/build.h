@@ -49,7 +49,9 @@
 #ifdef __AVR__
 enum { SD_TURN_ANY_POSE, SD_TURN_DCM, SD_RENORMALISE_DCM, SD_CALLS_ON_USE };
 #define SD_ON_USE(place, function) ((__typeof__(&function))sd_on_use[place])
+#define SD_SEEN_THROUGH __attribute__((always_inline))
 #else
+#define SD_SEEN_THROUGH
 #define SD_ON_USE(place, function) function
 #endif
 

@@ -99,9 +99,9 @@ static inline void examine_rail(sd_clip_watch *watch, sd_rail *rail, sd_real now
 void sd_clip_examine(sd_clip_watch *watch, sd_vec rate, sd_real h, sd_real range, bool flagged, sd_axis_loss losses[3])
 {
     sd_real largest = sd_largest(rate), axes[3] = {rate.x, rate.y, rate.z};
-    if (largest > watch->peak) {
+    if (largest >= watch->peak) {
         watch->peak = largest;
-        watch->zone = SD(0.9) * sd_lesser(sd_greater(SD_LEAST_RANGE / SD(0.9), largest), range);
+        watch->zone = SD(0.9) * sd_lesser(sd_greater(SD_LEAST_RANGE / SD(0.9), largest), sd_lesser(range, SD_MAX_RATE));
     }
     sd_vec last = sd_clip_last(watch);
     rail_scene scene = {h, watch->zone, SD_CLIP_SHARE * range, sd_norm2(sd_sub(rate, last)), range};

@@ -65,11 +65,7 @@ SD_INTERNAL void sd_correct(sd_estimator *estimator, sd_quat turn, const sd_quat
 
 SD_INTERNAL void sd_put_out(sd_estimator *estimator, unsigned status, sd_attitude *attitude);
 
-#ifdef __AVR__
-__attribute__((always_inline))
-#endif
-static inline sd_settings
-sd_default_settings(void)
+SD_SEEN_THROUGH static inline sd_settings sd_default_settings(void)
 {
     sd_settings settings;
     memset(&settings, 0, sizeof settings);
@@ -95,7 +91,7 @@ sd_default_settings(void)
 /* On an AVR the DCM and a slower attitude loop take 4 kB of 32, so they are linked only where the compiler cannot see
  * that the settings do without them. See SD_ON_USE. */
 #if defined(__AVR__) && !defined(SD_LIBRARY)
-static inline __attribute__((always_inline)) void sd_init_on_avr(sd_estimator *estimator, const sd_settings *settings)
+SD_SEEN_THROUGH static inline void sd_init_on_avr(sd_estimator *estimator, const sd_settings *settings)
 {
     if (settings->propagator != SD_QUATERNION || settings->attitude_every != 1) sd_link_any_pose();
     sd_init(estimator, settings);

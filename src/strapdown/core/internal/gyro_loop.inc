@@ -73,18 +73,11 @@ SD_BULKY sd_vec take_rate(sd_estimator *e, sd_window *window, const sd_vec *gyro
     return keep_rate(e, reading, rate);
 }
 
-/* The rotation vector of `first` followed, in the turned axes, by `second`; to fourth order. */
-static sd_vec compose(const sd_vec *first, const sd_vec *second)
-{
-    sd_vec once = sd_cross(*first, *second), twice = sd_cross(*first, once);
-    sd_vec third = sd_sub(twice, sd_cross(*second, sd_add_scaled(once, SD(0.5), twice)));
-    return sd_add(*first, sd_add_scaled(sd_add_scaled(*second, SD(0.5), once), SD(1. / 12), third));
-}
-
 /* Add a turn to the one that waits for the attitude loop, and run that if it is due. */
 SD_BULKY void add_rotation(sd_estimator *e, sd_vec rotation)
 {
-    if (sd_length2(&e->rotation) + sd_length2(&rotation) < LARGEST_PENDING) rotation = compose(&e->rotation, &rotation);
+    if (sd_length2(&e->rotation) + sd_length2(&rotation) < LARGEST_PENDING)
+        rotation = sd_compose(e->rotation, rotation);
     else sd_pose_turn_body(&e->pose, e->settings.propagator, e->rotation);
     e->rotation = rotation;
     if (--e->countdown > 0) return;

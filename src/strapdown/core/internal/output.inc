@@ -73,7 +73,7 @@ static sd_real heading_excess(const sd_aiding *aiding)
 static sd_real heading_margin(const sd_aiding *aiding)
 {
     if (sd_heading_fresh(&aiding->heading)) return 1;
-    if (aiding->source == SD_FROM_START || aiding->following) return DRIFT_MARGIN;
+    if (aiding->source == SD_FROM_START || aiding->following || aiding->followed) return DRIFT_MARGIN;
     return aiding->source == SD_FROM_FIELD ? FIELD_MARGIN : 1;
 }
 

@@ -69,6 +69,12 @@ SD_SHARED void sd_dcm_gain(sd_dcm *a, sd_real k, const sd_dcm *b)
     sd_gain_from(&a->z, k, &b->z);
 }
 
+/* k A, which programs of the first release could call */
+static inline sd_dcm sd_dcm_scale(sd_real k, sd_dcm a)
+{
+    return sd_rows(sd_scale(k, a.x), sd_scale(k, a.y), sd_scale(k, a.z));
+}
+
 /* A + k B */
 static inline sd_dcm sd_dcm_add_scaled(const sd_dcm *a, sd_real k, const sd_dcm *b)
 {
@@ -138,6 +144,14 @@ SD_SHARED sd_quat sd_quotient(const sd_quat *a, const sd_quat *b) { return sd_pr
 
 /* The same angle within ±π. */
 static inline sd_real sd_wrapped(sd_real angle) { return sd_heading_part(sd_about_down(angle)); }
+
+/* The rotation vector of `first` followed, in the turned axes, by `second`; to fourth order. */
+static inline sd_vec sd_compose(sd_vec first, sd_vec second)
+{
+    sd_vec once = sd_cross(first, second), twice = sd_cross(first, once);
+    sd_vec third = sd_sub(twice, sd_cross(second, sd_add_scaled(once, SD(0.5), twice)));
+    return sd_add(first, sd_add_scaled(sd_add_scaled(second, SD(0.5), once), SD(1. / 12), third));
+}
 
 /* One step of Savage's iteration: q ← (3/2) q − (1/2) q q* q */
 static inline sd_quat sd_quat_renormalised(sd_quat q)
