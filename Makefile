@@ -5,7 +5,7 @@ RELEASE := build/release
 CORE := src/strapdown/core
 WARNINGS := -std=c99 -O2 -Wall -Wextra -Wpedantic -Wshadow -Wconversion -Wdouble-promotion -Werror
 
-.PHONY: demo test lint firmware wheels installs test-windows test-aarch64 bench clean
+.PHONY: demo test test-clang lint firmware wheels installs test-windows test-aarch64 bench clean
 
 demo: $(VENV)/core
 	mkdir -p build
@@ -13,6 +13,11 @@ demo: $(VENV)/core
 
 test: $(VENV)/dev
 	$(BIN)/python -m pytest -n auto
+
+# The core's tests on a copy of the package whose binding clang has built.
+test-clang: $(VENV)/dev
+	CC=clang $(BIN)/python setup.py --quiet build --force --build-base build/clang --build-lib build/clang/lib
+	PYTHONPATH=build/clang/lib $(BIN)/python -m pytest -n auto tests/core
 
 lint: $(VENV)/dev
 	$(BIN)/ruff check .

@@ -49,14 +49,14 @@ def main() -> bool:
         vqf.offlineVQF(gyro, accel, mag, STEP)
 
     races = {
-        "gyro only, against BasicVQF": (lambda: estimate(samples, gyro_only=True), basic, 3),
+        "gyro only, against BasicVQF": (lambda: estimate(samples, gyro_only=True), basic, 4),
         "9-axis, against VQF": (lambda: estimate(samples), full, 2.5),
         "smoothed, against offlineVQF": (lambda: estimate(samples, smooth=True), offline, 1),
         "2·10⁵ calls of update, against VQF's": (lambda: loop_of_ours(rows), lambda: loop_of_vqf(rows), 2),
         "gyro only on jittered stamps, which VQF ignores": (
             lambda: estimate(uneven, gyro_only=True),
             basic,
-            1,
+            3,
         ),
         "9-axis on jittered stamps": (lambda: estimate(uneven), full, 1),
     }

@@ -10,6 +10,7 @@ from pathlib import Path
 from subprocess import PIPE
 
 import pytest
+from support.c_library import STRICT, compiled
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -52,6 +53,13 @@ def test_the_readmes_commands(run, tmp_path, script):
 @pytest.mark.parametrize("snippet", blocks("README.md", "python") + blocks("docs/api.md", "python"))
 def test_the_python_snippets(run, snippet):
     assert run(sys.executable, "-c", snippet).stdout or "assert" in snippet
+
+
+@pytest.mark.parametrize("snippet", blocks("docs/library.md", "c"))
+def test_the_c_snippets_compile(snippet, tmp_path):
+    (tmp_path / "snippet.c").write_text(snippet)
+    made = compiled("gcc", *STRICT, "-DSD_SINGLE", "-fsyntax-only", tmp_path / "snippet.c")
+    assert not made.returncode, made.stderr
 
 
 def test_make_demo(run, tmp_path):
