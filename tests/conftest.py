@@ -1,6 +1,7 @@
 """Fixtures for all tests, and the rule that in CI a skip is a failure."""
 
 import os
+import signal
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -10,6 +11,11 @@ from hypothesis import HealthCheck, settings
 from strapdown.cli import run
 
 ROOT = Path(__file__).parent.parent
+
+# Under nohup or in the background these are ignored, which the programs that tests signal would inherit.
+for name, usual in (("SIGINT", signal.default_int_handler), ("SIGHUP", signal.SIG_DFL)):
+    if hasattr(signal, name) and signal.getsignal(getattr(signal, name)) == signal.SIG_IGN:
+        signal.signal(getattr(signal, name), usual)
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=[HealthCheck.too_slow]
