@@ -55,6 +55,14 @@ def test_a_late_correction_brings_the_attitude_to_where_a_prompt_one_does(case):
         assert not (late.status & Status.BAD_AIDING & ~np.bitwise_or.reduce(prompt.status)).any()
 
 
+@pytest.mark.parametrize("delay", [1, 2, 3])
+def test_headings_that_were_read_before_north_reached_the_output_still_agree_with_it(delay):
+    samples = Scene(0).desk(10).six_axes(heading=np.full(10 * HZ, 2.0))
+    attitudes = replay(samples, words={"delay": delay}, slow_rate_hz=4)  # each period is then an epoch
+    assert not (attitudes.status & Status.BAD_AIDING).any()
+    assert attitudes.heading_deg[4 * HZ :] == pytest.approx(np.degrees(2), abs=2)
+
+
 def test_until_the_first_reply_it_says_that_it_is_aligning():
     scene = Scene(0)
     scene.lasting(2)
