@@ -5,11 +5,14 @@ import re
 import signal
 import subprocess
 import sys
+from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import pytest
 from support.devices import HEADER, PATIENCE_S, rows, sending, wait_until
+
+from strapdown.cli.workers import Workers
 
 ROWS = 3000  # their attitudes are many times what a pipe holds
 
@@ -144,3 +147,11 @@ def test_a_plot_is_drawn_even_if_the_pipe_has_closed(launch, tmp_path):
         process.stdout.close()
         assert process.wait(PATIENCE_S) == 0
     assert _left(tmp_path) == ["run.png"]
+
+
+def test_a_cancelled_job_may_still_be_failed_by_a_pool_that_breaks():
+    with Workers(1) as pool:
+        last = [pool.submit(abs, -number) for number in range(50)][-1]
+        assert last.cancel()
+        last.set_exception(BrokenProcessPool())
+        assert last.cancelled()

@@ -5,7 +5,7 @@ import signal
 import sys
 import threading
 from collections.abc import Callable
-from concurrent.futures import Future, ProcessPoolExecutor
+from concurrent.futures import Future, InvalidStateError, ProcessPoolExecutor
 from contextlib import suppress
 from multiprocessing import get_context
 from typing import TYPE_CHECKING, Any
@@ -28,7 +28,16 @@ class Workers(ProcessPoolExecutor):
         super().__init__(min(count, max(os.cpu_count() or 1, 2), most), context, _start, (self._far_end,))
 
     def submit(self, job: Callable[..., Any], /, *arguments: Any, **keywords: Any) -> Future[Any]:
-        return super().submit(_work, job, *arguments, **keywords)
+        future = super().submit(_work, job, *arguments, **keywords)
+        fail = future.set_exception
+
+        def fail_unless_cancelled(exception: BaseException | None) -> None:
+            """When a worker ends, Python 3.11's pool fails even the cancelled jobs, and dies of that."""
+            with suppress(InvalidStateError):
+                fail(exception)
+
+        future.set_exception = fail_unless_cancelled  # type: ignore[method-assign]
+        return future
 
     def __exit__(self, kind: type[BaseException] | None, *_: object) -> None:
         with self._far_end, self._tether:
